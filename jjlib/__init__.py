@@ -1,0 +1,42 @@
+"""Josephson junctions of any transparency under DC current bias.
+
+Units: ħ = e = Δ = 1. Voltage is eV/Δ, and current is I·eR_N/Δ. The method follows
+Lahiri, Choi and Trauzettel, Phys. Rev. B 111, L220504 (2025).
+
+The public names are those in ``__all__``, here and in the modules `matrix`, `usc`,
+`superposition`, `lab` and `plotting`. Everything else may change.
+"""
+
+import importlib
+from types import ModuleType
+
+from .checks import ConvergenceWarning
+from .curves import Branch, IVCurve
+from .equilibrium import critical_current, current_phase_relation
+from .floquet.current_bias import current_biased_iv, trace_branch
+from .floquet.voltage_bias import voltage_biased_iv
+from .junction import Junction, Shunt
+from .sweeps import sweep
+from .version import __version__
+
+__all__ = [
+    "Branch",
+    "ConvergenceWarning",
+    "IVCurve",
+    "Junction",
+    "Shunt",
+    "__version__",
+    "critical_current",
+    "current_biased_iv",
+    "current_phase_relation",
+    "sweep",
+    "trace_branch",
+    "voltage_biased_iv",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import a public module on first use, which keeps ``import jjlib`` quick."""
+    if name in ("lab", "matrix", "plotting", "superposition", "usc"):
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

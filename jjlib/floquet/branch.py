@@ -1,0 +1,115 @@
+"""Solve a set of voltages: trace the branch once, and refine each point from the trace.
+
+The trace depends on the junction alone, so a point's value depends neither on
+the other voltages nor on the number of threads.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Real
+from ..parallel import run_all
+from ..ripple import distance
+from .continuation import Node, follow, interpolate, settle, start_voltage
+from .newton import voltage_derivative
+from .problem import Problem
+from .refinement import solve_point
+from .request import LOST, Point
+
+TRACE_TOLERANCE = 1e-3
+_RETRACE_TOLERANCE = 2e-5
+
+
+def trace(problem: Problem, lowest: float, tolerance: float, deadline: float) -> Iterator[Node]:
+    """The nodes of the branch from its start down to `lowest`."""
+    start = start_voltage(problem)
+    node = settle(problem, np.array([start]), start, tolerance, math.inf)
+    if node is not None:
+        yield node
+        yield from follow(problem, node, lowest, tolerance, deadline)
+
+
+def solve_voltages(
+    problem: Problem,
+    guide: Problem,
+    voltages: Real,
+    rtol: float,
+    workers: int,
+    deadline: float,
+    advance: Callable[[int], Any],
+) -> tuple[list[Point], list[Node]]:
+    """The points at `voltages`, which are positive and descending, and the trace.
+
+    The trace solves `guide`, which is `problem` or a cheaper likeness of it.
+    """
+    nodes: list[Node] = []
+
+    def solve(voltage: float, above: list[Node]) -> Point:
+        point = _solve(problem, voltage, above, rtol, deadline)
+        advance(1)
+        return point
+
+    def jobs() -> Iterator[Callable[[], Point]]:
+        tracing = trace(guide, voltages.min(initial=math.inf), TRACE_TOLERANCE, deadline)
+        for voltage in voltages.tolist():
+            if voltage >= start_voltage(problem):
+                yield partial(solve, voltage, [])
+                continue
+            while not nodes or nodes[-1].voltage > voltage:
+                node = next(tracing, None)
+                if node is None:
+                    return
+                nodes.append(node)
+                advance(0)
+            yield partial(solve, voltage, nodes[-4:])
+
+    points = run_all(jobs(), workers)
+    return points + [LOST] * (len(voltages) - len(points)), nodes
+
+
+def _solve(
+    problem: Problem, voltage: float, above: list[Node], rtol: float, deadline: float
+) -> Point:
+    """Solve at a voltage between the last two nodes of `above`, or above the trace."""
+    if time.monotonic() > deadline:
+        return LOST
+    if not above:
+        return _refine(problem, voltage, np.array([voltage]), np.ones(1), rtol, math.inf) or LOST
+    point = _between(problem, voltage, above[-2], above[-1], rtol)
+    if point is not None:
+        return point
+    # The trace was too coarse here, as beside a fold: redo its last steps finely.
+    for coarse in reversed(above[:-1]):
+        start = settle(problem, coarse.state, coarse.voltage, _RETRACE_TOLERANCE, 0.03)
+        if start is None or start.direction != coarse.direction:
+            continue
+        nodes = [start, *follow(problem, start, voltage, _RETRACE_TOLERANCE, deadline)]
+        if nodes[-1].voltage <= voltage:
+            point = _between(problem, voltage, nodes[-2], nodes[-1], rtol)
+            if point is not None:
+                return point
+    return LOST
+
+
+def _between(
+    problem: Problem, voltage: float, upper: Node, lower: Node, rtol: float
+) -> Point | None:
+    guess, slope = interpolate(upper, lower, voltage)
+    reach = distance(upper.state, lower.state) + 0.03
+    return _refine(problem, voltage, guess, slope, rtol, reach)
+
+
+def _refine(
+    problem: Problem, voltage: float, guess: Real, slope: Real, rtol: float, reach: float
+) -> Point | None:
+    """The point near `guess`; None if there is none, or it lies on a returning branch."""
+    found = solve_point(problem, guess, voltage, rtol, reach)
+    if found is None or found.root.linear.direction() > 0 or distance(found.state, guess) > reach:
+        return None
+    slope = voltage_derivative(problem, found.root, slope, rtol)
+    return Point(found.state, slope, found.error)

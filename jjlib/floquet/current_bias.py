@@ -1,0 +1,133 @@
+"""The junction under DC current bias."""
+
+import time
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..curves import Branch, IVCurve
+from ..junction import Junction, Shunt
+from ..parallel import progress_bar, serial_blas, worker_count
+from .branch import TRACE_TOLERANCE, solve_voltages, trace
+from .continuation import Node
+from .problem import Model, Problem
+from .request import LOWEST_VOLTAGE, Request
+from .scalar import ScalarModel
+from .truncated import TruncatedModel, warn_near_the_gap
+
+TIME_LIMIT = 600.0
+
+
+def current_biased_iv(
+    junction: Junction,
+    voltages: ArrayLike,
+    rtol: float = 1e-4,
+    *,
+    shunt: Shunt | None = None,
+    order: int | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> IVCurve:
+    """The DC current at each mean voltage when all AC harmonics of the current vanish.
+
+    This is the problem of Lahiri, Choi and Trauzettel, Phys. Rev. B 111, L220504
+    (2025). Where it has several solutions, the result is the one first reached
+    from high voltage, and `multivalued` marks the voltage.
+
+    Parameters
+    ----------
+    junction
+        With Γ ≥ 1e-4.
+    voltages
+        eV/Δ, in any order and of either sign: 0, or 0.1 to 1000 in size.
+    rtol
+        Relative tolerance on the junction's current, from 1e-8 to 1e-2. A point
+        that misses it is flagged in `converged` and warned about.
+    shunt
+        A resistor and a capacitor in parallel; the total current is then held constant.
+    order
+        None for the exact current. 2 (Werthamer-Larkin) or 4 cuts its series in
+        T/ζ after that power, in the same units; this warns near V = 2, where the
+        series fails.
+    workers
+        Threads; by default one for each core, up to 8. The result does not depend on it.
+    progress
+        Show a progress bar; by default in a terminal or live notebook, after two seconds.
+    time_limit
+        Seconds after which the remaining points are flagged instead of solved.
+    """
+    request = Request(junction, voltages, rtol, "current")
+    checks.choice("order", order, (None, 2, 4))
+    model = ScalarModel(junction) if order is None else TruncatedModel(junction, order)
+    method = "exact" if order is None else f"order {order:g}"
+    curve = solve_request(request, model, model, method, shunt, workers, progress, time_limit)
+    if order is not None:
+        warn_near_the_gap(junction, request.distinct)
+    return curve
+
+
+def trace_branch(
+    junction: Junction,
+    lowest_voltage: float,
+    rtol: float = TRACE_TOLERANCE,
+    *,
+    shunt: Shunt | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> Branch:
+    """Follow the current-biased branch from V = 3, through any folds, to `lowest_voltage`.
+
+    A smaller `rtol`, from 1e-3 down to 1e-7, takes a wider energy window and
+    shorter steps. It sets the resolution; the points carry no error estimate.
+    """
+    lowest = checks.number("lowest_voltage", lowest_voltage, LOWEST_VOLTAGE["current"], 3)
+    rtol = checks.number("rtol", rtol, 1e-7, TRACE_TOLERANCE)
+    Request(junction, lowest, rtol, "current")
+    problem = Problem(ScalarModel(junction), _checked(shunt))
+    with serial_blas:
+        nodes = list(trace(problem, lowest, rtol, _deadline(time_limit)))
+    branch = _as_branch(nodes, lowest, problem.shunt)
+    if not branch.complete:
+        checks.warn(f"the branch was lost, or time_limit ran out, above V = {lowest:g}")
+    return branch
+
+
+def solve_request(
+    request: Request,
+    model: Model,
+    guide: Model,
+    method: str,
+    shunt: Shunt | None,
+    workers: int | None,
+    progress: bool | None,
+    time_limit: float,
+    critical: float | None = None,
+) -> IVCurve:
+    """Solve `request` for any model; the branch is traced with `guide`."""
+    shunt, voltages = _checked(shunt), request.distinct
+    problems = Problem(model, shunt), Problem(guide, shunt)
+    workers, deadline = worker_count(workers), _deadline(time_limit)
+    with progress_bar(len(voltages), "point", progress) as advance:
+        points, nodes = solve_voltages(
+            *problems, voltages, request.rtol, workers, deadline, advance
+        )
+    branch = _as_branch(nodes, voltages[-1], shunt) if nodes else None
+    return request.curve(points, method, shunt, branch, critical)
+
+
+def _checked(shunt: Shunt | None) -> Shunt:
+    if shunt is None:
+        return Shunt()
+    checks.instance("shunt", shunt, Shunt)
+    return shunt
+
+
+def _deadline(time_limit: float) -> float:
+    return time.monotonic() + checks.number("time_limit", time_limit, 0, above=True)
+
+
+def _as_branch(nodes: list[Node], lowest: float, shunt: Shunt) -> Branch:
+    voltage = np.array([node.voltage for node in nodes])
+    current = np.array([node.state[0] for node in nodes]) + shunt.conductance * voltage
+    return Branch(voltage, current, bool(nodes and voltage[-1] <= lowest))

@@ -1,0 +1,189 @@
+"""Curves on a grid of junction parameters, on any executor, resumable from a folder."""
+
+import hashlib
+import itertools
+import json
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import Executor, as_completed
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .curves import IVCurve
+from .floquet.current_bias import TIME_LIMIT, current_biased_iv
+from .floquet.request import Request
+from .floquet.voltage_bias import voltage_biased_iv
+from .junction import Junction, Shunt
+from .parallel import progress_bar
+from .storage import PathLike
+from .version import __version__
+
+if TYPE_CHECKING:
+    import xarray
+
+_MAX_VALUES = 10_000_000
+_UNITS = {
+    "current": "Delta/(e R_N)",
+    "junction_current": "Delta/(e R_N)",
+    "conductance": "1/R_N",
+    "error": "Delta/(e R_N)",
+    "converged": "",
+    "multivalued": "",
+}
+
+
+def sweep(
+    voltages: ArrayLike,
+    *,
+    transparency: ArrayLike,
+    gamma: ArrayLike = 0.01,
+    temperature: ArrayLike = 0.0,
+    bias: str = "current",
+    rtol: float = 1e-4,
+    shunt: Shunt | None = None,
+    executor: Executor | None = None,
+    folder: PathLike | None = None,
+    progress: bool | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> "xarray.Dataset":
+    """One single-channel curve for every combination of the parameters.
+
+    Parameters
+    ----------
+    transparency, gamma, temperature
+        A number, or a list that becomes a dimension of the result.
+    bias
+        "current" or "voltage".
+    executor
+        Any `concurrent.futures.Executor`, such as a dask ``client.get_executor()``.
+        Each curve is one single-threaded task. By default the curves run here in
+        turn, each on all cores.
+    folder
+        Each finished curve is saved there by this process, under a name made from
+        its parameters, and a later call loads it instead of solving it again.
+        Only a curve with unsolved points, as after `time_limit`, is tried anew.
+    voltages, rtol, shunt, progress, time_limit
+        As for `current_biased_iv`; the time limit is for each curve.
+
+    Returns
+    -------
+    xarray.Dataset
+        The arrays of `IVCurve`, over the swept parameters and the voltage.
+    """
+    import xarray  # Slow to import.
+
+    given = {"transparency": transparency, "gamma": gamma, "temperature": temperature}
+    axes = {name: checks.vector(name, values) for name, values in given.items()}
+    voltages = checks.vector("voltages", voltages)
+    shape = (*(len(values) for values in axes.values()), len(voltages))
+    if np.prod(shape, dtype=float) > _MAX_VALUES:
+        raise ValueError(f"a sweep must have at most {_MAX_VALUES} points, got the shape {shape}")
+    junctions = [Junction(*values) for values in itertools.product(*axes.values())]
+    for junction in junctions:
+        Request(junction, voltages, rtol, bias)
+    if shunt is not None:
+        checks.instance("shunt", shunt, Shunt)
+        checks.choice("bias, with a shunt,", bias, ["current"])
+    if executor is not None:
+        checks.instance("executor", executor, Executor)
+    checks.number("time_limit", time_limit, 0, above=True)
+    if folder is not None:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+
+    settings: dict[str, Any] = {"bias": bias, "rtol": float(rtol), **asdict(shunt or Shunt())}
+    paths = {
+        j: _path(Path(folder), j, voltages.tolist(), settings)
+        for j in junctions
+        if folder is not None
+    }
+    rows: dict[Junction, dict[str, Any]] = {}
+    for junction, path in paths.items():
+        if (curve := _finished(path)) is not None:
+            rows[junction] = {name: getattr(curve, name) for name in _UNITS}
+    missing = [junction for junction in dict.fromkeys(junctions) if junction not in rows]
+    workers = None if executor is None else 1
+    solve = partial(_solve, voltages, bias, rtol, shunt, workers, time_limit)
+    with progress_bar(len(missing), "curve", progress) as advance, warnings.catch_warnings():
+        warnings.simplefilter("ignore", checks.ConvergenceWarning)  # One warning follows below.
+        for curve in (
+            map(solve, missing) if executor is None else _completed(executor, solve, missing)
+        ):
+            if paths:
+                curve.save(paths[curve.junction])
+            rows[curve.junction] = {name: getattr(curve, name) for name in _UNITS}
+            advance(1)
+
+    variables = {
+        name: (
+            [*axes, "voltage"],
+            np.reshape([rows[j][name] for j in junctions], shape),
+            {"units": unit},
+        )
+        for name, unit in _UNITS.items()
+    }
+    coordinates = {**axes, "voltage": ("voltage", voltages, {"units": "Delta/e"})}
+    settings = {f"shunt_{key}" if key in asdict(Shunt()) else key: v for key, v in settings.items()}
+    result = xarray.Dataset(variables, coordinates, settings | {"jjlib_version": __version__})
+    if failed := int((~result.converged).sum()):
+        checks.warn(f"{failed} points of the sweep did not converge; see `converged` and `error`")
+    return result.squeeze([name for name, values in given.items() if np.ndim(values) == 0])
+
+
+def _solve(
+    voltages: ArrayLike,
+    bias: str,
+    rtol: float,
+    shunt: Shunt | None,
+    workers: int | None,
+    time_limit: float,
+    junction: Junction,
+) -> IVCurve:
+    if bias == "voltage":
+        return voltage_biased_iv(junction, voltages, rtol, workers=workers, progress=False)
+    return current_biased_iv(
+        junction,
+        voltages,
+        rtol,
+        shunt=shunt,
+        workers=workers,
+        progress=False,
+        time_limit=time_limit,
+    )
+
+
+def _completed(
+    executor: Executor, solve: "partial[IVCurve]", junctions: list[Junction]
+) -> Iterator[IVCurve]:
+    """Curves as they finish. A failed task is raised last, so that the others are kept."""
+    futures = [executor.submit(solve, junction) for junction in junctions]
+    try:
+        yield from (future.result() for future in as_completed(futures) if not future.exception())
+        for future in futures:
+            future.result()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _path(
+    folder: Path, junction: Junction, voltages: list[float], settings: dict[str, Any]
+) -> Path:
+    # Saved sweeps are found by this name, so it must not change.
+    values = [junction.transparency, junction.gamma, junction.temperature]
+    key = json.dumps([values, voltages, settings], sort_keys=True)
+    label = "tau{:g}_gamma{:g}_kT{:g}".format(*values)
+    return folder / f"{label}_{hashlib.sha256(key.encode()).hexdigest()[:16]}.npz"
+
+
+def _finished(path: Path) -> IVCurve | None:
+    """The saved curve, if all its points were solved. An unreadable file raises, and is kept."""
+    if not path.exists():
+        return None
+    curve = IVCurve.load(path)
+    return None if np.isnan(curve.current).any() else curve
