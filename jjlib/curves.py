@@ -231,12 +231,16 @@ class IVCurve:
             )
         if nearest == 0:
             raise ValueError("voltage must not be 0, where the phase is any constant")
-        state = self._states[index]
+        state = self._state(index)
         if np.isnan(state[0]):
             raise ValueError(f"voltage must be one where a solution was found, got {voltage}")
         if not self.converged[index]:
             checks.warn(f"the solution at V = {nearest:g} did not converge")
-        return nearest, state[: max(1, len(np.trim_zeros(state, "b"))) | 1]
+        return nearest, state
+
+    def _state(self, index: int) -> Real:
+        """The state without the zeros that pad it."""
+        return self._states[index, : len(np.trim_zeros(self._states[index], "b")) | 1]
 
     def _angles(self, voltage: float, times: ArrayLike) -> tuple[float, Real, Real]:
         voltage, state = self._solution(voltage)

@@ -175,7 +175,7 @@ def _path(
     folder: Path, junction: Junction, voltages: list[float], settings: dict[str, Any]
 ) -> Path:
     # Saved sweeps are found by this name, so it must not change.
-    values = [junction.transparency, junction.gamma, junction.temperature]
+    values: list[Any] = [junction.transparency, junction.gamma, junction.temperature]
     key = json.dumps([values, voltages, settings], sort_keys=True)
     label = "tau{:g}_gamma{:g}_kT{:g}".format(*values)
     return folder / f"{label}_{hashlib.sha256(key.encode()).hexdigest()[:16]}.npz"

@@ -26,9 +26,7 @@ def harmonics_at(
     allowed = rtol * np.abs(current[:count]).max()
     for _ in range(3):  # The first estimate of a small current may be far too large.
         panels, total, error = quadrature.refine(
-            lambda panels, order: problem.integrate(
-                state, voltage, replace(grid, panels=panels, order=order)
-            )[0],
+            problem.integrand(state, voltage, grid),
             grid.panels,
             grid.order,
             lambda rows: np.abs(rows[:, :count]).max(axis=1),

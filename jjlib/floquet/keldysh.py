@@ -122,5 +122,5 @@ def integrate(
                     slopes += sum(ladder.response(*pair, weight) for pair in pairs)
             current[panel] += ladder.trace(ladder.vertex, summed)
             if jacobian:
-                slopes += np.diag(ladder.trace(-ladder.local / 4, summed))
+                slopes -= np.diag(ladder.trace(ladder.local, summed)) / 4
     return current @ from_time.T, from_time @ slopes @ to_time if jacobian else np.zeros((0, 0))

@@ -1,7 +1,8 @@
 """The equations of DC current bias: every AC harmonic of the total current vanishes."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -69,6 +70,12 @@ class Problem:
         rule = quadrature.gauss_rule(grid.order)
         energies, weights = quadrature.nodes(self.model.sharp, voltage, grid.panels, rule)
         return self.model.current(state, voltage, grid.window, energies, weights, jacobian)
+
+    def integrand(self, state: Real, voltage: float, grid: Grid) -> Callable[[Real, int], Real]:
+        """The panels' currents as a function of the nodes alone, for `quadrature.refine`."""
+        return lambda panels, order: self.integrate(
+            state, voltage, replace(grid, panels=panels, order=order)
+        )[0]
 
     def evaluate(
         self, state: Real, voltage: float, grid: Grid, jacobian: bool = False

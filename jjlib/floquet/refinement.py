@@ -34,13 +34,8 @@ class Refined:
 def check_nodes(problem: Problem, root: Root, allowed: float) -> tuple[Real, Real, float]:
     """Panels that keep the current's error within `allowed`, the residual's change, the error."""
     sensitivity = root.linear.sensitivity()
-
-    def integrate(panels: Real, order: int) -> Real:
-        grid = replace(root.grid, panels=panels, order=order)
-        return problem.integrate(root.state, root.voltage, grid)[0]
-
     panels, total, error = quadrature.refine(
-        integrate,
+        problem.integrand(root.state, root.voltage, root.grid),
         root.grid.panels,
         root.grid.order,
         lambda differences: np.abs(differences) @ sensitivity,

@@ -65,12 +65,12 @@ class ScalarModel:
     ) -> tuple[Real, Real]:
         points = len(state)
         to_time, from_time = transforms(points, points)
-        phase = _phase_factor(to_time @ state)
+        w, harmonics, roots = _phase_factor(to_time @ state)
         current = np.zeros((len(energies), points))
         slopes = np.zeros((points, points) if jacobian else (0, 0))
         shared = (self.gamma, self.temperature, voltage, window, energies, weights, current, slopes)
         if window:  # Without one, only the tunnel limit is left.
             for transparency, share in zip(self.transparencies, self.shares, strict=True):
-                add_channel(*phase, transparency, share, *shared)
-        add_tunnel(*phase, *shared)
+                add_channel(w, harmonics, roots, transparency, share, *shared)
+        add_tunnel(w, harmonics, roots, *shared)
         return current @ from_time.T, from_time @ slopes @ to_time if jacobian else slopes

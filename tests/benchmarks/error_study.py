@@ -1,0 +1,78 @@
+"""Do the error bars hold? Seeded random cases, each against a much finer run."""
+
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+import jjlib
+
+FINE_RTOL = 1e-8
+
+
+class Outcome(NamedTuple):
+    junction: jjlib.Junction
+    voltage: float
+    rtol: float
+    converged: bool
+    current: float
+    estimate: float
+    true_error: float
+    reference_error: float
+    seconds: float
+
+    @property
+    def within_rtol(self):
+        return self.true_error <= self.rtol * abs(self.current)
+
+    @property
+    def bar_holds(self):
+        return self.true_error <= max(3 * self.estimate, 1e-9)
+
+
+def random_case(seed, lowest_voltage=0.2):
+    """A junction, a voltage and a tolerance from the whole stated range."""
+    rng = np.random.default_rng(seed)
+
+    def log_uniform(low, high):
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    transparency = rng.choice([log_uniform(1e-4, 1), rng.uniform(0.05, 1), 1], p=[0.5, 0.45, 0.05])
+    temperature = rng.choice([0, log_uniform(1e-3, 1), rng.uniform(0, 1)])
+    subharmonic = 2 / rng.integers(1, round(2 / lowest_voltage) + 1)
+    anywhere = [log_uniform(lowest_voltage, 3), log_uniform(lowest_voltage, 50)]
+    voltage = rng.choice([subharmonic, *anywhere])
+    junction = jjlib.Junction(transparency, log_uniform(1e-4, 0.3), temperature)
+    return junction, float(voltage), float(rng.choice([1e-3, 1e-4, 1e-4, 1e-5]))
+
+
+def run_case(seed, solver=jjlib.current_biased_iv, lowest_voltage=0.2):
+    junction, voltage, rtol = random_case(seed, lowest_voltage)
+    start = time.perf_counter()
+    curve = solver(junction, voltage, rtol, workers=1, progress=False)
+    seconds = time.perf_counter() - start
+    fine = solver(junction, voltage, max(rtol / 1000, FINE_RTOL), workers=1, progress=False)
+    difference = abs(curve.current[0] - fine.current[0])
+    values = curve.converged[0], curve.current[0], curve.error[0], difference, fine.error[0]
+    return Outcome(junction, voltage, rtol, *values, seconds)
+
+
+def report(cases=240):
+    for solver in (jjlib.current_biased_iv, jjlib.voltage_biased_iv):
+        with warnings.catch_warnings(), ThreadPoolExecutor(2) as pool:
+            warnings.simplefilter("ignore", jjlib.ConvergenceWarning)  # Counted below.
+            outcomes = list(pool.map(run_case, range(cases), [solver] * cases))
+        good = [outcome for outcome in outcomes if outcome.converged]
+        print(f"{solver.__name__}: {len(good)} of {cases} cases converged")
+        print(f"  true error within rtol:    {sum(o.within_rtol for o in good)}")
+        print(f"  true error within 3 error: {sum(o.bar_holds for o in good)}")
+        ratios = [o.true_error / o.estimate for o in good]
+        print(f"  true error / error:        median {np.median(ratios):.2g}, max {max(ratios):.2g}")
+        finer = sum(o.reference_error < 0.02 * o.rtol * abs(o.current) for o in good)
+        print(f"  finer run good to rtol/50: {finer}")
+        print(f"  slowest case:              {max(o.seconds for o in outcomes):.1f} s")
+        for outcome in outcomes:
+            if not (outcome.converged and outcome.within_rtol and outcome.bar_holds):
+                print("  missed:", outcome)
