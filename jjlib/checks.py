@@ -62,6 +62,13 @@ def integer(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
+def even_order(order: Any) -> int:
+    """Return a power of T/ζ that the current contains."""
+    if integer("order", order, 2, 20) % 2:
+        raise ValueError(f"order must be an even integer in [2, 20], got {order}")
+    return int(order)
+
+
 def array(
     name: str, values: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> Real:

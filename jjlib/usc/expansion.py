@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,6 @@ from ..parallel import progress_bar, run_all, worker_count
 from .energy_integral import Density, EnergyIntegral, checked_harmonics, checked_voltages
 from .path_kernel import path_density
 
-MAX_ORDER = 20
 _MAX_WORK = 3e7  # About a minute for one voltage.
 
 
@@ -95,13 +94,6 @@ def current_harmonics(
     return _parts(values)
 
 
-def checked_order(order: Any) -> int:
-    order = checks.integer("order", order, 2, MAX_ORDER)
-    if order % 2:
-        raise ValueError(f"order must be an even integer in [2, {MAX_ORDER}], got {order}")
-    return order
-
-
 def _prepare(
     order: int,
     harmonics: Mapping[int, complex] | None,
@@ -111,7 +103,7 @@ def _prepare(
     rtol: float,
 ) -> tuple[EnergyIntegral, Density, Complex]:
     """The integrator, its integrand, and the conductance of the normal state."""
-    order, w = checked_order(order), checked_harmonics(harmonics)
+    order, w = checks.even_order(order), checked_harmonics(harmonics)
     steps, amplitudes = np.array(list(w)), np.array(list(w.values()))
     reach = order // 2 * int(np.abs(steps).max())
     if order * reach**2 * len(w) > _MAX_WORK:

@@ -14,7 +14,7 @@ from ..floquet.request import LOST, Point, Request
 from ..floquet.truncated import TruncatedModel, warn_near_the_gap
 from ..junction import Junction, channels, coupling_of
 from ..parallel import run_all, worker_count
-from .expansion import checked_order, current
+from .expansion import current
 
 
 def partial_sums(
@@ -32,7 +32,7 @@ def partial_sums(
     """
     transparencies, shares = channels(junction)
     terms = []
-    for n in range(2, checked_order(order) + 1, 2):
+    for n in range(2, checks.even_order(order) + 1, 2):
         term = current(
             n, voltages, harmonics, gamma=junction.gamma, temperature=junction.temperature, rtol=rtol
         )

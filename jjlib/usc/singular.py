@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from .. import checks
-from .expansion import checked_order
 
 _MAX_PROCESSES = 1_000_000
 
@@ -43,7 +42,7 @@ def singularities(order: int, harmonics: Iterable[int] = (1,)) -> list[Singulari
     of its energies lie on opposite gap edges, and these are at most ν steps apart.
     `harmonics` lists the odd m that are present, or is a mapping {m: W_m}.
     """
-    most = checked_order(order) // 2
+    most = checks.even_order(order) // 2
     if not isinstance(harmonics, Mapping) and isinstance(harmonics, Iterable):
         harmonics = dict.fromkeys(harmonics, 1)
     sizes = {abs(m) for m, w in checks.harmonics(harmonics).items() if w}

@@ -1,0 +1,94 @@
+"""The supplement's fourth-order responses to a single sharp pulse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+from scipy.signal import fftconvolve
+from scipy.special import j0, k0, y0
+
+from .. import checks
+from ..arrays import Complex, Real
+from .convolution import checked_damping, extrapolate, hat_weights, memory, sample_count
+from .kernels import MAX_TIME
+
+
+@dataclass(frozen=True, eq=False)
+class FourthOrderResponses:
+    """J_1, J_2 and J_3, with the excess charges e, 2e and 3e, and D, at each `lag`.
+
+    `q2` is π times the integral of `j2` from the lag onwards. After one sharp 2π
+    jump the supplement's first term is exactly j1(0) - 2(j1 - q2) - 2·j3. `error`
+    is the largest absolute error of these, where that of `d` counts times the damping.
+    """
+
+    lag: Real
+    j1: Real
+    j2: Real
+    j3: Real
+    d: Real
+    q2: Real
+    error: float
+    converged: bool
+
+
+def fourth_order_responses(
+    lags: ArrayLike, damping: float = 0.01, *, atol: float = 1e-3
+) -> FourthOrderResponses:
+    """With H = J_0 - iY_0, a = H∗J_0, C[v](s) = ∫ J_0(y) v(s + y) dy and b = C[H]:
+
+        J_1 = 2 ∫_s^∞ Im[(a∗J_0) H]      J_2 = (2/π) Im[a b]
+        J_3 = 2 ∫_s^∞ Im[H C[b]]         D = 2 Im[a ∫ y J_0(y) H(s + y) dy]
+
+    All of them diverge without `damping`.
+    """
+    lags = checks.vector("lags", lags, 0, MAX_TIME)
+    damping = checked_damping(damping, "for these responses to be finite")
+
+    def hankel(s: Real) -> Complex:
+        return (j0(s) - 1j * y0(s)) * np.exp(-damping * s)
+
+    def compute(step: float) -> Real:
+        count = sample_count(lags.max() + memory(damping), step)
+        grid = step * np.arange(count)
+        h = hat_weights(hankel, step, count) / step
+        bessel = step * j0(grid) * np.exp(-damping * grid)
+        bessel[0] /= 2
+
+        def convolved(v: Complex) -> Complex:
+            return np.append(0, fftconvolve(bessel, v)[1:count])
+
+        def correlated(weights: Real, v: Complex) -> Complex:
+            return fftconvolve(weights[::-1], v)[count - 1 :]
+
+        def onwards(density: Real) -> Real:
+            return step * (np.cumsum(density[::-1])[::-1] - density / 2)
+
+        a = convolved(h)  # So far h[0] has the half weight of an end point.
+        h[0] *= 2
+        b = correlated(bessel, h)
+        j2 = 2 / np.pi * (a * b).imag
+        rows = [
+            onwards(2 * (convolved(a) * h).imag),
+            j2,
+            onwards(2 * (h * correlated(bessel, b)).imag),
+            2 * damping * (a * correlated(grid * bessel, h)).imag,
+            onwards(np.pi * j2),
+        ]
+        return CubicSpline(grid, rows, axis=1)(lags)
+
+    (j1, j2, j3, d, q2), error, converged = extrapolate(compute, 0.04, atol)
+    return FourthOrderResponses(lags, j1, j2, j3, d / damping, q2, error, converged)
+
+
+def two_charge_asymptote(lags: ArrayLike, damping: float = 0.01, *, as_printed: bool = False) -> Real:
+    """J_2 at long lags s: (2/π²) cos(2s) exp(-Γs) K_0(Γs), with Γ the damping.
+
+    `as_printed` gives the supplement's 16 cos(2s - 3π/4)/sqrt(s) instead.
+    """
+    lags = checks.array("lags", lags, 0, above=True)
+    if as_printed:
+        return 16 * np.cos(2 * lags - 0.75 * np.pi) / np.sqrt(lags)
+    decay = lags * checked_damping(damping, "for J_2 to be finite")
+    return 2 / np.pi**2 * np.cos(2 * lags) * np.exp(-decay) * k0(decay)
