@@ -4,7 +4,7 @@ Units: ħ = e = Δ = 1. Voltage is eV/Δ, and current is I·eR_N/Δ. The method 
 Lahiri, Choi and Trauzettel, Phys. Rev. B 111, L220504 (2025).
 
 The public names are those in ``__all__``, here and in the modules `matrix`, `usc`,
-`superposition`, `lab` and `plotting`. Everything else may change.
+`superposition`, `lab`, `features`, `plotting` and `report`. Everything else may change.
 """
 
 import importlib
@@ -37,6 +37,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Import a public module on first use, which keeps ``import jjlib`` quick."""
-    if name in ("lab", "matrix", "plotting", "superposition", "usc"):
+    if name in ("features", "lab", "matrix", "plotting", "report", "superposition", "usc"):
         return importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -85,7 +85,9 @@ def extrapolate(compute: Callable[[float], np.ndarray], step: float, atol: float
         except _TooLong:
             break
     if not error <= atol:
-        checks.warn(f"the time integral did not converge to atol={atol:g}: the error is {error:.1g}")
+        checks.warn(
+            f"the time integral did not converge to atol={atol:g}: the error is {error:.1g}"
+        )
     return Extrapolated(fine + (fine - coarse) / 3, error, error <= atol)
 
 

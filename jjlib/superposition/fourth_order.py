@@ -68,7 +68,9 @@ def fourth_order_current(
 
     (amplitude, *terms), error, converged = extrapolate(compute, step, atol)
     pair = (np.exp(-2j * phase(times)) * amplitude).imag
-    return FourthOrderCurrent(times, pair, amplitude, np.array(terms) if terms else None, error, converged)
+    return FourthOrderCurrent(
+        times, pair, amplitude, np.array(terms) if terms else None, error, converged
+    )
 
 
 class _Link:

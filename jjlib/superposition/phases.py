@@ -61,11 +61,15 @@ class Pulses(Phase):
         self.time_scale = self.width / max(1, abs(self.height) / (2 * math.pi))
 
     def _phase(self, times: Real) -> Real:
-        steps = sum((1 + np.tanh((times - centre) / self.width) for centre in self.centres), 0 * times)
+        steps = sum(
+            (1 + np.tanh((times - centre) / self.width) for centre in self.centres), 0 * times
+        )
         return self.plateau + self.height / 2 * steps
 
     def _voltage(self, times: Real) -> Real:
-        peaks = sum((1 - np.tanh((times - centre) / self.width) ** 2 for centre in self.centres), 0 * times)
+        peaks = sum(
+            (1 - np.tanh((times - centre) / self.width) ** 2 for centre in self.centres), 0 * times
+        )
         return self.height / (4 * self.width) * peaks
 
 

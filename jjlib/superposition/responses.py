@@ -82,7 +82,9 @@ def fourth_order_responses(
     return FourthOrderResponses(lags, j1, j2, j3, d / damping, q2, error, converged)
 
 
-def two_charge_asymptote(lags: ArrayLike, damping: float = 0.01, *, as_printed: bool = False) -> Real:
+def two_charge_asymptote(
+    lags: ArrayLike, damping: float = 0.01, *, as_printed: bool = False
+) -> Real:
     """J_2 at long lags s: (2/π²) cos(2s) exp(-Γs) K_0(Γs), with Γ the damping.
 
     `as_printed` gives the supplement's 16 cos(2s - 3π/4)/sqrt(s) instead.

@@ -52,7 +52,9 @@ def current(phase: Phase, times: ArrayLike, damping: float = 0.0, *, atol: float
 
     def compute(step: float) -> Complex:
         if phase.period:
-            return np.array([_periodic(k, factor, phase.period, damping, times, step) for k in kernels])
+            return np.array(
+                [_periodic(k, factor, phase.period, damping, times, step) for k in kernels]
+            )
         start = float(phase.start or 0)
         before = factor(np.array(start))
         changes = [remembered(k, lambda t: factor(t) - before, start, times, step) for k in kernels]

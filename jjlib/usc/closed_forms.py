@@ -46,7 +46,9 @@ def _single_particle(w: dict[int, complex], at: _Ladder, as_printed: bool) -> np
 def _pair(w: dict[int, complex], at: _Ladder, as_printed: bool) -> np.ndarray:
     total = 0 * at.filling(0)
     for m in w:
-        both = at.a_pair(0) * at.b_pair(m) * at.filling(0) + at.a_pair(m) * at.b_pair(0) * at.filling(m)
+        both = at.a_pair(0) * at.b_pair(m) * at.filling(0) + at.a_pair(m) * at.b_pair(
+            0
+        ) * at.filling(m)
         total += (w[m] * w.get(-m, 0)).imag * both
     return (4j if as_printed else -4) * total
 

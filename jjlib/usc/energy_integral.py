@@ -98,7 +98,9 @@ class EnergyIntegral:
     def _panels(
         self, density: Density, voltage: float, panels: Real, order: int, levels: int
     ) -> np.ndarray:
-        nodes, weights = quadrature.nodes(self._sharp, voltage, panels, quadrature.gauss_rule(order))
+        nodes, weights = quadrature.nodes(
+            self._sharp, voltage, panels, quadrature.gauss_rule(order)
+        )
         rungs = voltage * np.arange(levels)
         energies = np.stack([nodes[..., None] + rungs, voltage - nodes[..., None] + rungs], -1)
         values = density(energies.ravel(), voltage).reshape(*nodes.shape, 2 * levels, -1)

@@ -122,7 +122,7 @@ def _prepare(
     angles = np.linspace(0, 2 * np.pi, 2 * (reach + harmonic) + 1, endpoint=False)
     waves = np.exp(-1j * np.outer(angles, steps))
     factor, rate = waves @ amplitudes, waves @ (steps * amplitudes)
-    normal = 2 * order / np.pi * (-np.abs(factor) ** 2) ** (order // 2 - 1)
+    normal = 2 * order / np.pi * (-(np.abs(factor) ** 2)) ** (order // 2 - 1)
     ohmic = np.mean(normal * (factor.conj() * rate).real * np.exp(2j * harmonic * angles))
     return integral, density, ohmic * np.array([1, 1, 0])
 

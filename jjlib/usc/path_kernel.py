@@ -71,10 +71,16 @@ def path_density(
                 left, right = psi[order - 1 - k], hopped[k + 1]
                 for level in range(shift, size):
                     if reached[k + 1, level]:
-                        overlap = left[level - shift, 0, variant].conjugate() * right[level, 0, variant]
-                        overlap -= left[level - shift, 1, variant].conjugate() * right[level, 1, variant]
+                        overlap = (
+                            left[level - shift, 0, variant].conjugate() * right[level, 0, variant]
+                        )
+                        overlap -= (
+                            left[level - shift, 1, variant].conjugate() * right[level, 1, variant]
+                        )
                         total += -overlap if k % 2 else overlap
-            source = _VARIANTS[variant, 0] * green[centre, 0] + _VARIANTS[variant, 1] * green[centre, 1]
+            source = (
+                _VARIANTS[variant, 0] * green[centre, 0] + _VARIANTS[variant, 1] * green[centre, 1]
+            )
             weight = (1 if variant < 2 else 2) * h * source.imag / np.pi
             result[node, max(0, variant - 1)] += 1j * weight * total
     return result

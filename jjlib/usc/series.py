@@ -34,7 +34,12 @@ def partial_sums(
     terms = []
     for n in range(2, checks.even_order(order) + 1, 2):
         term = current(
-            n, voltages, harmonics, gamma=junction.gamma, temperature=junction.temperature, rtol=rtol
+            n,
+            voltages,
+            harmonics,
+            gamma=junction.gamma,
+            temperature=junction.temperature,
+            rtol=rtol,
         )
         weight = shares @ (np.pi * coupling_of(transparencies) ** n / transparencies)
         terms.append(weight * term.current.total)

@@ -1,0 +1,21 @@
+"""From the paper to a sample: laboratory units, measured files, and fits.
+
+Voltages here are in volts and currents in amperes. The rest of jjlib does not use this part.
+"""
+
+from .fit_result import Estimate, FitResult
+from .fitting import fit
+from .measurement import Measurement
+from .reading import read_iv
+from .sample import Sample, SampleCurve, bcs_gap
+
+__all__ = [
+    "Estimate",
+    "FitResult",
+    "Measurement",
+    "Sample",
+    "SampleCurve",
+    "bcs_gap",
+    "fit",
+    "read_iv",
+]

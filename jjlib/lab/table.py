@@ -1,0 +1,119 @@
+"""From the bytes of a file to rows of cells, and from cells to numbers."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from .. import storage
+
+MAX_BYTES = 50_000_000
+DELIMITERS = (";", "\t", "|", " ", ",")  # The comma is last, since it may be a decimal mark.
+COMMENT_MARKS = ("#", "%", "!", "//", "*")
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_TIDY = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
+_NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d{3})*([.,]\d+|\.)?|[.,]\d+)([eEdD][+-]?\d+)?")
+_MAY_BE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+
+
+def read_lines(path: storage.PathLike, encoding: str | None) -> list[str]:
+    with open(path, "rb") as file:
+        raw = file.read(MAX_BYTES + 1)
+    if len(raw) > MAX_BYTES:
+        raise ValueError(f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
+    try:
+        text = raw.decode(encoding or _encoding(raw), errors="replace")
+    except LookupError:
+        raise ValueError(f"encoding must be a name such as cp1252, got {encoding!r}") from None
+    if "\0" in text.rstrip("\0"):
+        raise ValueError("it is not a text file; save a spreadsheet as CSV first")
+    # "Âµ" is a UTF-8 µ that has been through a Windows code page.
+    text = unicodedata.normalize("NFKC", text.rstrip("\0").replace("Âµ", "µ")).translate(_TIDY)
+    return re.split(r"\r*\n|\r", text)
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, name in _MARKS:
+        if raw.startswith(mark):
+            return name
+    for start, name in enumerate(("utf-16-be", "utf-16-le")):
+        if raw[start::2].count(0) > 0.4 * len(raw):
+            return name
+    try:
+        raw.decode()
+    except UnicodeDecodeError:
+        return "cp1252"  # Digits and µ are the same in every Western Windows code page.
+    return "utf-8"
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cells of one line, without the empty ones at its end."""
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        ]
+    except csv.Error:
+        return [line]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+
+
+def find_delimiter(lines: list[str]) -> str:
+    """The one that gives the most lines with two or more numbers."""
+    content = [line for line in lines if line.strip() and not is_comment(line)]
+    sample = content[:: 1 + len(content) // 2000]
+    scores = {
+        delimiter: sum(sum(map(is_number, split(line, delimiter))) >= 2 for line in sample)
+        for delimiter in DELIMITERS
+    }
+    best = max(scores.values())
+    if not best:
+        raise ValueError("it has no rows with two or more numbers, separated by , ; tabs or spaces")
+    return next(delimiter for delimiter, score in scores.items() if score >= 0.9 * best)
+
+
+def find_decimal_mark(cells: Iterable[str]) -> str:
+    """The mark that the numbers show; "1,234" alone shows nothing."""
+    shown: dict[str, str] = {}
+    doubtful = None
+    for cell in cells:
+        if _MAY_BE_GROUPED.fullmatch(cell):
+            doubtful = cell if "," in cell else doubtful
+        elif (last := max(cell.rfind("."), cell.rfind(","))) >= 0:
+            shown[cell[last]] = cell
+    if len(shown) > 1:
+        raise ValueError(f"it mixes decimal marks, as in {shown['.']!r} and {shown[',']!r}")
+    if not shown and doubtful:
+        raise ValueError(
+            f"the comma in {doubtful!r} could mark decimals or thousands: "
+            "set decimal (--decimal) to ',' or '.'"
+        )
+    return next(iter(shown), ".")
+
+
+def to_float(cell: str, decimal: str) -> float:
+    """A cell that `is_number`; the other mark may only group thousands."""
+    grouping = "," if decimal == "." else "."
+    plain = re.sub(rf"(?<=\d)[{grouping}' ](?=\d{{3}}(?!\d))", "", cell)
+    if grouping in plain or plain.count(decimal) > 1:
+        raise ValueError(f"{cell!r} is not a number with the decimal mark {decimal!r}")
+    return float(plain.replace(decimal, ".").lower().replace("d", "e"))

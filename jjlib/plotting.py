@@ -1,0 +1,119 @@
+"""The book's figure style, and the plots that more than one place needs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from . import checks
+from .curves import IVCurve
+from .leads import BCSLead
+
+__all__ = [
+    "CONDUCTANCE",
+    "CURRENT",
+    "TIME",
+    "VOLTAGE",
+    "draw_process",
+    "mark_subharmonics",
+    "panels",
+    "use_style",
+]
+
+VOLTAGE = r"$e\langle V\rangle/\Delta$"
+CURRENT = r"$I\,eR_N/\Delta$"
+CONDUCTANCE = r"$R_N\,dI/dV$"
+TIME = r"$t\Delta/\hbar$"
+
+# The Okabe-Ito colours, which stay distinct for colour-blind readers.
+_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=_COLOURS),
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.xmargin": 0.0,
+    "figure.constrained_layout.use": True,
+    "font.size": 10,
+    "legend.edgecolor": "none",
+    "legend.fontsize": 8.5,
+    "legend.framealpha": 0.85,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+}
+
+
+def use_style() -> None:
+    """Switch matplotlib to the book's style."""
+    plt.rcParams.update(_STYLE)
+
+
+def panels(
+    rows: int = 1, columns: int = 1, height: float = 3.0, **options: Any
+) -> tuple[Figure, Any]:
+    """A page-wide figure whose rows are `height` inches high, and its axes as a flat array."""
+    figure, axes = plt.subplots(
+        rows, columns, figsize=(7.6, rows * height), squeeze=False, **options
+    )
+    return figure, axes.ravel()
+
+
+def mark_subharmonics(ax: Axes, highest: int = 8, *, labelled: int = 4) -> None:
+    """Draw lines at V = 2/n up to n = `highest`, and name the first `labelled` above the axes."""
+    low, high = ax.get_xlim()
+    shown = [n for n in range(1, highest + 1) if low <= 2 / n <= high]
+    for n in shown:
+        ax.axvline(2 / n, color="0.75", linewidth=0.6, linestyle="--", zorder=0)
+    if names := {2 / n: f"$\\frac{{2}}{{{n}}}$" for n in shown if n <= labelled}:
+        top = ax.secondary_xaxis("top")
+        top.set_xticks(list(names), list(names.values()))
+        top.tick_params(length=0, labelcolor="0.35", pad=2)
+    ax.set_xlim(low, high)
+
+
+def plot_curve(curve: IVCurve, quantity: str, ax: Axes | None, **style: Any) -> Axes:
+    """The work behind `IVCurve.plot`."""
+    labels = {"current": CURRENT, "junction_current": CURRENT, "conductance": CONDUCTANCE}
+    checks.choice("quantity", quantity, labels)
+    ax = plt.subplots()[1] if ax is None else ax
+    order = np.argsort(curve.voltage)
+    voltage, values, good = (
+        curve.voltage[order],
+        getattr(curve, quantity)[order],
+        curve.converged[order],
+    )
+    defaults = {"label": f"{curve.bias} bias"} | ({"marker": "o"} if len(curve) < 10 else {})
+    (line,) = ax.plot(voltage, np.where(good & (voltage != 0), values, np.nan), **defaults | style)
+    if quantity != "conductance" and (voltage == 0).any():
+        ax.vlines(
+            0, -curve.critical_current * (voltage[0] < 0), curve.critical_current, line.get_color()
+        )
+    if not good.all():
+        ax.plot(voltage[~good], values[~good], "x", color=line.get_color(), label="not converged")
+    ax.set(xlabel=VOLTAGE, ylabel=labels[quantity])
+    return ax
+
+
+def draw_process(ax: Axes, energies: Sequence[float], gamma: float = 0.02) -> None:
+    """Draw a quasiparticle that tunnels to and fro through `energies`, over the density of states."""
+    path = checks.vector("energies", energies)
+    reach = max(2.0, np.abs(path).max() + 0.6)
+    energy = np.linspace(-reach, reach, 1201)
+    density = -BCSLead().green(energy + 1j * checks.number("gamma", gamma, 1e-4, 1))[:, 0, 0].imag
+    for side in (-1, 1):
+        edge = side * (1 + 0.3 * density)
+        ax.plot(edge, energy, "C0", linewidth=0.8, label="density of states" if side > 0 else None)
+        ax.fill_betweenx(energy, side, edge, where=energy < 0, color="C0", alpha=0.55, linewidth=0)
+        ax.fill_betweenx(energy, side, edge, where=energy > 0, color="C0", alpha=0.12, linewidth=0)
+    sides = (-1.0) ** np.arange(1, len(path) + 1)
+    for i in range(len(path) - 1):
+        arrow = {"arrowstyle": "-|>", "color": "C1", "linestyle": "--" if i % 2 else "-"}
+        ax.annotate("", (sides[i + 1], path[i + 1]), (sides[i], path[i]), arrowprops=arrow)
+    ax.plot(sides, path, "o", color="C1", label="path")
+    ax.set(xlim=(-2.3, 2.3), ylim=(-reach, reach), ylabel=r"$\epsilon/\Delta$")
+    ax.set_xticks([-1.4, 1.4], ["left lead", "right lead"])
