@@ -23,7 +23,8 @@ def grid(lowest: float, highest: float, points: int = 200, width: float = 0.01) 
         crowding = np.arcsinh((voltage[:, None] * divisors - 2) / width) @ divisors**-0.7
         return 4 * np.log(voltage) + crowding
 
-    targets = np.linspace(*rank(np.array([lowest, highest])), points)[1:-1]
+    first, last = rank(np.array([lowest, highest]))
+    targets = np.linspace(first, last, points)[1:-1]
     low, high = np.full(len(targets), lowest), np.full(len(targets), highest)
     for _ in range(50):
         middle = (low + high) / 2

@@ -87,7 +87,9 @@ def plot_curve(curve: IVCurve, quantity: str, ax: Axes | None, **style: Any) -> 
         getattr(curve, quantity)[order],
         curve.converged[order],
     )
-    defaults = {"label": f"{curve.bias} bias"} | ({"marker": "o"} if len(curve) < 10 else {})
+    defaults: dict[str, Any] = {"label": f"{curve.bias} bias"} | (
+        {"marker": "o"} if len(curve) < 10 else {}
+    )
     (line,) = ax.plot(voltage, np.where(good & (voltage != 0), values, np.nan), **defaults | style)
     if quantity != "conductance" and (voltage == 0).any():
         ax.vlines(
@@ -100,7 +102,7 @@ def plot_curve(curve: IVCurve, quantity: str, ax: Axes | None, **style: Any) -> 
 
 
 def draw_process(ax: Axes, energies: Sequence[float], gamma: float = 0.02) -> None:
-    """Draw a quasiparticle that tunnels to and fro through `energies`, over the density of states."""
+    """Draw a quasiparticle tunnelling to and fro through `energies`, on the density of states."""
     path = checks.vector("energies", energies)
     reach = max(2.0, np.abs(path).max() + 0.6)
     energy = np.linspace(-reach, reach, 1201)

@@ -29,7 +29,7 @@ def setup() -> None:
     def print_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         print(f"{category.__name__}: {message}")
 
-    warnings.showwarning = print_warning  # type: ignore[assignment]
+    warnings.showwarning = print_warning
 
 
 def number(value: float, digits: int = 3) -> str:

@@ -50,7 +50,8 @@ def require_known(kind: str, name: str, known: Collection[str]) -> None:
     if name not in known:
         nearest = "".join(difflib.get_close_matches(name.lower(), known, n=1, cutoff=0))
         raise ValueError(
-            f"there is no {kind} {name!r}; did you mean {nearest!r}? The choices are {', '.join(known)}"
+            f"there is no {kind} {name!r}; did you mean {nearest!r}? "
+            f"The choices are {', '.join(known)}"
         )
 
 

@@ -48,6 +48,7 @@ def solve_voltages(
     The trace solves `guide`, which is `problem` or a cheaper likeness of it.
     """
     nodes: list[Node] = []
+    rtol = min(rtol, TRACE_TOLERANCE)  # A grid coarser than the trace's may not have its solution.
 
     def solve(voltage: float, above: list[Node]) -> Point:
         point = _solve(problem, voltage, above, rtol, deadline)

@@ -36,10 +36,9 @@ def _solve(bias: str, junction: Junction, voltages: Real, rtol: float) -> IVCurv
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", checks.ConvergenceWarning)
         curve = solver(junction, voltages, rtol, progress=False)
-    if not np.isfinite(curve.current).all():
+    if (lost := curve.voltage[np.isnan(curve.current)]).size:
         raise ValueError(
-            f"the model has no solution at V = {curve.voltage[~np.isfinite(curve.current)].max():.3g}"
-            f" Δ/e for {junction}: raise mask or gamma"
+            f"no solution was found at V = {lost.max():.3g} Δ/e for {junction}: raise mask or gamma"
         )
     return curve
 
@@ -60,7 +59,7 @@ class TableModel:
         voltages = np.append(features.grid(lowest, 3, points, gamma), np.geomspace(3.2, 1000, 24))
         junctions = [Junction(value, gamma, _temperature(kelvin, gap)) for value in transparencies]
         excess = [
-            _solve(bias, junction, voltages, 1e-2).current - voltages for junction in junctions
+            _solve(bias, junction, voltages, 1e-3).current - voltages for junction in junctions
         ]
         self._excess = RectBivariateSpline(transparencies, voltages, excess, ky=1)
 

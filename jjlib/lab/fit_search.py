@@ -1,6 +1,7 @@
 """Least squares from one start, and the noise that weights it."""
 
 from collections.abc import Callable, Collection
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -50,23 +51,25 @@ def descend(
             tuple(full[:count]), start.gap * np.exp(gap), gamma, start.offset + start.gap * offset
         )
 
-    latest: dict[bytes, Real] = {}
+    @lru_cache(maxsize=1)
+    def residuals(*values: float) -> Real:
+        return (model(unpack(np.array(values))) - current) / noise
 
-    def residuals(values: Real) -> Real:
-        if values.tobytes() not in latest:
-            latest.clear()
-            latest[values.tobytes()] = (model(unpack(values)) - current) / noise
-        return latest[values.tobytes()]
+    taken_at, slopes = np.inf * origin[varied], np.empty(0)
 
     def jacobian(values: Real) -> Real:
+        nonlocal taken_at, slopes
         steps = _STEP * np.append(np.minimum(1, 10 * values[:count]), [0.1, 1, 0.1])[varied]
-        steps = np.where(values + steps > high[varied], -steps, steps)
-        here = residuals(values)
-        return np.transpose([residuals(values + step) - here for step in np.diag(steps)]) / steps
+        if (np.abs(values - taken_at) > 5 * steps).any():  # Otherwise the last one is as good.
+            steps = np.where(values + steps > high[varied], -steps, steps)
+            here = residuals(*values)
+            changes = [residuals(*values + step) - here for step in np.diag(steps)]
+            taken_at, slopes = values.copy(), np.transpose(changes) / steps
+        return slopes
 
     result = least_squares(
-        residuals, origin[varied], jacobian, (low[varied], high[varied]),
-        ftol=1e-4, xtol=1e-5, gtol=1e-10, max_nfev=evaluations,
+        lambda values: residuals(*values), origin[varied], jacobian, (low[varied], high[varied]),
+        ftol=2e-4, xtol=2e-5, gtol=1e-10, max_nfev=evaluations,
     )  # fmt: skip
     _, singular, rotation = np.linalg.svd(result.jac, full_matrices=False)
     spread = rotation.T / np.maximum(singular, 1e-6)

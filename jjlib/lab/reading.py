@@ -79,7 +79,7 @@ def read_iv(
     except ValueError as error:
         raise ValueError(f"cannot read {path}: {error}") from None
     valid = (np.abs(values) < _OVERFLOW).all(axis=1)
-    if gaps := gaps + np.count_nonzero(~valid):
+    if gaps := gaps + int((~valid).sum()):
         warnings.warn(f"{path}: left out {gaps} rows with a missing value", stacklevel=2)
     return Measurement(*(values[valid] * [column.scale for column in columns]).T)
 
@@ -90,7 +90,8 @@ def _header(lines: list[str], rows: list[list[str]], delimiter: str) -> tuple[in
     usual = Counter(shape for shape in shapes if sum(shape) >= 2).most_common(1)[0][0]
     first, width = shapes.index(usual), len(usual)
     above = [n for n in range(first) if lines[n].strip(" \t,;|") and sum(shapes[n]) < 2]
-    candidates, units = [], []
+    candidates = []
+    units: list[str] = []
     for number in reversed(above[-200:]):
         cells = heading_cells(lines[number], delimiter, width)
         if len(cells) > 1 and not any(map(table.is_number, cells)):
@@ -148,7 +149,8 @@ def _column(
         ]
         if len(matches) != 1:
             raise ValueError(
-                f"{option} must be one heading or a number from 1 to {width}, got {column!r}; {found}"
+                f"{option} must be one heading or a number from 1 to {width}, "
+                f"got {column!r}; {found}"
             )
     position = matches[0]
     heading, stated = (

@@ -72,7 +72,7 @@ def train_iv(
 
 
 def _samples(train: PulseTrain) -> tuple[Real, Real]:
-    """Times and weights for an average: equal steps in time plus phase, so half are in the pulse."""
+    """Times and weights for a mean: equal steps in time plus phase put half in the pulse."""
     count = 8 * math.ceil(3 + math.sqrt(train.period / train.time_scale) / 2 + train.period / 4)
     fine = train.period * np.linspace(-0.5, 0.5, 65537)
     blend = fine / train.period + train(fine) / (2 * np.pi)

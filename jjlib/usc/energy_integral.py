@@ -55,7 +55,7 @@ class EnergyIntegral:
         coarse: np.ndarray | None = integrate(panels, _ORDER)
         total = outside + np.sum(np.asarray(coarse), axis=0)
         for _ in range(4):  # The first estimate of a small current may be far too large.
-            allowed = 0.5 * self._allowed(np.abs(total).max())
+            allowed = 0.5 * float(self._allowed(np.abs(total).max()))
             panels, inside, error = quadrature.refine(
                 integrate, panels, _ORDER, lambda rows: np.abs(rows).max(axis=1), allowed, coarse
             )

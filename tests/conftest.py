@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+
+matplotlib.use("agg")
+
+REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+
+
+@pytest.fixture
+def reference_table():
+    """Read other people's data, which this repository does not hold."""
+
+    def read(name):
+        if not (REFERENCE / name).exists():
+            pytest.skip(f"{name} is third-party data, looked for in ../shared/reference")
+        return np.genfromtxt(REFERENCE / name, delimiter=",", names=True)
+
+    return read
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    import matplotlib.pyplot as plt
+
+    plt.close("all")

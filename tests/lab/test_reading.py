@@ -1,0 +1,109 @@
+import numpy as np
+import pytest
+
+from jjlib import lab
+
+ROWS = [(-0.25, -12.5), (0.0, 3.0), (0.125, 7.75), (1.5, 1250.5)]  # mV, nA
+
+
+def text(header, row="{v},{i}", comma=False):
+    def spelt(value):
+        return str(value).replace(".", "," if comma else ".")
+
+    return header + "\n" + "\n".join(row.format(v=spelt(v), i=spelt(i)) for v, i in ROWS) + "\n"
+
+
+def read(tmp_path, content, **options):
+    path = tmp_path / "iv.txt"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return lab.read_iv(path, **options)
+
+
+def assert_is_the_sample(data):
+    np.testing.assert_allclose(np.transpose([data.voltage, data.current]), np.multiply(ROWS, [1e-3, 1e-9]), rtol=1e-12)
+
+
+CLEAN = text("voltage [mV],current [nA]")
+MICRO = text("U (µV);I (µA)", "{v}e3;{i}E-03", comma=True)
+FILES = {
+    "clean": CLEAN,
+    "upper case": CLEAN.upper(),
+    "swapped": text("I (nA),V (mV)", "{i},{v}"),
+    "suffixes and time": text("t_s,V_mV,I_nA", "2026-01-02 10:00:00,{v},{i}"),
+    "slashes": text("Voltage / mV\tCurrent / nA", "{v}\t{i}", comma=True),
+    "spaces": text("  V (mV)  I (nA)", "  {v}   {i}", comma=True),
+    "single spaces": text("bias voltage (mV) current (nA)", "{v} {i}"),
+    "numpy header": text("# V (mV), I (nA)", "{v} {i}"),
+    "quoted commas": text('"V (mV)","I (nA)"', '"{v}","{i}"', comma=True),
+    "units row": text("Time,Voltage,Current\ns,mV,nA", "1,{v},{i}"),
+    "gate and conductance": text("Gate (V),V_sd (mV),dI/dV (nA/mV),I (nA)", "1,{v},2,{i}"),
+    "pandas index": text(",V (mV),I (nA)", "0,{v},{i}"),
+    "titles": "Current vs voltage, sample 3\nRange, 0, 10\n\n" + CLEAN + "\n,,\nEnd of data\n",
+    "comments": text("% run 7\nV (mV);I (nA);\n# voltage, current", "{v};{i};\n;;\n# 1;2"),
+    "repeated header": text("V (mV),I (nA)", "{v},{i}\nV (mV),I (nA)"),
+    "old line ends": CLEAN.replace("\n", "\r"),
+    "minus sign": CLEAN.replace("-", "−"),
+    "thousands": text("V (mV);I (nA)", "{v};{i}", comma=True).replace("1250", "1.250"),
+    **{name: MICRO.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp1251")},
+    **{f"micro as {mu}": MICRO.replace("µ", mu) for mu in ("u", "μ", "Μ", "micro", "Âµ")},
+}
+
+
+@pytest.mark.parametrize("content", FILES.values(), ids=FILES)
+def test_every_spelling_gives_the_same_numbers(tmp_path, content):
+    assert_is_the_sample(read(tmp_path, content))
+
+
+UNITS = {"voltage_unit": "mV", "current_unit": "nA"}
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "options"),
+    [
+        (text("voltage,current,time", "{v},{i},1"), "states no unit.*--voltage-unit", UNITS),
+        (text("V (mV),I"), "states no unit.*--current-unit", {"current_unit": "nA"}),
+        (text(""), "no header.*--voltage-column", {"voltage_column": 1, "current_column": "2", **UNITS}),
+        (text("V1 (mV),V2 (mV),I (nA)", "7,{v},{i}"), "several.*--voltage-column", {"voltage_column": "V2"}),
+        (MICRO.encode("cp850"), "no unit that jjlib knows", {"encoding": "cp850"}),
+    ],
+)
+def test_an_ambiguity_names_the_option_that_settles_it(tmp_path, content, message, options):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, content)
+    assert_is_the_sample(read(tmp_path, content, **options))
+
+
+def test_a_lone_comma_before_three_digits_is_not_guessed(tmp_path):
+    content = "V (mV);I (nA)\n1,250;3\n2,500;4\n"
+    with pytest.raises(ValueError, match="'2,500'.*--decimal"):
+        read(tmp_path, content)
+    assert read(tmp_path, content, decimal=",").voltage[0] == pytest.approx(1.25e-3)
+    assert read(tmp_path, content, decimal=".").voltage[0] == pytest.approx(1.25)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("", {}, "no rows"),
+        (b"PK\x03\x04\x00\x00binary", {}, "not a text file"),
+        (CLEAN + "1.2.3,4\n", {}, "line 6 has '1.2.3'"),
+        (text("V (mV),I (nA)", comma=True), {}, "2 headings for 4 columns"),
+        (CLEAN + "V (uV),I (nA)\n1,2\n", {}, "line 6 changes the voltage"),
+        (CLEAN, {"voltage_unit": "V"}, "is 'V', but the heading"),
+        (CLEAN, {"voltage_column": 3}, "from 1 to 2, got 3"),
+    ],
+)
+def test_a_broken_file_is_refused_with_the_cause(tmp_path, content, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, content, **options)
+
+
+def test_rows_with_a_missing_reading_are_counted(tmp_path):
+    with pytest.warns(UserWarning, match="left out 3 rows"):
+        assert_is_the_sample(read(tmp_path, CLEAN + "2.5,NaN\n2.6,9.91E37\n2.7\n"))
+
+
+def test_the_size_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("jjlib.lab.table.MAX_BYTES", 20)
+    with pytest.raises(ValueError, match="larger than the limit"):
+        read(tmp_path, CLEAN)

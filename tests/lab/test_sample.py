@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+import jjlib
+from jjlib import lab
+
+
+def test_a_tunnel_barrier_has_the_ambegaokar_baratoff_current_and_ohms_law():
+    sample = lab.Sample(1e-6, gap_ev=180e-6, gamma=1e-4, resistance=100)
+    assert sample.normal_resistance == pytest.approx(100)
+    assert sample.critical_current == pytest.approx(np.pi * 180e-6 / 200, rel=1e-3)
+    curve = sample.iv([0.02, -0.02])
+    np.testing.assert_allclose(curve.current, [2e-4, -2e-4], rtol=1e-3)
+    np.testing.assert_allclose(curve.conductance, 0.01, rtol=1e-3)
+
+
+def test_units_become_the_reduced_parameters():
+    sample = lab.Sample([0.7, 0.3], gap_mev=1, kelvin=1.160452, shunt_resistance=2581.28, capacitance=5.1e-17)
+    assert sample.normal_resistance == pytest.approx(12906.4, rel=1e-5)
+    assert sample.junction.temperature == pytest.approx(0.1, rel=1e-5)
+    assert (sample.shunt.conductance, sample.shunt.capacitance) == pytest.approx((5, 1), rel=1e-4)
+    reduced = jjlib.current_biased_iv(jjlib.Junction([0.7, 0.3], 0.01, 0.1), 1.5, shunt=jjlib.Shunt(5, 1))
+    assert sample.iv(1.5e-3).current == pytest.approx(reduced.current * 1e-3 / 12906.4, rel=1e-4)
+    driven = sample.iv(1.5e-3, "voltage")
+    assert driven.current - driven.junction_current == pytest.approx(1.5e-3 / 2581.28)
+
+
+def test_bcs_gap_matches_muehlschlegels_table():
+    found = [lab.bcs_gap(ratio) for ratio in (0, 0.03, 0.5, 0.8, 0.9, 1, 2)]
+    assert found == pytest.approx([1, 1, 0.9569, 0.7110, 0.5263, 0, 0], abs=2e-4)
+    warm = lab.Sample(0.5, gap_mev=0.18, kelvin=0.6, bcs=True, critical_kelvin=1.2)
+    assert warm.gap_voltage == pytest.approx(0.9569 * 180e-6, rel=1e-4)
+
+
+def test_a_computed_curve_can_be_read_back(tmp_path):
+    curve = lab.Sample(0.5, gap_mev=0.18).iv([2e-4, 4e-4, 5e-4], "voltage")
+    curve.to_csv(tmp_path / "curve.csv")
+    np.testing.assert_allclose(lab.read_iv(tmp_path / "curve.csv").current, curve.current)

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+
+import jjlib
+from jjlib import superposition as sp
+from jjlib import usc
+
+LAGS = [1, 2, 5, 10, 20]
+
+
+def test_the_equilibrium_current_is_the_second_harmonic_of_the_exact_one():
+    phases, coupling = np.linspace(0, 2 * np.pi, 32, endpoint=False), 0.01
+    junction = jjlib.Junction.from_coupling(coupling, 0)
+    exact = jjlib.current_phase_relation(junction, phases) * junction.transparency / np.pi
+    coefficient = 2 * np.mean(exact * np.sin(2 * phases)) / coupling**4
+    found = sp.fourth_order_current(sp.Pulses(height=0, plateau=0.3), 1.0)
+    assert found.pair[0] == pytest.approx(coefficient * np.sin(0.6), rel=1e-3)
+    assert coefficient == pytest.approx(-1, rel=1e-3)
+
+
+@pytest.mark.parametrize(("damping", "outer", "middle"), [(0.04, -1.296, 3.704), (0.01, -3.524, 8.107)])
+def test_the_three_terms_of_the_critical_current(damping, outer, middle):
+    found = sp.fourth_order_current(sp.Pulses(height=0), 0, damping)
+    np.testing.assert_allclose(found.terms[:, 0], [outer, middle, outer], atol=1e-3)
+
+
+def test_response_check_values():
+    found = sp.fourth_order_responses(LAGS, 0.01)
+    np.testing.assert_allclose(found.j1, [-3.903, -3.809, -3.371, -2.134, -1.913], atol=1e-3)
+    np.testing.assert_allclose(found.j2, [-0.3091, -0.6393, -0.5415, 0.1753, -0.1861], atol=1e-4)
+    np.testing.assert_allclose(found.j3, [0.233, 1.671, 1.037, -0.318, 0.207], atol=1e-3)
+    np.testing.assert_allclose(found.d, [-12.61, -22.36, -22.69, 7.96, -10.32], atol=1e-2)
+    np.testing.assert_allclose(found.q2, [-4.116, -1.948, -1.566, -1.947, -1.186], atol=1e-3)
+
+
+def test_the_two_charge_response_follows_its_asymptote():
+    lags = np.linspace(100, 103, 12)
+    found = sp.fourth_order_responses(lags, 1e-3, atol=0.05).j2
+    np.testing.assert_allclose(found, sp.two_charge_asymptote(lags, 1e-3), atol=0.02)
+
+
+def test_the_first_term_after_a_sharp_step_is_built_from_the_responses():
+    wide, narrow = (
+        sp.fourth_order_current(sp.Pulses(width=w), LAGS, 0.04, atol=0.01).terms[0] for w in (0.04, 0.02)
+    )
+    r = sp.fourth_order_responses([0, *LAGS], 0.04)
+    np.testing.assert_allclose(2 * narrow - wide, (r.j1[0] - 2 * (r.j1 - r.q2) - 2 * r.j3)[1:], atol=3e-3)
+
+
+def test_undamped_amplitude_after_a_sharp_step():
+    wide, narrow = (sp.fourth_order_current(sp.Pulses(width=w), LAGS).amplitude for w in (0.004, 0.002))
+    np.testing.assert_allclose(2 * narrow - wide, [2.0364, 3.7267, 4.4731, -0.8445, 3.3869], atol=4e-4)
+
+
+def test_the_pair_current_equals_the_frequency_domain_one():
+    """The damping's effect goes as its square root, so it is extrapolated away."""
+    curve = jjlib.current_biased_iv(jjlib.Junction(0.5, 0.1), 0.8)
+    times = np.array([0.2, 1.5, 3.0])
+    dampings = np.array([0.004, 0.002, 0.001])
+    phase = sp.FloquetPhase(curve, 0.8)
+    found = [sp.fourth_order_current(phase, times, damping, atol=0.1).pair for damping in dampings]
+    harmonics = usc.current_harmonics(4, 0.8, curve.w_harmonics(0.8, 17), count=10, gamma=1e-4, rtol=1e-3).pair
+    expected = 2 * (np.exp(-1.6j * np.outer(times, np.arange(10))) @ harmonics).real - harmonics[0].real
+    print(found, expected)
+    np.testing.assert_allclose(np.polyfit(np.sqrt(dampings), found, 2)[-1], expected, atol=5e-3)
+    assert abs(expected).max() > 0.5

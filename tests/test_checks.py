@@ -1,0 +1,64 @@
+"""Bad input names the parameter, the value and the range."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import jjlib
+from jjlib import Junction, Shunt, features, lab, matrix, usc
+from jjlib import superposition as sp
+
+J = Junction(0.4)
+CASES = [
+    (lambda: Junction(0), r"transparency.*\(0, 1\].*0"),
+    (lambda: Junction([0.5, 1.2]), r"transparency.*\(0, 1\].*1.2"),
+    (lambda: Junction("0.4"), r"transparency.*\(0, 1\].*'0.4'"),
+    (lambda: Junction(np.nan), r"transparency.*nan"),
+    (lambda: Junction([]), r"transparency.*non-empty"),
+    (lambda: Junction(0.4, temperature=-1), r"temperature.*\[0, 10\].*-1"),
+    (lambda: Junction([0.4, 0.1], multiplicity=3), r"multiplicity.*2.*3"),
+    (lambda: Junction.from_coupling(1.5), r"coupling.*\(0, 1\].*1.5"),
+    (lambda: Shunt(capacitance=-2), r"capacitance.*\[0, .*-2"),
+    (lambda: jjlib.current_biased_iv(Junction(0.4, 0), 1), r"gamma.*\[0.0001, 1\].*got 0"),
+    (lambda: jjlib.voltage_biased_iv(Junction(0.4, 1e-7), 1), r"gamma.*\[1e-06, 1\].*1e-07"),
+    (lambda: jjlib.current_biased_iv(J, [1, -0.05]), r"voltages.*\[0.1, 1000\].*-0.05"),
+    (lambda: jjlib.voltage_biased_iv(J, 0.001), r"voltages.*\[0.01, 1000\].*0.001"),
+    (lambda: jjlib.current_biased_iv(J, [1, np.inf]), r"voltages.*inf"),
+    (lambda: jjlib.current_biased_iv(J, "1"), r"voltages.*'1'"),
+    (lambda: jjlib.current_biased_iv(J, np.ones(200_000)), r"voltages.*100000.*200000"),
+    (lambda: jjlib.current_biased_iv(J, 1, rtol=0), r"rtol.*\[1e-08, 0.01\].*0"),
+    (lambda: jjlib.current_biased_iv(J, 1, order=6), r"order.*None, 2, 4.*6"),
+    (lambda: jjlib.current_biased_iv(J, 1, shunt=5), r"shunt.*Shunt.*5"),
+    (lambda: jjlib.current_biased_iv(0.4, 1), r"junction.*Junction.*0.4"),
+    (lambda: jjlib.current_phase_relation(J, [np.nan]), r"phases.*nan"),
+    (lambda: jjlib.sweep(1, transparency=[0.5, 2]), r"transparency.*2"),
+    (lambda: matrix.current_biased_iv(J, 0.2, modes=4), r"modes.*\[10, 200\].*4"),
+    (lambda: usc.current(3, 1), r"order.*even.*3"),
+    (lambda: usc.current(2, 1, {2: 1}), r"harmonics.*odd.*2"),
+    (lambda: usc.current(20, 1, {1001: 1}), r"harmonics.*1001"),
+    (lambda: usc.closed_form("normal", 1), r"process.*'andreev'.*'normal'"),
+    (lambda: sp.current(sp.PulseTrain(1), 0), r"damping.*\(0, 1\].*periodic.*0"),
+    (lambda: sp.current(sp.Pulses(width=1e-4), 1e5), r"samples"),
+    (lambda: sp.current(np.sin, 0), r"phase.*Phase"),
+    (lambda: sp.SampledPhase([0, 2, 1], [0, 1, 2]), r"times.*rising.*0, 2, 1"),
+    (lambda: sp.SampledPhase([0, 1, 2], [0, 1, 2], periodic=True), r"phases.*2π"),
+    (lambda: features.grid(2, 1), r"highest voltage.*\(2, 1000\].*1"),
+    (lambda: lab.Sample(0.4), r"gap_mev and gap_ev"),
+    (lambda: lab.Sample(0.4, gap_ev=0.18), r"gap_ev.*0.1\].*0.18"),
+    (lambda: lab.Sample(0.4, gap_mev=0.18, kelvin=2, bcs=True), r"kelvin.*1.18.*2"),
+    (lambda: lab.Sample(0.4, gap_mev=0.18).iv(1e-6), r"voltages.*0.00018 V"),
+]
+
+
+@pytest.mark.parametrize(("call", "message"), CASES, ids=[message for _, message in CASES])
+def test_bad_input_is_explained(call, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        call()
+
+
+def test_the_core_imports_neither_the_lab_nor_jupyter():
+    heavy = "{'jjlib.lab', 'IPython', 'papermill', 'matplotlib', 'xarray', 'dask'}"
+    code = f"import sys, jjlib, jjlib.cli; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

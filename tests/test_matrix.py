@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+import jjlib
+from jjlib import Junction, matrix
+from jjlib.matrix import BCSLead, ChainLead
+
+JUNCTION = Junction(0.5, 0.02, 0.1)
+
+
+def test_more_modes_approach_the_scalar_solver():
+    exact = jjlib.current_biased_iv(JUNCTION, [1.0, 2.3], 1e-6)
+    curves = [matrix.current_biased_iv(JUNCTION, exact.voltage, 1e-6, modes=n) for n in (10, 40)]
+    few, many = (abs(curve.current / exact.current - 1).max() for curve in curves)
+    assert many < min(3e-4, few / 5)
+    np.testing.assert_allclose(curves[1].conductance, exact.conductance, atol=3e-3)
+    assert curves[1].critical_current == pytest.approx(exact.critical_current, rel=1e-6)
+
+
+def test_the_chain_tends_to_the_wide_band():
+    wide = matrix.voltage_biased_iv(JUNCTION, 1.3, modes=12).current[0]
+    errors = [
+        abs(matrix.voltage_biased_iv(JUNCTION, 1.3, modes=12, leads=[ChainLead(zeta)] * 2).current[0] - wide)
+        for zeta in (5, 50, 500)
+    ]
+    assert errors[1] < errors[0] / 5
+    assert errors[2] < min(errors[1] / 5, 2e-3)
+
+
+def test_the_chain_solves_its_own_dyson_equation():
+    z, zeta = 0.3 + 0.05j, 2.0
+    g = ChainLead(zeta, 0.8).green(np.array(z)) / zeta
+    tau_1, tau_3 = np.eye(2)[::-1], np.diag([1, -1])
+    np.testing.assert_allclose(np.linalg.inv(g), z * np.eye(2) + 0.8 * tau_1 - zeta**2 * tau_3 @ g @ tau_3)
+
+
+def test_unequal_gaps_conduct_from_their_sum_and_may_be_swapped():
+    leads, tunnel = [BCSLead(1), BCSLead(0.5)], Junction(1e-4, 1e-4)
+    curve = matrix.voltage_biased_iv(tunnel, [1.49, 1.505], modes=8, leads=leads)
+    assert curve.current[0] < 0.01
+    assert curve.current[1] == pytest.approx(np.pi / 2 * np.sqrt(0.5), rel=0.01)
+    one, other = (
+        matrix.current_biased_iv(JUNCTION, 1.2, modes=12, leads=pair).current
+        for pair in (leads, leads[::-1])
+    )
+    assert one == pytest.approx(other, rel=1e-4)
+
+
+def test_a_users_own_lead_is_accepted():
+    class NormalMetal:
+        edges = (1.0,)
+
+        def green(self, z):
+            return -1j * np.ones_like(z)[..., None, None] * np.eye(2)
+
+    curve = matrix.voltage_biased_iv(JUNCTION, 0.7, modes=10, leads=[NormalMetal()] * 2)
+    assert curve.current[0] == pytest.approx(0.7, rel=1e-4)
