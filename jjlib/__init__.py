@@ -12,7 +12,7 @@ from types import ModuleType
 
 from .checks import ConvergenceWarning
 from .curves import Branch, IVCurve
-from .equilibrium import critical_current, current_phase_relation
+from .equilibrium import critical_current, current_phase_relation, ideal_critical_current
 from .floquet.current_bias import current_biased_iv, trace_branch
 from .floquet.voltage_bias import voltage_biased_iv
 from .junction import Junction, Shunt
@@ -29,6 +29,7 @@ __all__ = [
     "critical_current",
     "current_biased_iv",
     "current_phase_relation",
+    "ideal_critical_current",
     "sweep",
     "trace_branch",
     "voltage_biased_iv",

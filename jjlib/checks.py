@@ -112,7 +112,7 @@ def instance(name: str, value: Any, kind: type) -> None:
         raise TypeError(f"{name} must be a {kind.__name__}, got {reprlib.repr(value)}")
 
 
-def harmonics(values: Any, highest: int = 1001) -> dict[int, complex]:
+def harmonics(values: Any, highest: int = 2001) -> dict[int, complex]:
     """Return a mapping {odd m: W_m} as a plain dict."""
     message = f"harmonics must map odd integers m, |m| <= {highest}, to finite numbers W_m, got "
     if not isinstance(values, Mapping) or not all(

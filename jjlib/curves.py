@@ -53,9 +53,18 @@ class Branch:
 
     @property
     def folds(self) -> Real:
-        """The voltages at which the branch turns round, in the order they are met."""
+        """The voltages at which the branch turns round, in the order they are met.
+
+        Two turns within 0.02 % of each other are below the trace's resolution, and cancel.
+        """
         rising = np.diff(self.voltage) > 0
-        return self.voltage[1:-1][rising[1:] != rising[:-1]]
+        turns: list[float] = []
+        for turn in self.voltage[1:-1][rising[1:] != rising[:-1]]:
+            if turns and abs(turn - turns[-1]) < 2e-4 * turn:
+                turns.pop()
+            else:
+                turns.append(turn)
+        return np.array(turns)
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else "incomplete"
@@ -136,10 +145,12 @@ class IVCurve:
     def w_harmonics(self, voltage: float, highest: int | None = None) -> dict[int, complex]:
         """The odd harmonics {m: W_m} of exp(-iφ/2) = Σ W_m exp(-imVt), with φ(0) = 0.
 
-        By default `highest`, the largest m, is as high as the solution resolves.
+        By default `highest`, the largest m, is high enough to rebuild `phase`.
         """
         _, state = self._solution(voltage)
-        highest = len(state) if highest is None else checks.integer("highest", highest, 1, 10_000)
+        highest = checks.integer(
+            "highest", 2 * len(state) if highest is None else highest, 1, 10_000
+        )
         harmonics = ripple.w_harmonics(state, highest, ripple.origin(state))
         return harmonics if voltage > 0 else {m: w.conjugate() for m, w in harmonics.items()}
 

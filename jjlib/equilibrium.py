@@ -35,6 +35,11 @@ def critical_current(junction: Junction) -> float:
     return maximum_over_phase(lambda phases: current_phase_relation(junction, phases))
 
 
+def ideal_critical_current(transparency: ArrayLike) -> Real:
+    """π/(1 + sqrt(1 - τ)): the closed form of I_c·eR_N/Δ for one channel at Γ = kT = 0."""
+    return np.pi / (1 + np.sqrt(1 - checks.array("transparency", transparency, 0, 1)))
+
+
 def maximum_over_phase(current: Callable[[Real], Real]) -> float:
     """The maximum on [0, π], by zooming, since for τ = 1 it lies at a jump."""
     low, high = 0.0, np.pi

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from . import checks
 from .arrays import Real
 
-__all__ = ["find", "grid", "strength"]
+__all__ = ["divisors", "find", "grid", "strength"]
 
 
 def grid(lowest: float, highest: float, points: int = 200, width: float = 0.01) -> Real:
@@ -62,8 +62,15 @@ def find(voltages: ArrayLike, values: ArrayLike, floor: float = 1e-3) -> Real:
     slope = np.gradient(_resampled(index, values, even))
     curvature = np.abs(ndimage.gaussian_filter1d(slope, 0.015 / step, order=1, mode="nearest"))
     surroundings = ndimage.median_filter(curvature, round(1 / step), mode="mirror")
-    height = np.maximum(floor * curvature.max(), 4 * surroundings)
-    return 2 / even[signal.find_peaks(curvature, height, distance=0.5 / step)[0]]
+    height = np.maximum(floor * curvature.max(), 3 * surroundings)
+    peaks = even[signal.find_peaks(curvature, height, distance=0.5 / step)[0]]
+    return 2 / peaks[(peaks > index[0] + 0.1) & (peaks < index[-1] - 0.1)]
+
+
+def divisors(voltages: ArrayLike, values: ArrayLike, floor: float = 1e-3) -> list[float]:
+    """2/V at each feature that `find` gives: a whole number if within 0.1 of one."""
+    found = (2 / find(voltages, values, floor)).tolist()
+    return [round(n) if abs(n - round(n)) < 0.1 else round(n, 1) for n in found]
 
 
 def _against_divisor(voltages: ArrayLike, values: ArrayLike) -> tuple[Real, Real]:

@@ -8,6 +8,7 @@ import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from . import checks
 from .curves import IVCurve
@@ -18,7 +19,9 @@ __all__ = [
     "CURRENT",
     "TIME",
     "VOLTAGE",
+    "compress",
     "draw_process",
+    "log_voltage_axis",
     "mark_subharmonics",
     "panels",
     "use_style",
@@ -63,6 +66,26 @@ def panels(
     return figure, axes.ravel()
 
 
+def log_voltage_axis(ax: Axes) -> None:
+    """A logarithmic voltage axis with plain numbers, on which high subharmonics have room."""
+    ax.set(xscale="log", xlabel=VOLTAGE)
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+
+
+def compress(ax: Axes, linear: float = 1.0) -> None:
+    """Make the y axis logarithmic beyond ±`linear`, so that peaks of any height can be seen."""
+    ax.set_yscale("asinh", linear_width=linear)
+    low, high = ax.get_ylim()
+    stride = 1 if max(high, -low) < 300 else 2
+    ticks = [sign * 10.0**n for n in range(stride - 1, 16, stride) for sign in (-1, 1)]
+    ax.set_yticks([tick for tick in [0, *ticks] if low <= tick <= high])
+    ax.set_yticks([], minor=True)
+    if stride == 1:
+        ax.yaxis.set_major_formatter("{x:g}")
+
+
 def mark_subharmonics(ax: Axes, highest: int = 8, *, labelled: int = 4) -> None:
     """Draw lines at V = 2/n up to n = `highest`, and name the first `labelled` above the axes."""
     low, high = ax.get_xlim()
@@ -72,6 +95,7 @@ def mark_subharmonics(ax: Axes, highest: int = 8, *, labelled: int = 4) -> None:
     if names := {2 / n: f"$\\frac{{2}}{{{n}}}$" for n in shown if n <= labelled}:
         top = ax.secondary_xaxis("top")
         top.set_xticks(list(names), list(names.values()))
+        top.tick_params(which="minor", top=False, labeltop=False)
         top.tick_params(length=0, labelcolor="0.35", pad=2)
     ax.set_xlim(low, high)
 

@@ -17,9 +17,21 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from . import plotting, storage
+from .claims import Claim
 from .runner import OUTPUT_VARIABLE
 
-__all__ = ["bound", "number", "numbers", "say", "setup", "show", "table"]
+__all__ = [
+    "Claim",
+    "bound",
+    "claims_table",
+    "listed",
+    "number",
+    "numbers",
+    "say",
+    "setup",
+    "show",
+    "table",
+]
 
 
 def setup() -> None:
@@ -40,6 +52,11 @@ def number(value: float, digits: int = 3) -> str:
     if power and 0 <= int(power) < 6:
         return f"{float(mantissa) * 10 ** int(power):.0f}"
     return mantissa.rstrip(".") + (f"e{int(power)}" if power else "")
+
+
+def listed(values: Iterable[Any]) -> str:
+    """A list of parameters, as they were given."""
+    return ", ".join(map(str, values)) or "none"
 
 
 def numbers(values: Iterable[float], digits: int = 3) -> str:
@@ -66,6 +83,22 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         [number(cell) if isinstance(cell, float) else str(cell) for cell in line] for line in lines
     )
     say("\n".join("| " + " | ".join(line) + " |" for line in cells))
+
+
+def claims_table(claims: Sequence[Claim], first: int = 1) -> None:
+    """Show claims with their numbers and verdicts, counting from `first`."""
+
+    def measured(value: float) -> str:
+        return bound(value) if abs(value) < 1e-3 else number(value, 2)
+
+    rows = []
+    for count, claim in enumerate(claims, first):
+        found = f"{claim.measure}: {measured(claim.value)}"
+        if claim.corrected is not None:
+            found += f" as printed, {measured(claim.corrected)} corrected"
+        statement = f"**{count}.** {claim.statement} ([{claim.page}]({claim.page}.ipynb))"
+        rows.append([statement, found, claim.criterion, claim.verdict])
+    table(["Statement", "We compute", "Criterion", "Verdict"], rows)
 
 
 def show(figure: Figure, name: str, caption: str, digits: int = 3) -> None:

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from . import storage
 
 OUTPUT_VARIABLE = "JJLIB_OUTPUT"  # The folder in which `report.show` saves figures.
+QUIET_KERNEL = ["--IPKernelApp.log_level=ERROR"]
 
 
 class Notebook(NamedTuple):
@@ -107,7 +108,7 @@ def run(name: str, words: Mapping[str, str], folder: Path) -> list[Path]:
         try:
             papermill.execute_notebook(
                 notebook.path, Path(scratch, target.name), parameters, progress_bar=os.isatty(2),
-                kernel_name="python3", extra_arguments=["--IPKernelApp.log_level=ERROR"],
+                kernel_name="python3", extra_arguments=QUIET_KERNEL,
             )  # fmt: skip
         except papermill.PapermillExecutionError as error:
             plain = error.ename in ("ValueError", "TypeError")

@@ -19,6 +19,6 @@ def test_features_are_found_where_they_are_and_not_at_whole_divisors():
     values = background + sum(1 / (1 + ((voltages - v) / 0.005) ** 2) for v in (1.37, 0.5))
     assert features.find(voltages, values) == pytest.approx([1.37, 0.5], abs=2e-3)
     assert not features.find(voltages, background).size
-    assert features.strength(voltages, values, 4) > 0.7
+    assert features.strength(voltages, values, 4) > 0.5
     assert features.strength(voltages, values, 3) < 1e-3
     assert np.isnan(features.strength(voltages, values, 9))

@@ -4,6 +4,7 @@ import pytest
 import jjlib
 from jjlib import Junction, matrix
 from jjlib.matrix import BCSLead, ChainLead
+from tests.benchmarks import baseline
 
 JUNCTION = Junction(0.5, 0.02, 0.1)
 
@@ -20,25 +21,33 @@ def test_more_modes_approach_the_scalar_solver():
 def test_the_chain_tends_to_the_wide_band():
     wide = matrix.voltage_biased_iv(JUNCTION, 1.3, modes=12).current[0]
     errors = [
-        abs(matrix.voltage_biased_iv(JUNCTION, 1.3, modes=12, leads=[ChainLead(zeta)] * 2).current[0] - wide)
+        abs(
+            matrix.voltage_biased_iv(JUNCTION, 1.3, modes=12, leads=[ChainLead(zeta)] * 2).current[
+                0
+            ]
+            - wide
+        )
         for zeta in (5, 50, 500)
     ]
     assert errors[1] < errors[0] / 5
-    assert errors[2] < min(errors[1] / 5, 2e-3)
+    assert errors[2] == pytest.approx(errors[1] / 10, rel=0.05)  # The correction is of order Δ/ζ.
 
 
 def test_the_chain_solves_its_own_dyson_equation():
     z, zeta = 0.3 + 0.05j, 2.0
     g = ChainLead(zeta, 0.8).green(np.array(z)) / zeta
     tau_1, tau_3 = np.eye(2)[::-1], np.diag([1, -1])
-    np.testing.assert_allclose(np.linalg.inv(g), z * np.eye(2) + 0.8 * tau_1 - zeta**2 * tau_3 @ g @ tau_3)
+    np.testing.assert_allclose(
+        np.linalg.inv(g), z * np.eye(2) + 0.8 * tau_1 - zeta**2 * tau_3 @ g @ tau_3
+    )
 
 
 def test_unequal_gaps_conduct_from_their_sum_and_may_be_swapped():
-    leads, tunnel = [BCSLead(1), BCSLead(0.5)], Junction(1e-4, 1e-4)
-    curve = matrix.voltage_biased_iv(tunnel, [1.49, 1.505], modes=8, leads=leads)
-    assert curve.current[0] < 0.01
-    assert curve.current[1] == pytest.approx(np.pi / 2 * np.sqrt(0.5), rel=0.01)
+    leads, tunnel = [BCSLead(1), BCSLead(0.5)], Junction(1e-6, 1e-6)
+    curve = matrix.voltage_biased_iv(tunnel, [1.49, 1.51], modes=8, leads=leads)
+    assert curve.current[0] < 1e-3
+    step = curve.current[1] - 0.01 * curve.conductance[1]
+    assert step == pytest.approx(np.pi / 2 * np.sqrt(0.5), rel=1e-3)
     one, other = (
         matrix.current_biased_iv(JUNCTION, 1.2, modes=12, leads=pair).current
         for pair in (leads, leads[::-1])
@@ -55,3 +64,9 @@ def test_a_users_own_lead_is_accepted():
 
     curve = matrix.voltage_biased_iv(JUNCTION, 0.7, modes=10, leads=[NormalMetal()] * 2)
     assert curve.current[0] == pytest.approx(0.7, rel=1e-4)
+
+
+def test_the_benchmarks_baseline_computes_the_same_current():
+    curve = jjlib.current_biased_iv(Junction.from_coupling(0.36, 0.1), 1.5)
+    plain = baseline.dc_current(0.36, 0.1, 1.5, curve.w_harmonics(1.5))
+    assert plain == pytest.approx(curve.current[0], rel=2e-3)

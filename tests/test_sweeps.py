@@ -16,7 +16,9 @@ def test_results_are_labelled_by_their_parameters():
     result = jjlib.sweep(VOLTAGES, transparency=[0.2, 0.6], temperature=[0, 0.1, 0.3])
     assert result.current.dims == ("transparency", "temperature", "voltage")
     expected = jjlib.current_biased_iv(jjlib.Junction(0.6, temperature=0.1), VOLTAGES)
-    np.testing.assert_allclose(result.current.sel(transparency=0.6, temperature=0.1), expected.current)
+    np.testing.assert_allclose(
+        result.current.sel(transparency=0.6, temperature=0.1), expected.current
+    )
     assert result.converged.all()
 
 
@@ -24,9 +26,14 @@ def test_results_are_labelled_by_their_parameters():
 def test_a_dask_cluster_serves_as_the_executor():
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(host="127.0.0.1", **options) as cluster, cluster.get_client() as client:
+    with (
+        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
+        cluster.get_client() as client,
+    ):
         remote = jjlib.sweep(VOLTAGES, transparency=TRANSPARENCIES, executor=client.get_executor())
-    np.testing.assert_allclose(remote.current, jjlib.sweep(VOLTAGES, transparency=TRANSPARENCIES).current)
+    np.testing.assert_allclose(
+        remote.current, jjlib.sweep(VOLTAGES, transparency=TRANSPARENCIES).current
+    )
 
 
 def test_a_killed_sweep_resumes_without_redoing_or_losing_a_curve(tmp_path, monkeypatch):
@@ -49,7 +56,9 @@ jjlib.sweep({VOLTAGES}, transparency={TRANSPARENCIES}, folder={str(tmp_path)!r})
 
 def test_one_failed_task_does_not_lose_the_others(tmp_path, monkeypatch):
     solve = sweeps._solve
-    monkeypatch.setattr(sweeps, "_solve", lambda *a: 1 / 0 if a[-1].transparency == 0.2 else solve(*a))
+    monkeypatch.setattr(
+        sweeps, "_solve", lambda *a: 1 / 0 if a[-1].transparency == 0.2 else solve(*a)
+    )
     with ThreadPoolExecutor(2) as pool, pytest.raises(ZeroDivisionError):
         jjlib.sweep(VOLTAGES, transparency=TRANSPARENCIES, folder=tmp_path, executor=pool)
     assert len(list(tmp_path.iterdir())) == 3
@@ -57,4 +66,6 @@ def test_one_failed_task_does_not_lose_the_others(tmp_path, monkeypatch):
 
 def test_saved_curves_keep_their_names(tmp_path):
     jjlib.sweep(VOLTAGES, transparency=0.2, bias="voltage", folder=tmp_path)
-    assert [path.name for path in tmp_path.iterdir()] == ["NAME"]
+    assert [path.name for path in tmp_path.iterdir()] == [
+        "tau0.2_gamma0.01_kT0_1dbfad1879fa87b3.npz"
+    ]

@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from .request import LOST, Point
 
 TRACE_TOLERANCE = 1e-3
 _RETRACE_TOLERANCE = 2e-5
+_MOST_TURNS = 6
 
 
 def trace(problem: Problem, lowest: float, tolerance: float, deadline: float) -> Iterator[Node]:
@@ -31,7 +33,38 @@ def trace(problem: Problem, lowest: float, tolerance: float, deadline: float) ->
     node = settle(problem, np.array([start]), start, tolerance, math.inf)
     if node is not None:
         yield node
-        yield from follow(problem, node, lowest, tolerance, deadline)
+        yield from _descend(problem, node, lowest, tolerance, deadline)
+
+
+def _descend(
+    problem: Problem, node: Node, lowest: float, tolerance: float, deadline: float
+) -> Iterator[Node]:
+    """`follow`, which is done again more finely where it goes round in circles.
+
+    Two sheets may almost touch beside a fold, and a coarse grid can join them into
+    a closed loop. So the nodes after a fold are held back until the fold is passed.
+    """
+    passed, held = [node], []
+    for node in follow(problem, passed[0], lowest, tolerance, deadline):
+        held.append(node)
+        target = max(lowest, 0.99 * held[0].voltage)
+        if held[0].direction < 0 or node.voltage <= target:
+            yield from held
+            passed, held = passed + held, []
+        elif np.count_nonzero(np.diff([node.direction for node in held])) >= _MOST_TURNS:
+            break
+    else:
+        yield from held
+        return
+    clear = [node for node in passed if distance(node.state, held[0].state) > 0.15] or passed[:1]
+    start = settle(problem, clear[-1].state, clear[-1].voltage, tolerance / 10, 0.03)
+    if start is None or start.direction > 0 or tolerance < _RETRACE_TOLERANCE:
+        return
+    finer = _descend(problem, start, target, tolerance / 10, deadline)
+    for node in dropwhile(lambda n: n.direction < 0 and n.voltage >= passed[-1].voltage, finer):
+        yield node
+        if node.voltage <= target:
+            yield from _descend(problem, node, lowest, tolerance, deadline)
 
 
 def solve_voltages(

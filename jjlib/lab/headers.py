@@ -51,7 +51,8 @@ def heading_cells(line: str, delimiter: str, width: int) -> list[str]:
     line = line.strip(" ").lstrip("#%!/* ")
     words = re.findall(r"""[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]]|\s+/\s+\S+|\s+in\s+\S+)?|\S+""", line)
     others = [table.split(line, other) for other in table.DELIMITERS if other != " "]
-    spaced = [re.split(r"\s{2,}|\t", line.strip()), words, table.split(line, " ")]
+    bracketed = re.split(r"(?<=[)\]])\s+", line.strip())
+    spaced = [re.split(r"\s{2,}|\t", line.strip()), words, bracketed, table.split(line, " ")]
     own = table.split(line, delimiter)
     ways = [*others, *spaced] if delimiter == " " else [own, *others]
     fitting = next(

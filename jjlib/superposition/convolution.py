@@ -5,6 +5,7 @@ against each linear piece. The error then falls as the step squared, so two step
 give an extrapolation and an error estimate.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -17,7 +18,6 @@ from ..quadrature import gauss_rule
 Kernel = Callable[[Real], np.ndarray]
 
 MAX_SAMPLES = 4_000_000  # This bounds the memory to about 1 GB.
-_DECAY = 14.0  # Memory is cut where the damping has reached exp(-_DECAY).
 
 
 def cell_moments(kernel: Kernel, edges: Real) -> tuple[np.ndarray, np.ndarray]:
@@ -60,9 +60,13 @@ def checked_damping(damping: Any, needed: str = "") -> float:
     return damping
 
 
-def memory(damping: float) -> float:
-    """The lag beyond which a closed loop of damped Green's functions is negligible."""
-    return _DECAY / (2 * damping)
+def memory(damping: float, atol: float) -> float:
+    """The lag beyond which a loop of Green's functions, of size damping^(-1/2), is negligible."""
+    return math.log(30 / (_checked_atol(atol) * math.sqrt(damping))) / (2 * damping)
+
+
+def _checked_atol(atol: Any) -> float:
+    return checks.number("atol", atol, 1e-8, 1)
 
 
 class Extrapolated(NamedTuple):
@@ -76,7 +80,7 @@ def extrapolate(compute: Callable[[float], np.ndarray], step: float, atol: float
 
     The error is that of the last step, before extrapolation, so it errs on the safe side.
     """
-    atol = checks.number("atol", atol, 1e-8, 1)
+    atol = _checked_atol(atol)
     fine, coarse = compute(step / 2), compute(step)
     while (error := float(np.abs(fine - coarse).max()) / 3) > atol:
         step /= 2

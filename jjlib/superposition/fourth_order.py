@@ -59,7 +59,7 @@ def fourth_order_current(
     step, times = first_step(phase), checks.vector("times", times)
     damping = checked_damping(damping, "for a periodic phase" if phase.period else "")
     start = float(phase.start or 0)
-    span = memory(damping) if damping else max(float(times.max()) - start, 0)
+    span = memory(damping, atol) if damping else max(float(times.max()) - start, 0)
 
     def compute(step: float) -> Complex:
         lags = step * np.arange(sample_count(span, step))

@@ -32,6 +32,15 @@ class Phase(ABC):
         """V(t) = φ'(t)/2."""
         return self._voltage(checks.array("times", times))
 
+    def harmonics(self, highest: int = 21) -> dict[int, complex]:
+        """The {m: W_m} of a periodic phase up to |m| = `highest`, for use with `usc`."""
+        if self.period is None:
+            raise ValueError("harmonics needs a periodic phase")
+        highest = checks.integer("highest", highest, 1, 2001)
+        count = 4 * highest + 40 * math.ceil(self.period / self.time_scale)
+        spectrum = np.fft.ifft(np.exp(-0.5j * self(2 * self.period * np.arange(count) / count)))
+        return {m: complex(spectrum[m]) for m in range(-highest, highest + 1) if m % 2}
+
     @abstractmethod
     def _phase(self, times: Real) -> Real: ...
 

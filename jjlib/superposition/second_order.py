@@ -53,7 +53,10 @@ def current(phase: Phase, times: ArrayLike, damping: float = 0.0, *, atol: float
     def compute(step: float) -> Complex:
         if phase.period:
             return np.array(
-                [_periodic(k, factor, phase.period, damping, times, step) for k in kernels]
+                [
+                    _periodic(k, factor, phase.period, memory(damping, atol), times, step)
+                    for k in kernels
+                ]
             )
         start = float(phase.start or 0)
         before = factor(np.array(start))
@@ -82,14 +85,14 @@ def _periodic(
     kernel: Kernel,
     signal: Callable[[Real], Complex],
     period: float,
-    damping: float,
+    span: float,
     times: Real,
     step: float,
 ) -> Complex:
     """The same for a signal that changes sign every period: the kernel is wrapped round."""
     points = 2 ** int(np.ceil(np.log2(2 * period / step))) * 2
     step = 2 * period / points
-    weights = hat_weights(kernel, step, sample_count(memory(damping), step))
+    weights = hat_weights(kernel, step, sample_count(span, step))
     wrapped = np.bincount(np.arange(len(weights)) % points, weights, points)
     grid = step * np.arange(points + 1)
     result = np.fft.ifft(np.fft.fft(wrapped) * np.fft.fft(signal(grid[:-1])))

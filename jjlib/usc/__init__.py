@@ -9,12 +9,13 @@ W(t) = Σ W_m exp(-imVt); the default, {1: 1}, is voltage bias.
 from .closed_forms import closed_form
 from .expansion import Contribution, Parts, current, current_harmonics
 from .series import current_on_phase, partial_sums
-from .singular import Singularity, singularities
+from .singular import Singularity, andreev_paths, singularities
 
 __all__ = [
     "Contribution",
     "Parts",
     "Singularity",
+    "andreev_paths",
     "closed_form",
     "current",
     "current_harmonics",

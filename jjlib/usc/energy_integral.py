@@ -24,7 +24,10 @@ def checked_voltages(voltages: ArrayLike) -> Real:
 
 
 def checked_harmonics(harmonics: Mapping[int, complex] | None) -> dict[int, complex]:
-    return checks.harmonics({1: 1} if harmonics is None else harmonics)
+    """The harmonics, without those that are only rounding error."""
+    given = checks.harmonics({1: 1} if harmonics is None else harmonics)
+    least = 1e-14 * max(map(abs, given.values()))
+    return {m: w for m, w in given.items() if abs(w) >= least}
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,22 @@ class Singularity(NamedTuple):
         return "Andreev reflection" if len(self.steps) == 2 else "multiple Andreev reflection"
 
 
+def andreev_paths(a: int, b: int) -> dict[str, tuple[float, list[float]]]:
+    """The paper's resonant processes I, II and III for two steps aV and bV, with a, b odd.
+
+    Each is the resonant voltage and the three energies that the quasiparticle visits.
+    """
+    checks.harmonics({checks.integer("a", a, 1, 99): 1, checks.integer("b", b, 1, 99): 1})
+    return {
+        name: (voltage, [-1.0, first * voltage - 1, (a + b) * voltage - 1])
+        for name, voltage, first in [
+            ("I", 2 / (a + b), a),
+            ("II", 2 / (a + b), b),
+            ("III", 2 / b, b),
+        ]
+    }
+
+
 def singularities(order: int, harmonics: Iterable[int] = (1,)) -> list[Singularity]:
     """Every process that makes the DC current of `order` singular, from high voltage down.
 

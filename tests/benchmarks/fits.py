@@ -33,7 +33,9 @@ def report():
             fits.append(lab.fit(noisy(curve, seed), 3, bias=bias, gap_mev=GAP_MEV, progress=False))
             seconds.append(time.perf_counter() - start)
         errors = np.array([fit.transparency - TRUTH for fit in fits])
-        print(f"{bias} bias, {seeds} seeds: median {np.median(seconds):.1f} s, most {max(seconds):.1f} s")
+        print(
+            f"{bias} bias, {seeds} seeds: median {np.median(seconds):.1f} s, most {max(seconds):.1f} s"
+        )
         print("  largest error:    ", abs(errors).max(axis=0).round(4))
         print("  rms error:        ", np.sqrt(np.mean(errors**2, axis=0)).round(4))
         print("  mean uncertainty: ", np.mean([fit.uncertainty for fit in fits], axis=0).round(4))

@@ -118,7 +118,6 @@ def test_even_subharmonics_need_strong_coupling(fig1):
         {n: features.strength(curve.voltage, curve.conductance, n) for n in (2, 3, 4)}
         for curve in fig1.values()
     )
-    print(weak, strong)
     for n in (2, 4):
         assert weak[n] < 0.05 * weak[3]
         assert strong[n] > 0.3 * strong[3]
@@ -152,6 +151,13 @@ def test_a_fold_is_followed_and_marked():
     finer = jjlib.trace_branch(junction, 0.245, rtol=1e-4)
     np.testing.assert_allclose(finer.folds[:2], curve.branch.folds[:2], atol=1e-3)
     assert not jjlib.trace_branch(Junction(0.7, 0.01), 0.245).folds.size
+
+
+def test_a_trace_that_circles_beside_a_fold_is_redone_more_finely():
+    junction = Junction(0.020693550427170835, 1e-4, 0.3751699894819983)
+    curve = jjlib.current_biased_iv(junction, [0.34, 0.31])
+    assert curve.converged.all()
+    assert curve.branch.folds == pytest.approx([0.3324, 0.4132], abs=3e-4)
 
 
 def test_a_time_limit_flags_the_rest_and_keeps_the_first_points(monkeypatch):

@@ -13,7 +13,12 @@ def test_ballistic_excess_current_is_eight_thirds():
 def test_the_lowest_voltage_and_gamma_converge():
     curves = [jjlib.voltage_biased_iv(Junction(t, 1e-6), [0.01, 0.1, 1, 2]) for t in (1e-4, 0.9, 1)]
     assert all(curve.converged.all() and (curve.current > 0).all() for curve in curves)
-    assert curves[-1].current[0] == pytest.approx(2, rel=0.02)  # Averin and Bardas's 2eΔ/πħ
+
+
+def test_a_ballistic_contact_carries_its_mean_supercurrent_at_low_voltage():
+    """The mean of π|sin(φ/2)| is 2; the first correction goes as V^(2/3)."""
+    curve = jjlib.voltage_biased_iv(Junction(1, 1e-6), [0.01, 0.02, 0.04])
+    assert np.polyfit(curve.voltage ** (2 / 3), curve.current, 2)[-1] == pytest.approx(2, abs=5e-3)
 
 
 def test_channels_add_by_their_conductance():

@@ -22,9 +22,15 @@ def test_three_channels_are_recovered_with_honest_uncertainties(clean):
 
 
 def test_gap_broadening_and_offset_are_recovered(clean):
-    both = lab.Measurement(np.append(clean.voltage, -clean.voltage) + 4e-6, np.append(clean.current, -clean.current))
+    both = lab.Measurement(
+        np.append(clean.voltage, -clean.voltage) + 4e-6, np.append(clean.current, -clean.current)
+    )
     fit = lab.fit(noisy(both, 0), 3, bias="voltage", gamma=0.03, free=["gamma", "offset"])
-    for (value, uncertainty), truth in [(fit.gap_mev, GAP_MEV), (fit.gamma, 0.01), (fit.offset, 4e-6)]:
+    for (value, uncertainty), truth in [
+        (fit.gap_mev, GAP_MEV),
+        (fit.gamma, 0.01),
+        (fit.offset, 4e-6),
+    ]:
         assert abs(value - truth) < 4 * uncertainty < 0.4 * truth
     np.testing.assert_allclose(fit.transparency, TRUTH, atol=0.02)
 

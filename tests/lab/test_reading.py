@@ -20,7 +20,9 @@ def read(tmp_path, content, **options):
 
 
 def assert_is_the_sample(data):
-    np.testing.assert_allclose(np.transpose([data.voltage, data.current]), np.multiply(ROWS, [1e-3, 1e-9]), rtol=1e-12)
+    np.testing.assert_allclose(
+        np.transpose([data.voltage, data.current]), np.multiply(ROWS, [1e-3, 1e-9]), rtol=1e-12
+    )
 
 
 CLEAN = text("voltage [mV],current [nA]")
@@ -44,7 +46,10 @@ FILES = {
     "old line ends": CLEAN.replace("\n", "\r"),
     "minus sign": CLEAN.replace("-", "−"),
     "thousands": text("V (mV);I (nA)", "{v};{i}", comma=True).replace("1250", "1.250"),
-    **{name: MICRO.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp1251")},
+    **{
+        name: MICRO.encode(name)
+        for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp1251")
+    },
     **{f"micro as {mu}": MICRO.replace("µ", mu) for mu in ("u", "μ", "Μ", "micro", "Âµ")},
 }
 
@@ -62,8 +67,16 @@ UNITS = {"voltage_unit": "mV", "current_unit": "nA"}
     [
         (text("voltage,current,time", "{v},{i},1"), "states no unit.*--voltage-unit", UNITS),
         (text("V (mV),I"), "states no unit.*--current-unit", {"current_unit": "nA"}),
-        (text(""), "no header.*--voltage-column", {"voltage_column": 1, "current_column": "2", **UNITS}),
-        (text("V1 (mV),V2 (mV),I (nA)", "7,{v},{i}"), "several.*--voltage-column", {"voltage_column": "V2"}),
+        (
+            text(""),
+            "no header.*--voltage-column",
+            {"voltage_column": 1, "current_column": "2", **UNITS},
+        ),
+        (
+            text("V1 (mV),V2 (mV),I (nA)", "7,{v},{i}"),
+            "several.*--voltage-column",
+            {"voltage_column": "V2"},
+        ),
         (MICRO.encode("cp850"), "no unit that jjlib knows", {"encoding": "cp850"}),
     ],
 )

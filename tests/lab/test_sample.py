@@ -15,11 +15,15 @@ def test_a_tunnel_barrier_has_the_ambegaokar_baratoff_current_and_ohms_law():
 
 
 def test_units_become_the_reduced_parameters():
-    sample = lab.Sample([0.7, 0.3], gap_mev=1, kelvin=1.160452, shunt_resistance=2581.28, capacitance=5.1e-17)
+    sample = lab.Sample(
+        [0.7, 0.3], gap_mev=1, kelvin=1.160452, shunt_resistance=2581.28, capacitance=5.1e-17
+    )
     assert sample.normal_resistance == pytest.approx(12906.4, rel=1e-5)
     assert sample.junction.temperature == pytest.approx(0.1, rel=1e-5)
     assert (sample.shunt.conductance, sample.shunt.capacitance) == pytest.approx((5, 1), rel=1e-4)
-    reduced = jjlib.current_biased_iv(jjlib.Junction([0.7, 0.3], 0.01, 0.1), 1.5, shunt=jjlib.Shunt(5, 1))
+    reduced = jjlib.current_biased_iv(
+        jjlib.Junction([0.7, 0.3], 0.01, 0.1), 1.5, shunt=jjlib.Shunt(5, 1)
+    )
     assert sample.iv(1.5e-3).current == pytest.approx(reduced.current * 1e-3 / 12906.4, rel=1e-4)
     driven = sample.iv(1.5e-3, "voltage")
     assert driven.current - driven.junction_current == pytest.approx(1.5e-3 / 2581.28)

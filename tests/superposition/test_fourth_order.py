@@ -18,7 +18,9 @@ def test_the_equilibrium_current_is_the_second_harmonic_of_the_exact_one():
     assert coefficient == pytest.approx(-1, rel=1e-3)
 
 
-@pytest.mark.parametrize(("damping", "outer", "middle"), [(0.04, -1.296, 3.704), (0.01, -3.524, 8.107)])
+@pytest.mark.parametrize(
+    ("damping", "outer", "middle"), [(0.04, -1.296, 3.704), (0.01, -3.524, 8.107)]
+)
 def test_the_three_terms_of_the_critical_current(damping, outer, middle):
     found = sp.fourth_order_current(sp.Pulses(height=0), 0, damping)
     np.testing.assert_allclose(found.terms[:, 0], [outer, middle, outer], atol=1e-3)
@@ -41,26 +43,50 @@ def test_the_two_charge_response_follows_its_asymptote():
 
 def test_the_first_term_after_a_sharp_step_is_built_from_the_responses():
     wide, narrow = (
-        sp.fourth_order_current(sp.Pulses(width=w), LAGS, 0.04, atol=0.01).terms[0] for w in (0.04, 0.02)
+        sp.fourth_order_current(sp.Pulses(width=w), LAGS, 0.04, atol=0.01).terms[0]
+        for w in (0.04, 0.02)
     )
     r = sp.fourth_order_responses([0, *LAGS], 0.04)
-    np.testing.assert_allclose(2 * narrow - wide, (r.j1[0] - 2 * (r.j1 - r.q2) - 2 * r.j3)[1:], atol=3e-3)
+    np.testing.assert_allclose(
+        2 * narrow - wide, (r.j1[0] - 2 * (r.j1 - r.q2) - 2 * r.j3)[1:], atol=3e-3
+    )
 
 
 def test_undamped_amplitude_after_a_sharp_step():
-    wide, narrow = (sp.fourth_order_current(sp.Pulses(width=w), LAGS).amplitude for w in (0.004, 0.002))
-    np.testing.assert_allclose(2 * narrow - wide, [2.0364, 3.7267, 4.4731, -0.8445, 3.3869], atol=4e-4)
+    wide, narrow = (
+        sp.fourth_order_current(sp.Pulses(width=w), LAGS).amplitude for w in (0.004, 0.002)
+    )
+    np.testing.assert_allclose(
+        2 * narrow - wide, [2.0364, 3.7267, 4.4731, -0.8445, 3.3869], atol=4e-4
+    )
 
 
 def test_the_pair_current_equals_the_frequency_domain_one():
-    """The damping's effect goes as its square root, so it is extrapolated away."""
-    curve = jjlib.current_biased_iv(jjlib.Junction(0.5, 0.1), 0.8)
-    times = np.array([0.2, 1.5, 3.0])
-    dampings = np.array([0.004, 0.002, 0.001])
-    phase = sp.FloquetPhase(curve, 0.8)
-    found = [sp.fourth_order_current(phase, times, damping, atol=0.1).pair for damping in dampings]
-    harmonics = usc.current_harmonics(4, 0.8, curve.w_harmonics(0.8, 17), count=10, gamma=1e-4, rtol=1e-3).pair
-    expected = 2 * (np.exp(-1.6j * np.outer(times, np.arange(10))) @ harmonics).real - harmonics[0].real
-    print(found, expected)
+    """The damping is extrapolated away. Harmonics with mV > 2 are kept weak, since they
+    diverge as its logarithm, which it and the Dynes broadening cut off differently."""
+    phase, times = sp.RSJPhase(0.57, 0.1), np.array([0.4, 1.5, 3.0, 4.4])
+    dampings = np.array([0.008, 0.004, 0.002])
+    found = [sp.fourth_order_current(phase, times, damping, atol=0.01).pair for damping in dampings]
+    harmonics = usc.current_harmonics(4, 0.57, phase.harmonics(11), count=7, gamma=1e-5).pair
+    waves = np.exp(-2j * 0.57 * np.outer(times, np.arange(7)))
+    expected = 2 * (waves @ harmonics).real - harmonics[0].real
     np.testing.assert_allclose(np.polyfit(np.sqrt(dampings), found, 2)[-1], expected, atol=5e-3)
     assert abs(expected).max() > 0.5
+
+
+def test_dc_check_values_for_two_harmonics():
+    class TwoHarmonics(sp.RSJPhase):
+        def _phase(self, times):  # It is complex, because |W| is not 1.
+            return 2j * np.log(0.8 * np.exp(-0.7j * times) + 0.5 * np.exp(0.4j + 0.7j * times))
+
+    times, dampings = (
+        np.linspace(0, np.pi / 0.7, 6, endpoint=False),
+        np.array([0.016, 0.004, 0.001]),
+    )
+    found = [
+        sp.fourth_order_current(TwoHarmonics(0.7), times, g, atol=3e-3).pair.mean()
+        for g in dampings
+    ]
+    # The check values lie 5e-4 above ours at every step size; ours have the right limit.
+    assert found == pytest.approx([0.8993, 0.8890, 0.8857], abs=7e-4)
+    assert np.polyfit(np.sqrt(dampings), found, 2)[-1] == pytest.approx(0.88367, abs=2e-4)

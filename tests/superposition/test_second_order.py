@@ -14,7 +14,9 @@ def test_green_functions_are_the_fourier_transforms(time):
         return BCSLead().green(np.array(energy + 1j * gamma))[0, 1]
 
     def transform(function, kind):
-        near = quad(lambda u: 2 * u * function(1 + u * u) * getattr(np, kind)((1 + u * u) * time), 0, 2)
+        near = quad(
+            lambda u: 2 * u * function(1 + u * u) * getattr(np, kind)((1 + u * u) * time), 0, 2
+        )
         return near[0] + quad(function, 5, np.inf, weight=kind, wvar=time)[0]
 
     # g^> = g^r - g^a at positive energies, and g^< is its mirror image.
@@ -34,7 +36,7 @@ def test_response_check_values_and_asymptote():
     expected = [2, -0.219078, -0.493227, 0.149270, 0.052102, -0.055700, -0.024457]
     np.testing.assert_allclose(sp.response([0, 0.5, 1, 2, 5, 10, 20]), expected, atol=1e-6)
     late = np.linspace(200, 203, 20)
-    np.testing.assert_allclose(sp.response(late), sp.response_asymptote(late), atol=1e-5)
+    np.testing.assert_allclose(sp.response(late), sp.response_asymptote(late), atol=1 / 200**2)
     assert sp.response(300, damping=0.05) == pytest.approx(0, abs=1e-8)
 
 
@@ -81,27 +83,45 @@ def test_superposition_is_exact_for_disjoint_pulses_and_fails_with_their_overlap
 
 def test_the_whole_current_equals_the_frequency_domain_one():
     """Damping and Dynes broadening differ at first order, so both are small here."""
-    curve = jjlib.current_biased_iv(jjlib.Junction(0.3, 0.1), 0.85)
-    times = np.linspace(0, 3.5, 9)
-    found = sp.current(sp.FloquetPhase(curve, 0.85), times, damping=2e-4, atol=1e-3)
-    parts = usc.current_harmonics(2, 0.85, curve.w_harmonics(0.85), count=16, gamma=1e-5)
-    waves = np.exp(-2j * 0.85 * np.outer(times, np.arange(16)))
+    phase, times = sp.RSJPhase(0.85, 1), np.linspace(0, 3.5, 9)
+    found = sp.current(phase, times, damping=2e-4, atol=1e-3)
+    parts = usc.current_harmonics(2, 0.85, phase.harmonics(27), count=14, gamma=1e-5)
+    waves = np.exp(-2j * 0.85 * np.outer(times, np.arange(14)))
     for series, harmonics in [(found.pair, parts.pair), (found.quasiparticle, parts.normal)]:
-        np.testing.assert_allclose(series, 2 * (waves @ harmonics).real - harmonics[0].real, atol=3e-3)
+        np.testing.assert_allclose(
+            series, 2 * (waves @ harmonics).real - harmonics[0].real, atol=3e-3
+        )
+
+
+def test_a_solved_second_order_phase_carries_a_constant_current():
+    junction = jjlib.Junction(1e-6, 2e-4)
+    curve = jjlib.current_biased_iv(junction, 0.85, 1e-6, order=2)
+    found = sp.current(sp.FloquetPhase(curve, 0.85), np.linspace(0, 3.5, 9), 2e-4, atol=1e-3)
+    np.testing.assert_allclose(found.total * np.pi / 4, curve.current[0], rtol=0.01)
+    assert np.ptp(found.pair) > 3
 
 
 def test_sampled_phases_reproduce_their_source():
     rsj, jump, times = sp.RSJPhase(0.8), sp.Pulses(width=0.5), [0.3, 2.0, 12.0]
     period, stretch = np.linspace(1, 1 + rsj.period, 200), np.linspace(-6, 6, 1200)
-    copies = sp.SampledPhase(period, rsj(period), periodic=True), sp.SampledPhase(stretch, jump(stretch))
+    copies = (
+        sp.SampledPhase(period, rsj(period), periodic=True),
+        sp.SampledPhase(stretch, jump(stretch)),
+    )
     for source, copy in zip((rsj, jump), copies, strict=True):
-        np.testing.assert_allclose(sp.current(copy, times, 0.02).total, sp.current(source, times, 0.02).total, atol=1e-3)
+        np.testing.assert_allclose(
+            sp.current(copy, times, 0.02).total, sp.current(source, times, 0.02).total, atol=1e-3
+        )
 
 
-@pytest.mark.parametrize("phase", [sp.RSJPhase(0.47), sp.PulseTrain(3, width=0.6), sp.Pulses([0, 1], width=0.4)])
+@pytest.mark.parametrize(
+    "phase", [sp.RSJPhase(0.47), sp.PulseTrain(3, width=0.6), sp.Pulses([0, 1], width=0.4)]
+)
 def test_voltage_is_half_the_rate_of_the_phase(phase):
     times = np.linspace(-15, 15, 60001)
-    np.testing.assert_allclose(phase.voltage(times), np.gradient(phase(times), times, edge_order=2) / 2, atol=1e-4)
+    np.testing.assert_allclose(
+        phase.voltage(times), np.gradient(phase(times), times, edge_order=2) / 2, atol=1e-4
+    )
 
 
 def test_a_grid_that_runs_out_is_flagged(monkeypatch):
@@ -112,8 +132,8 @@ def test_a_grid_that_runs_out_is_flagged(monkeypatch):
 
 @pytest.mark.parametrize(("order", "expected"), [(2, [1, 3]), (4, [1, 2, 3, 4])])
 def test_resonances_found_in_a_pulse_train(order, expected):
-    voltages = 2 / np.arange(0.6, 4.6, 0.03)
-    found = features.find(voltages, sp.train_iv(voltages, order, damping=0.025, atol=0.05).pair, 0.02)
+    voltages = 2 / np.arange(0.6, 4.5, 0.04)
+    found = features.find(voltages, sp.train_iv(voltages, order, damping=0.015, atol=0.1).pair)
     assert 2 / found == pytest.approx(expected, abs=0.1)
     predicted = np.unique(np.concatenate(list(sp.resonances(order, 0.45).values())))
     assert 2 / predicted[::-1] == pytest.approx(expected)

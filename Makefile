@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+# Notebook kernels are started as `python`, so the environment must come first.
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: book test record bench clean
+
+book: $(READY)
+	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
+
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadscope book/notebooks tests
+
+record: $(READY)
+	$(BIN)/python book/record.py $(NOTEBOOKS)
+
+bench: $(READY)
+	$(BIN)/python -m tests.benchmarks $(PARTS)
+
+clean:
+	rm -rf _build
+	find jjlib tests -name __pycache__ -prune -exec rm -rf {} +
+
+$(READY): requirements.txt pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@

@@ -1,0 +1,40 @@
+title: Current-biased Josephson junctions
+author: the jjlib developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", "out", "build", "dist"]
+
+execute:
+  execute_notebooks: force
+  timeout: 600
+
+bibtex_bibfiles: [book/references.bib]
+
+sphinx:
+  config:
+    # Listed in full to leave out Thebe, which loads a script from the network.
+    extensions:
+      - jupyter_book
+      - myst_nb
+      - sphinx.ext.autodoc
+      - sphinx.ext.napoleon
+      - sphinx_book_theme
+      - sphinx_copybutton
+      - sphinx_external_toc
+      - sphinx_togglebutton
+      - sphinxcontrib.bibtex
+      - sphinx-mathjax-offline
+    nb_execution_raise_on_error: true
+    nb_merge_streams: true
+    nb_render_markdown_format: myst
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    default_role: code
+    bibtex_default_style: unsrt
+    math_numfig: false
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: []
+      use_download_button: true

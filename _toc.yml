@@ -1,0 +1,45 @@
+format: jb-book
+root: book/notebooks/intro
+parts:
+  - caption: The model
+    chapters:
+      - file: book/model
+  - caption: Exact results
+    chapters:
+      - file: book/notebooks/fig1
+      - file: book/notebooks/fig2
+      - file: book/notebooks/folds
+  - caption: The time domain
+    chapters:
+      - file: book/notebooks/kernels
+      - file: book/notebooks/appendix_c
+      - file: book/notebooks/superposition
+      - file: book/notebooks/fourth_order
+  - caption: The frequency domain
+    chapters:
+      - file: book/notebooks/fig3
+      - file: book/notebooks/fig4
+      - file: book/notebooks/fig5
+  - caption: Appendices
+    chapters:
+      - file: book/notebooks/appendix_a
+      - file: book/notebooks/appendix_b
+      - file: book/notebooks/appendix_d
+      - file: book/notebooks/fig6
+  - caption: Checking the paper
+    chapters:
+      - file: book/notebooks/claims
+      - file: book/paper_map
+  - caption: Your own junction
+    chapters:
+      - file: book/notebooks/crossover
+      - file: book/notebooks/fit
+      - file: book/measured_files
+  - caption: Manual
+    chapters:
+      - file: book/rerunning
+      - file: book/notebooks/examples
+      - file: book/api
+      - file: book/notebooks/method
+      - file: book/limits
+      - file: book/bibliography

@@ -1,0 +1,22 @@
+"""``make bench``, or ``make bench PARTS="speed scaling"``."""
+
+import platform
+import sys
+
+from jjlib import parallel, runner
+from tests.benchmarks import error_study, fits, speed
+
+PARTS = {
+    "speed": speed.report,
+    "scaling": speed.report_scaling,
+    "errors": error_study.report,
+    "fits": fits.report,
+}
+
+print(
+    f"Python {platform.python_version()}, {platform.machine()}, {parallel.worker_count(None)} cores"
+)
+for name in sys.argv[1:] or PARTS:
+    runner.require_known("part", name, PARTS)
+    print(f"\n== {name}", flush=True)
+    PARTS[name]()
