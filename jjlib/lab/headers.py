@@ -12,6 +12,7 @@ _PREFIXES = {
 _UNITS = {"voltage": "v|volts?", "current": "a|amps?|amperes?"}
 _NAMES = {"voltage": "v|u|volts?|voltage|spannung", "current": "i|amps|curr|current|strom"}
 _PLAIN = "dc|sd|ds|bias|meas|measured|sample|junction|jj"  # Words that leave the meaning alone.
+_LOOSE_PREFIX = re.compile(r"(?<=[\s_-])([mμunpf]|mu|milli|micro|nano|pico)[\s_-]+(?=[va][a-z]*$)")
 _ANNOTATED = re.compile(r"(.*?)[(\[{<]([^()\[\]]*)[)\]}>]\W*")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/_,:-]\s*|\s+)([^\s/_,:-]+)")
 
@@ -31,7 +32,7 @@ def unit_scale(text: str, quantity: str) -> float | None:
 
 
 def read_heading(text: str, quantity: str) -> Heading:
-    name, scale = text.lower().strip(), None
+    name, scale = _LOOSE_PREFIX.sub(r"\1", text.lower().strip()), None
     if match := _ANNOTATED.fullmatch(name):
         name, scale = match[1], unit_scale(match[2], quantity)
         if any(unit_scale(match[2], other) for other in _UNITS if other != quantity):

@@ -1,5 +1,6 @@
 """Read an I-V file as instruments and spreadsheets save it."""
 
+import re
 import warnings
 from collections import Counter
 from typing import NamedTuple
@@ -13,21 +14,8 @@ from .measurement import Measurement
 
 _QUANTITIES = ("voltage", "current")
 _EXAMPLES = {"voltage": "V, mV, uV or nV", "current": "A, mA, uA, nA or pA"}
-_MISSING = {
-    "",
-    "nan",
-    "-nan",
-    "na",
-    "n/a",
-    "#n/a",
-    "null",
-    "none",
-    "-",
-    "--",
-    "inf",
-    "-inf",
-    "+inf",
-}
+_SUMMARIES = {"total", "sum", "mean", "average", "min", "max"}
+_SPOILT_NUMBER = re.compile(r"\W*\d[\d\WeE]*[^\W\d]{0,2}")
 _OVERFLOW = 9e37  # What SCPI instruments report for a reading out of range.
 
 
@@ -183,18 +171,17 @@ def _cells(
     for number, row in enumerate(rows[start:], start + 1):
         pair = [row[column.position] if column.position < len(row) else "" for column in columns]
         numeric = [table.is_number(cell) for cell in pair]
+        if row and row[0].lower().rstrip(":") in _SUMMARIES:
+            continue
         if all(numeric):
             if any(map(table.is_number, row[width:])):
                 raise ValueError(f"line {number} has {len(row)} columns, and the table has {width}")
             pairs.append(pair)
-        elif any(numeric):
+        elif any(numeric) or all(map(_SPOILT_NUMBER.fullmatch, pair)):
             other = pair[numeric.index(False)]
-            if other.lower() in _MISSING:
-                gaps += 1
-            elif any(map(str.isdigit, other)):
+            if any(map(str.isdigit, other)) and not other.startswith("#"):  # As in #DIV/0!
                 raise ValueError(f"line {number} has {other!r} where a number belongs")
-            elif pairs:
-                gaps += 1
+            gaps += 1
         elif pairs:  # Text, such as the header of a further sweep.
             for cell, name, column in zip(pair, _QUANTITIES, columns, strict=True):
                 other_name = _QUANTITIES[name == "voltage"]

@@ -88,7 +88,7 @@ def find_delimiter(lines: list[str]) -> str:
     best = max(scores.values())
     if not best:
         raise ValueError("it has no rows with two or more numbers, separated by , ; tabs or spaces")
-    return next(delimiter for delimiter, score in scores.items() if score >= 0.9 * best)
+    return next(delimiter for delimiter, score in scores.items() if score >= 0.6 * best)
 
 
 def find_decimal_mark(cells: Iterable[str]) -> str:

@@ -34,7 +34,8 @@ def report():
             seconds.append(time.perf_counter() - start)
         errors = np.array([fit.transparency - TRUTH for fit in fits])
         print(
-            f"{bias} bias, {seeds} seeds: median {np.median(seconds):.1f} s, most {max(seconds):.1f} s"
+            f"{bias} bias, {seeds} seeds: median {np.median(seconds):.1f} s, "
+            f"most {max(seconds):.1f} s"
         )
         print("  largest error:    ", abs(errors).max(axis=0).round(4))
         print("  rms error:        ", np.sqrt(np.mean(errors**2, axis=0)).round(4))

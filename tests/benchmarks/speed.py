@@ -15,7 +15,7 @@ from tests.benchmarks import baseline
 VOLTAGES = np.linspace(0.36, 3, 200)
 
 
-def seconds(function, *arguments, repeats=3, **options):
+def seconds(function, *arguments, repeats=5, **options):
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -42,8 +42,8 @@ def report():
         one = seconds(jjlib.current_biased_iv, junction, VOLTAGES, workers=1, **options)
         default = seconds(jjlib.current_biased_iv, junction, VOLTAGES, **options)
         print(
-            f"T/ζ = {coupling}: baseline {paper:.0f} s, one core {one:.2f} s (1/{paper / one:.0f}), "
-            f"default {default:.2f} s ({one / default:.2f} times faster)"
+            f"T/ζ = {coupling}: baseline {paper:.0f} s, one core {one:.2f} s "
+            f"(1/{paper / one:.0f}), default {default:.2f} s ({one / default:.2f} times faster)"
         )
     many = seconds(
         jjlib.current_biased_iv, junction, np.linspace(0.36, 3, 2000), repeats=1, **options
@@ -51,9 +51,8 @@ def report():
     print(f"ten times the voltages: {many / default:.1f} times the time")
     for transparency in (0.05, 0.7, 1):
         arguments = jjlib.Junction(transparency, 1e-3), np.linspace(0.05, 3, 1000)
-        print(
-            f"voltage bias, τ = {transparency}: {seconds(jjlib.voltage_biased_iv, *arguments):.2f} s"
-        )
+        taken = seconds(jjlib.voltage_biased_iv, *arguments)
+        print(f"voltage bias, τ = {transparency}: {taken:.2f} s")
 
     first = "import jjlib; jjlib.current_biased_iv(jjlib.Junction(0.4), 1.0)"
     with tempfile.TemporaryDirectory() as cache:
@@ -71,6 +70,7 @@ jjlib.current_biased_iv(jjlib.Junction(0.4), 2.5)
 start = time.perf_counter()
 curve = jjlib.current_biased_iv(jjlib.Junction(0.4, {gamma}), {voltage}, workers=1, progress=False)
 peak = next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line)
-print(f"{{time.perf_counter() - start:.2f}} s, {{peak / 1024:.0f}} MB, converged: {{curve.converged[0]}}")
+taken = time.perf_counter() - start
+print(f"{{taken:.2f}} s, {{peak / 1024:.0f}} MB, converged: {{curve.converged[0]}}")
 """
         print(f"V = {voltage}, Γ = {gamma}: {in_new_process(code)[1]}")

@@ -43,6 +43,8 @@ FILES = {
     "titles": "Current vs voltage, sample 3\nRange, 0, 10\n\n" + CLEAN + "\n,,\nEnd of data\n",
     "comments": text("% run 7\nV (mV);I (nA);\n# voltage, current", "{v};{i};\n;;\n# 1;2"),
     "repeated header": text("V (mV),I (nA)", "{v},{i}\nV (mV),I (nA)"),
+    "loose prefixes": text("Voltage milli volts,I_n_A"),
+    "total row": text("run,V (mV),I (nA)", "a,{v},{i}") + "Total,1.375,1248.75",
     "old line ends": CLEAN.replace("\n", "\r"),
     "minus sign": CLEAN.replace("-", "−"),
     "thousands": text("V (mV);I (nA)", "{v};{i}", comma=True).replace("1250", "1.250"),
@@ -99,6 +101,7 @@ def test_a_lone_comma_before_three_digits_is_not_guessed(tmp_path):
     [
         ("", {}, "no rows"),
         (b"PK\x03\x04\x00\x00binary", {}, "not a text file"),
+        (CLEAN + "(1.5),(4)\n", {}, r"line 6 has '\(1.5\)'"),
         (CLEAN + "1.2.3,4\n", {}, "line 6 has '1.2.3'"),
         (text("V (mV),I (nA)", comma=True), {}, "2 headings for 4 columns"),
         (CLEAN + "V (uV),I (nA)\n1,2\n", {}, "line 6 changes the voltage"),
