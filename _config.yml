@@ -19,6 +19,7 @@ sphinx:
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
       - sphinx_book_theme
+      - sphinx_comments
       - sphinx_copybutton
       - sphinx_external_toc
       - sphinx_togglebutton
@@ -29,10 +30,12 @@ sphinx:
     nb_render_markdown_format: myst
     autodoc_member_order: bysource
     autodoc_typehints: none
-    napoleon_use_ivar: true
+    napoleon_attr_annotations: false
+    napoleon_custom_sections: [[Attributes, params_style]]
     default_role: code
     bibtex_default_style: unsrt
-    math_numfig: false
+    math_numfig: true
+    numfig_secnum_depth: 0
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_theme_options:

@@ -133,7 +133,7 @@ class IVCurve:
         )
 
     def phase(self, voltage: float, times: ArrayLike) -> Real:
-        """φ(t) at one of the curve's voltages, with φ(0) = 0. Its period is π/|V|."""
+        """φ(t) at one of the curve's voltages, with φ(0) = 0. It slips once in π/V."""
         voltage, state, angles = self._angles(voltage, times)
         return np.sign(voltage) * (angles + ripple.ripple_at(state, angles))
 

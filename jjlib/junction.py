@@ -73,7 +73,7 @@ class Junction:
 
     @property
     def normal_conductance(self) -> float:
-        """1/R_N in units of 2e²/h: the sum of all transparencies."""
+        """1/R_N in units of 2e²/h, which is the sum of all transparencies."""
         return float(_conductances(self).sum())
 
 

@@ -60,7 +60,7 @@ def listed(values: Iterable[Any]) -> str:
 
 
 def numbers(values: Iterable[float], digits: int = 3) -> str:
-    """A list of `number`s."""
+    """A list of values, each as from `number`."""
     return ", ".join(number(value, digits) for value in values) or "none"
 
 
@@ -77,7 +77,7 @@ def say(text: str) -> None:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Show a table; floats are shown as `number`s."""
+    """Show a table; floats are shown as by `number`."""
     lines = [header, ["---"] * len(header), *rows]
     cells = (
         [number(cell) if isinstance(cell, float) else str(cell) for cell in line] for line in lines

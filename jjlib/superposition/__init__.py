@@ -2,8 +2,8 @@
 
 Time is tΔ/ħ and the temperature is zero. As in `usc`, a quantity of order n is the
 coefficient of (T/ζ)^n, with currents in eΔ/ħ, so that I_c is 2 and 1/R_N is 4/π at
-order 2. `damping` multiplies every Green's function by exp(-damping·|t|); at finite
-values that differs from the Dynes broadening Γ of the other modules.
+order 2. `damping` multiplies every Green's function by ``exp(-damping·|t|)``; at
+finite values that differs from the Dynes broadening Γ of the other modules.
 """
 
 from .fourth_order import FourthOrderCurrent, fourth_order_current

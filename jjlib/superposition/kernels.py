@@ -25,9 +25,9 @@ class AnomalousGreen(NamedTuple):
 def anomalous_green(
     times: ArrayLike, damping: float = 0.0, *, as_printed: bool = False
 ) -> AnomalousGreen:
-    """f^r = θ(t) J_0, f^a = θ(-t) J_0 and f^≷ = [±sgn(t) J_0 - i Y_0(|t|)]/2.
+    """f^r = θ(t) J_0, f^a = θ(-t) J_0 and ``f^≷ = [±sgn(t) J_0 - i Y_0(|t|)]/2``.
 
-    f^≷ diverge as ln|t| at t = 0. `as_printed` gives the supplement's expressions,
+    f^≷ have a logarithm at t = 0. `as_printed` gives the supplement's expressions,
     which are -1/2 times these, with no sgn(t) in f^<.
     """
     times = checks.array("times", times)

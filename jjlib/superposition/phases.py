@@ -33,7 +33,7 @@ class Phase(ABC):
         return self._voltage(checks.array("times", times))
 
     def harmonics(self, highest: int = 21) -> dict[int, complex]:
-        """The {m: W_m} of a periodic phase up to |m| = `highest`, for use with `usc`."""
+        """The {m: W_m} of a periodic phase for m within ±`highest`, for use with `usc`."""
         if self.period is None:
             raise ValueError("harmonics needs a periodic phase")
         highest = checks.integer("highest", highest, 1, 2001)

@@ -64,7 +64,7 @@ def sharp_pulse_current(
 ) -> Real:
     """The order-2 pair current in the limit where the pulses have no width.
 
-    With φ_p^± the phases just after and before pulse p, it is
+    With φ_p^± the phases just after and before pulse p, it is::
 
         I_c sin φ - Σ_p J_1(t - t_p) {sin[(φ + φ_p^+)/2] - sin[(φ + φ_p^-)/2]}.
 

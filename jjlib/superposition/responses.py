@@ -36,7 +36,7 @@ class FourthOrderResponses:
 def fourth_order_responses(
     lags: ArrayLike, damping: float = 0.01, *, atol: float = 1e-3
 ) -> FourthOrderResponses:
-    """With H = J_0 - iY_0, a = H∗J_0, C[v](s) = ∫ J_0(y) v(s + y) dy and b = C[H]:
+    """With H = J_0 - iY_0, a = H∗J_0, C[v](s) = ∫ J_0(y) v(s + y) dy and b = C[H]::
 
         J_1 = 2 ∫_s^∞ Im[(a∗J_0) H]      J_2 = (2/π) Im[a b]
         J_3 = 2 ∫_s^∞ Im[H C[b]]         D = 2 Im[a ∫ y J_0(y) H(s + y) dy]

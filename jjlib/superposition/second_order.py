@@ -36,7 +36,7 @@ class Current:
 
 
 def current(phase: Phase, times: ArrayLike, damping: float = 0.0, *, atol: float = 1e-4) -> Current:
-    """The current for any history of the phase, by fast convolution:
+    """The current for any history of the phase, by fast convolution::
 
         I(t) = 4V(t)/π + ∫ ds K_n(s) sin[(φ(t) - φ(t-s))/2] + K_s(s) sin[(φ(t) + φ(t-s))/2]
 

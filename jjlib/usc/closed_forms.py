@@ -82,7 +82,7 @@ def closed_form(
     process
         "single-particle" and "pair" are the normal and the pair part of order 2,
         and hold for any harmonics. "andreev" is the whole of order 4 as Γ → 0, if
-        the harmonics have one sign and |m|V < 2; elsewhere it warns.
+        the harmonics have one sign and ``|m|V < 2``; elsewhere it warns.
     as_printed
         Give the paper's expression instead, with its sign turned to ours. With
         no `harmonics` that is its voltage-bias formula. Its pair current is imaginary.
