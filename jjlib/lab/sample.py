@@ -102,7 +102,7 @@ class Sample:
 
     @property
     def gap_voltage(self) -> float:
-        """Δ/e in volts, at the sample's temperature: the unit of the reduced voltage."""
+        """Δ/e in volts, at the sample's temperature. It is the unit of the reduced voltage."""
         if (self.gap_mev is None) == (self.gap_ev is None):
             raise ValueError(
                 f"give exactly one of gap_mev and gap_ev, got {self.gap_mev} and {self.gap_ev}"

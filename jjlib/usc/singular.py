@@ -22,7 +22,7 @@ class Singularity(NamedTuple):
 
     @property
     def kind(self) -> str:
-        """The paper's type: "i" if all events exchange the same energy, otherwise "ii"."""
+        """The paper's type, "i" if all events exchange the same energy and otherwise "ii"."""
         return "i" if len(set(self.steps)) == 1 else "ii"
 
     @property

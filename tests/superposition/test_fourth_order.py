@@ -89,4 +89,5 @@ def test_dc_check_values_for_two_harmonics():
     ]
     # The check values lie 5e-4 above ours at every step size; ours have the right limit.
     assert found == pytest.approx([0.8993, 0.8890, 0.8857], abs=7e-4)
-    assert np.polyfit(np.sqrt(dampings), found, 2)[-1] == pytest.approx(0.88367, abs=2e-4)
+    terms = np.transpose([dampings**0, dampings, dampings * np.log(dampings)])
+    assert np.linalg.solve(terms, found)[0] == pytest.approx(0.88367, abs=2e-4)
