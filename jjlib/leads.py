@@ -36,8 +36,8 @@ class BCSLead:
 
     def green(self, z: Complex) -> Complex:
         """ζ·g^r at the complex energies `z`."""
-        z = np.asarray(z)[..., None, None]
-        return (self.gap * np.eye(2)[::-1] - z * np.eye(2)) / np.sqrt(self.gap**2 - z**2)
+        z, unit = np.asarray(z)[..., None, None], np.eye(2, dtype=complex)
+        return (self.gap * unit[::-1] - z * unit) / np.sqrt(self.gap**2 - z**2)
 
 
 @dataclass(frozen=True)

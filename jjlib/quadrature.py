@@ -120,7 +120,7 @@ def refine(
     fine = integrate(panels, finer_order(order))
     errors = size(fine - (integrate(panels, order) if coarse is None else coarse))
     while errors.sum() > tolerance:
-        rough = errors > max(tolerance / len(panels), errors.max() / 30)
+        rough = errors > max(tolerance / len(panels), float(errors.max()) / 30)
         if not rough.any() or len(panels) + rough.sum() > MAX_PANELS:
             break
         new = halves(panels[rough])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jjlib import Junction, critical_current, current_phase_relation
+from jjlib import Junction, critical_current, current_phase_relation, ideal_critical_current
 
 
 @pytest.mark.parametrize("transparency", [1e-9, 0.3, 0.99, 1])
@@ -26,3 +26,9 @@ def test_channels_share_the_phase():
     parts = [t * current_phase_relation(Junction(t), 2.0) for t in (0.9, 0.2, 0.2)]
     both = current_phase_relation(Junction([0.9, 0.2], multiplicity=[1, 2]), 2.0)
     assert both == pytest.approx(sum(parts) / 1.3)
+
+
+def test_the_closed_form_is_the_maximum_of_the_current():
+    transparencies = np.random.default_rng(0).uniform(0.01, 1, 5)
+    found = [critical_current(Junction(t, 0)) for t in transparencies]
+    np.testing.assert_allclose(ideal_critical_current(transparencies), found, rtol=1e-7)

@@ -89,7 +89,7 @@ def solve_voltages(
         return point
 
     def jobs() -> Iterator[Callable[[], Point]]:
-        tracing = trace(guide, voltages.min(initial=math.inf), TRACE_TOLERANCE, deadline)
+        tracing = trace(guide, float(voltages.min(initial=math.inf)), TRACE_TOLERANCE, deadline)
         for voltage in voltages.tolist():
             if voltage >= start_voltage(problem):
                 yield partial(solve, voltage, [])

@@ -172,7 +172,7 @@ def dc_current(
     for _ in range(20):
         window += 2 + window // 4
         wider = _dc_panels(channels, gamma, temperature, sharp, voltage, window, used, coarse_rule)
-        change = wider.sum() - base
+        change = float(wider.sum()) - base
         current, base = current + change, base + change
         if not abs(change) > 0.3 * rtol * current:
             break
@@ -180,7 +180,7 @@ def dc_current(
     moved = _dc_panels(
         channels, gamma, temperature, sharp, voltage + delta, window, used, coarse_rule
     )
-    return current, (moved.sum() - base) / delta, error + abs(change) + 1e-11 * current
+    return current, (float(moved.sum()) - base) / delta, error + abs(change) + 1e-11 * current
 
 
 @kernel

@@ -71,8 +71,10 @@ class MatrixModel:
         """G^r = (g⁻¹ - Σ)⁻¹ and G^< = G^r Σ^< G^a."""
         g, filling = ladder.bare(self.leads, nodes, voltage, self.gamma, self.temperature)
         inverse = np.linalg.inv(g)
-        source = filling * (inverse - keldysh.adjoint(inverse) + 2j * self.surface * np.eye(2))
-        retarded = np.linalg.inv(ladder.dense(inverse) - coupling * ladder.sigma)
+        source: np.ndarray = filling * (
+            inverse - keldysh.adjoint(inverse) + 2j * self.surface * np.eye(2)
+        )
+        retarded: np.ndarray = np.linalg.inv(ladder.dense(inverse) - coupling * ladder.sigma)
         lesser = retarded @ ladder.times(source, np.ascontiguousarray(keldysh.adjoint(retarded)))
         return lesser, [(coupling * retarded, lesser)]
 

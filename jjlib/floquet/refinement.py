@@ -53,7 +53,7 @@ def _check_window(problem: Problem, root: Root, window: int, points: int) -> tup
     change, beyond = residual[: root.grid.points] - root.residual, residual[root.grid.points :]
     sensitivity = root.linear.sensitivity()
     # Harmonics beyond the state matter at second order, as the power they dissipate.
-    dissipated = sensitivity.max() * float(beyond @ beyond) / root.voltage
+    dissipated = float(sensitivity.max()) * float(beyond @ beyond) / root.voltage
     return change, float(np.abs(change) @ sensitivity) + dissipated
 
 

@@ -50,7 +50,7 @@ def fourth_order_responses(
         return (j0(s) - 1j * y0(s)) * np.exp(-damping * s)
 
     def compute(step: float) -> Real:
-        count = sample_count(lags.max() + memory(damping, atol), step)
+        count = sample_count(float(lags.max()) + memory(damping, atol), step)
         grid = step * np.arange(count)
         h = hat_weights(hankel, step, count) / step
         bessel = step * j0(grid) * np.exp(-damping * grid)

@@ -45,7 +45,7 @@ class EnergyIntegral:
         checks.number("rtol", self.rtol, 1e-8, 1e-2)
 
     def __call__(
-        self, density: Density, voltage: float, offset: ArrayLike = 0.0
+        self, density: Density, voltage: float, offset: np.ndarray | float = 0.0
     ) -> tuple[np.ndarray, float, Real]:
         """`offset` plus the integral, its error, and the panels that were needed."""
         panels = quadrature.first_panels(self._sharp, voltage)
