@@ -57,12 +57,9 @@ class FitResult:
 
     def __repr__(self) -> str:
         def line(name: str, value: float, uncertainty: float, unit: str = "") -> str:
-            spread = f"+/- {uncertainty:.1g}{unit}" if uncertainty else f"{unit} (fixed)".strip()
-            return (
-                f"  {name:<15} {value:.3g} {spread}"
-                if not uncertainty
-                else f"  {name:<15} {value:#.3g} {spread}"
-            )
+            if uncertainty:
+                return f"  {name:<15} {value:#.3g} +/- {uncertainty:.1g}{unit}"
+            return f"  {name:<15} {value:.3g}{unit} (fixed)"
 
         channels = enumerate(zip(self.transparency, self.uncertainty, strict=True), 1)
         lines = [
