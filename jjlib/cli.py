@@ -87,9 +87,7 @@ def _fit(options: argparse.Namespace) -> None:
     from . import lab
 
     data = lab.read_iv(options.file, **{name: getattr(options, name) for name in _READER_OPTIONS})
-    picture = _picture_path(
-        options.plot, options.file.with_name(f"{options.file.stem}_fit.csv").name
-    )
+    picture = _picture_path(options.plot, f"{options.file.stem}_fit.png")
     _check_outputs([options.output, picture], source=options.file)
     settings = ("bias", "gap_mev", "gamma", "kelvin", "free", "mask")
     result = lab.fit(data, options.channels, **{name: getattr(options, name) for name in settings})

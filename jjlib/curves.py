@@ -1,6 +1,5 @@
 """Results: a current-voltage curve, and the traced branch behind it."""
 
-import io
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -260,11 +259,6 @@ class IVCurve:
 
 
 def csv_text(curve: IVCurve) -> str:
-    """The header row comes first, so that spreadsheets and NumPy find the names."""
-    text = io.StringIO()
-    notes = [f"{name}: {getattr(curve, name)}" for name in ("junction", "shunt", *_SAVED_VALUES)]
-    text.write(",".join(_COLUMNS.values()) + "\n")
-    text.writelines(f"# jjlib {note}\n".replace(",", ";") for note in notes)
-    table = np.column_stack([getattr(curve, name) for name in _COLUMNS])
-    np.savetxt(text, table, fmt="%.15g", delimiter=",")
-    return text.getvalue()
+    columns = {heading: getattr(curve, name) for name, heading in _COLUMNS.items()}
+    names = ("junction", "shunt", *_SAVED_VALUES)
+    return storage.table_text(columns, (f"jjlib {n}: {getattr(curve, n)}" for n in names), 15)

@@ -8,7 +8,6 @@ R_N is that of the wide-band junction with the same coupling.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +21,7 @@ from .floquet.matrix_model import MatrixModel
 from .floquet.request import Point, Request
 from .junction import Junction, Shunt
 from .leads import BCSLead, ChainLead, Lead
-from .parallel import progress_bar, run_all, serial_blas, worker_count
+from .parallel import map_points, serial_blas
 
 __all__ = [
     "BCSLead",
@@ -91,13 +90,9 @@ def voltage_biased_iv(
     model, method = _model(request, modes, leads, surface_hopping)
 
     def solve(voltage: float) -> Point:
-        point = point_at(model, np.zeros(1), np.zeros(1), voltage, request.rtol)
-        advance(1)
-        return point
+        return point_at(model, np.zeros(1), np.zeros(1), voltage, request.rtol)
 
-    with progress_bar(len(request.distinct), "point", progress) as advance:
-        jobs = [partial(solve, voltage) for voltage in request.distinct.tolist()]
-        points = run_all(jobs, worker_count(workers))
+    points = map_points(solve, request.distinct.tolist(), workers, progress)
     return request.curve(points, method, critical=model.critical_current())
 
 

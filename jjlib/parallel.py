@@ -3,10 +3,10 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls, so that it is limited too)
@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from . import checks
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 _DEFAULT_WORKERS = 8  # More threads mostly wait for the GIL.
 
@@ -85,3 +86,20 @@ def run_all(jobs: Iterable[Callable[[], Result]], workers: int) -> list[Result]:
             return [future.result() for future in [pool.submit(job) for job in jobs]]
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def map_points(
+    solve: Callable[[Item], Result],
+    items: Sequence[Item],
+    workers: int | None,
+    progress: bool | None,
+) -> list[Result]:
+    """`solve` for each item, on threads and with a progress bar, as the user's options say."""
+
+    def job(item: Item) -> Result:
+        result = solve(item)
+        advance(1)
+        return result
+
+    with progress_bar(len(items), "point", progress) as advance:
+        return run_all([partial(job, item) for item in items], worker_count(workers))

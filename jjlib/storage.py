@@ -5,13 +5,14 @@ is JSON text with the keys ``format``, ``format_version`` and the curve's
 parameters; every other entry is a numeric array.
 """
 
+import io
 import json
 import os
 import shutil
 import uuid
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
@@ -45,6 +46,15 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
 def write_text(path: PathLike, text: str) -> None:
     with atomic_write(path) as file:
         file.write(text.encode())
+
+
+def table_text(columns: Mapping[str, np.ndarray], notes: Iterable[str], digits: int) -> str:
+    """CSV with `notes` below the header row, which spreadsheets and NumPy expect first."""
+    text = io.StringIO()
+    text.write(",".join(columns) + "\n")
+    text.writelines(f"# {note}\n".replace(",", ";") for note in notes)
+    np.savetxt(text, np.column_stack(list(columns.values())), fmt=f"%.{digits}g", delimiter=",")
+    return text.getvalue()
 
 
 def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:

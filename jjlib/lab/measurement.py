@@ -1,6 +1,5 @@
 """A measured current-voltage table."""
 
-import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -41,8 +40,4 @@ class Measurement:
 def write_table(
     path: storage.PathLike, columns: Mapping[str, np.ndarray], notes: Sequence[str] = ()
 ) -> None:
-    text = io.StringIO()
-    text.write(",".join(columns) + "\n")
-    text.writelines(f"# {note}\n".replace(",", ";") for note in notes)
-    np.savetxt(text, np.column_stack(list(columns.values())), fmt="%.12g", delimiter=",")
-    storage.write_text(path, text.getvalue())
+    storage.write_text(path, storage.table_text(columns, notes, 12))

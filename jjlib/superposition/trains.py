@@ -2,14 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Flags, Real
-from ..parallel import progress_bar, run_all, worker_count
+from ..parallel import map_points
 from .fourth_order import FourthOrderCurrent, fourth_order_current
 from .phases import PulseTrain
 from .second_order import Current, current
@@ -59,11 +58,9 @@ def train_iv(
             result = fourth_order_current(train, times, damping, atol=atol)
             parts = result.pair[None]
         mean, rough = (np.average(parts[:, ::n], 1, weights[::n]) for n in (1, 2))
-        advance(1)
         return mean, max(result.error, np.abs(mean - rough).max())
 
-    with progress_bar(len(trains), "point", progress) as advance:
-        rows = run_all([partial(average, train) for train in trains], worker_count(workers))
+    rows = map_points(average, trains, workers, progress)
     means, error = (np.array(column) for column in zip(*rows, strict=True))
     if (failed := voltages[~(error <= atol)]).size:
         checks.warn(f"the average did not converge to atol={atol:g} at V = {checks.listed(failed)}")

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks, quadrature
 from ..arrays import Flags, Real
+from ..floquet.request import RTOL_RANGE
 from ..junction import MAX_GAMMA, MAX_TEMPERATURE
 
 # From energies and the voltage, one row of values for each energy.
@@ -42,7 +43,7 @@ class EnergyIntegral:
     def __post_init__(self) -> None:
         checks.number("gamma", self.gamma, 1e-6, MAX_GAMMA)
         checks.number("temperature", self.temperature, 0, MAX_TEMPERATURE)
-        checks.number("rtol", self.rtol, 1e-8, 1e-2)
+        checks.number("rtol", self.rtol, *RTOL_RANGE)
 
     def __call__(
         self, density: Density, voltage: float, offset: np.ndarray | float = 0.0

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Complex, Flags, Real
-from ..parallel import progress_bar, run_all, worker_count
+from ..parallel import map_points
 from .energy_integral import Density, EnergyIntegral, checked_harmonics, checked_voltages
 from .path_kernel import path_density
 
@@ -63,11 +62,9 @@ def current(
     def solve(voltage: float) -> tuple[Real, Real, float]:
         value, error, panels = integral(density, voltage, ohmic * voltage)
         slope = ohmic + integral.derivative(density, voltage, panels)
-        advance(1)
         return value.real, slope.real, error
 
-    with progress_bar(len(voltages), "point", progress) as advance:
-        rows = run_all([partial(solve, v) for v in voltages.tolist()], worker_count(workers))
+    rows = map_points(solve, voltages.tolist(), workers, progress)
     values, slopes, errors = (np.array(column) for column in zip(*rows, strict=True))
     converged = integral.flag(voltages, values, errors)
     return Contribution(voltages, _parts(values), _parts(slopes), errors, converged)

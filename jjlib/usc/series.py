@@ -1,7 +1,6 @@
 """Sums of the first orders, in the units of the exact curves."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from ..floquet.fixed_phase import point_at
 from ..floquet.request import LOST, Point, Request
 from ..floquet.truncated import TruncatedModel, warn_near_the_gap
 from ..junction import Junction, channels, coupling_of
-from ..parallel import run_all, worker_count
+from ..parallel import map_points
 from .expansion import current
 
 
@@ -66,7 +65,7 @@ def current_on_phase(curve: IVCurve, order: int) -> IVCurve:
         state = curve._state(index)
         return point_at(model, state, curve._slopes[index], voltage, curve.rtol)
 
-    points = run_all([partial(solve, v) for v in request.distinct.tolist()], worker_count(None))
+    points = map_points(solve, request.distinct.tolist(), workers=None, progress=False)
     warn_near_the_gap(curve.junction, request.distinct)
     method = f"order {order:g} on the phase of: {curve.method}"
     request.bias = curve.bias
