@@ -13,7 +13,9 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from IPython.display import display
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from PIL import Image
 
 from . import plotting, storage
@@ -119,23 +121,28 @@ def show(figure: Figure, name: str, caption: str, digits: int = 3) -> None:
     say(f"*{caption}*")
 
     sizes: dict[str, list[float]] = {}
-    data = io.StringIO()
-    writer = csv.writer(data)
-    writer.writerow(["panel", "curve", "x_label", "y_label", "x", "y"])
-    for letter, ax, line in curves:
-        points = np.asarray(line.get_xydata())
-        finite = points[np.isfinite(points[:, 1]), 1]
+    for letter, _, line in curves:
+        values = np.asarray(line.get_xydata())[:, 1]
+        finite = values[np.isfinite(values)]
         sizes.setdefault(letter, []).append(math.sqrt(finite @ finite / max(len(finite), 1)))
-        labels = [letter, line.get_label(), ax.get_xlabel(), ax.get_ylabel()]
-        writer.writerows(labels + point for point in points.tolist())
-    for letter, values in sizes.items():
-        print(f"rms of the curves in ({letter}): {numbers(values, digits)}")
+    for letter, panel in sizes.items():
+        print(f"rms of the curves in ({letter}): {numbers(panel, digits)}")
 
     if folder := os.environ.get(OUTPUT_VARIABLE):
-        storage.write_text(Path(folder, f"{name}.csv"), data.getvalue())
+        storage.write_text(Path(folder, f"{name}.csv"), _plotted_data(curves))
         Path(folder, f"{name}.png").write_bytes(picture)
         figure.savefig(Path(folder, f"{name}.pdf"))
     plt.close(figure)
+
+
+def _plotted_data(curves: Iterable[tuple[str, Axes, Line2D]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(["panel", "curve", "x_label", "y_label", "x", "y"])
+    for letter, ax, line in curves:
+        labels = [letter, line.get_label(), ax.get_xlabel(), ax.get_ylabel()]
+        writer.writerows(labels + point for point in np.asarray(line.get_xydata()).tolist())
+    return text.getvalue()
 
 
 def _small_png(figure: Figure) -> bytes:

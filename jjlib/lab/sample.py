@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -100,7 +101,7 @@ class Sample:
     def __post_init__(self) -> None:
         _ = self.shunt  # This reads, and so checks, every field.
 
-    @property
+    @cached_property
     def gap_voltage(self) -> float:
         """Δ/e in volts, at the sample's temperature. It is the unit of the reduced voltage."""
         if (self.gap_mev is None) == (self.gap_ev is None):

@@ -54,7 +54,7 @@ def fourth_order_current(
     """The complete pure-pair current of order 4. A periodic phase needs some `damping`.
 
     At constant phase the amplitude is I_c^(4), which is 1 with no damping: I = -sin 2φ.
-    Each time costs a few FFTs over the whole memory, of length 7/damping.
+    Each time costs a few FFTs over the whole memory, whose length grows as 1/damping.
     """
     step, times = first_step(phase), checks.vector("times", times)
     damping = checked_damping(damping, "for a periodic phase" if phase.period else "")
@@ -87,16 +87,17 @@ class _Link:
         self._weights = np.array([weights, -weights.conj()])
         self._outside = np.array([falling, -falling.conj()])
         # The spectra of F^> and F^< where the source lies earlier, and where it lies later.
-        self._earlier = fft.ifft(self._weights, self._size) * self._size
-        self._later = fft.fft(self._weights, self._size)
+        earlier = fft.ifft(self._weights, self._size) * self._size
+        later = fft.fft(self._weights, self._size)
+        self._retarded, self._two_sided = earlier[0] - earlier[1], earlier[::-1] + later
         self.chain = self._weights / step
         self.chain[:, 0] *= 2
 
     def extend(self, chain: Complex) -> tuple[Complex, Complex]:
         """F·chain as its two Langreth terms: F^r chain^≷, and F^≷ chain^a."""
         spectra = fft.fft(chain, self._size)
-        retarded = fft.ifft((self._earlier[0] - self._earlier[1]) * spectra)[:, : self._count]
-        injected = fft.ifft((self._earlier[::-1] + self._later) * (spectra[0] - spectra[1]))
+        retarded = fft.ifft(self._retarded * spectra)[:, : self._count]
+        injected = fft.ifft(self._two_sided * (spectra[0] - spectra[1]))
         # The sample at zero lag has only half a hat.
         return retarded, injected[:, : self._count] - self._outside * (chain[0, 0] - chain[1, 0])
 

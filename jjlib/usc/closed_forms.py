@@ -18,9 +18,13 @@ class _Ladder:
     def __init__(self, energies: Real, voltage: float, gamma: float, temperature: float) -> None:
         self._energies, self._voltage = energies, voltage
         self._gamma, self._temperature = gamma, max(temperature, 1e-200)
+        self._greens: dict[int, np.ndarray] = {}
 
     def _green(self, m: int) -> np.ndarray:
-        return BCSLead().green(self._energies + m * self._voltage + 1j * self._gamma)[:, 0]
+        if m not in self._greens:
+            z = self._energies + m * self._voltage + 1j * self._gamma
+            self._greens[m] = BCSLead().green(z)[:, 0]
+        return self._greens[m]
 
     def a_normal(self, m: int) -> Real:
         return -self._green(m)[:, 0].imag / np.pi
@@ -46,9 +50,7 @@ def _single_particle(w: dict[int, complex], at: _Ladder, as_printed: bool) -> np
 def _pair(w: dict[int, complex], at: _Ladder, as_printed: bool) -> np.ndarray:
     total = 0 * at.filling(0)
     for m in w:
-        both = at.a_pair(0) * at.b_pair(m) * at.filling(0) + at.a_pair(m) * at.b_pair(
-            0
-        ) * at.filling(m)
+        both = sum(at.a_pair(i) * at.b_pair(j) * at.filling(i) for i, j in [(0, m), (m, 0)])
         total += (w[m] * w.get(-m, 0)).imag * both
     return (4j if as_printed else -4) * total
 
