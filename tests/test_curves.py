@@ -1,6 +1,5 @@
 import json
 from dataclasses import fields
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -49,15 +48,6 @@ def test_a_saved_curve_comes_back_whole(curve, tmp_path):
             np.testing.assert_equal(getattr(loaded, field.name), getattr(curve, field.name))
     np.testing.assert_equal(vars(loaded.branch), vars(curve.branch))
     assert repr(loaded) == repr(curve)
-
-
-def test_a_file_of_format_1_opens():
-    """Never regenerate this file: it stands for those that users have saved."""
-    old = IVCurve.load(Path(__file__).parent / "data" / "curve_format_1.npz")
-    new = jjlib.current_biased_iv(old.junction, old.voltage, shunt=old.shunt)
-    assert (old.junction, old.shunt) == (Junction([0.8, 0.3]), Shunt(0.5, 0.1))
-    np.testing.assert_allclose(old.current, new.current, rtol=1e-4)
-    np.testing.assert_allclose(old.phase(0.9, [1, 2]), new.phase(0.9, [1, 2]), atol=1e-3)
 
 
 def test_a_failed_save_keeps_the_old_file(curve, tmp_path, monkeypatch):

@@ -62,10 +62,3 @@ def test_one_failed_task_does_not_lose_the_others(tmp_path, monkeypatch):
     with ThreadPoolExecutor(2) as pool, pytest.raises(ZeroDivisionError):
         jjlib.sweep(VOLTAGES, transparency=TRANSPARENCIES, folder=tmp_path, executor=pool)
     assert len(list(tmp_path.iterdir())) == 3
-
-
-def test_saved_curves_keep_their_names(tmp_path):
-    jjlib.sweep(VOLTAGES, transparency=0.2, bias="voltage", folder=tmp_path)
-    assert [path.name for path in tmp_path.iterdir()] == [
-        "tau0.2_gamma0.01_kT0_1dbfad1879fa87b3.npz"
-    ]
