@@ -8,7 +8,8 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-from jjlib import runner, storage
+from jjlib._core import storage
+from jjlib.cli import runner
 
 README_PICTURE = Path(__file__).with_name("fig1.png")
 

@@ -10,14 +10,14 @@ The public names are those in ``__all__``, here and in the modules `matrix`, `us
 import importlib
 from types import ModuleType
 
-from .checks import ConvergenceWarning
-from .curves import Branch, IVCurve
-from .equilibrium import critical_current, current_phase_relation, ideal_critical_current
+from ._core.checks import ConvergenceWarning
+from ._core.version import __version__
 from .floquet.current_bias import current_biased_iv, trace_branch
 from .floquet.voltage_bias import voltage_biased_iv
-from .junction import Junction, Shunt
+from .model.equilibrium import critical_current, current_phase_relation, ideal_critical_current
+from .model.junction import Junction, Shunt
+from .results.curves import Branch, IVCurve
 from .sweeps import sweep
-from .version import __version__
 
 __all__ = [
     "Branch",

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from .arrays import Real
+from ._core import checks
+from ._core.arrays import Real
 
 __all__ = ["divisors", "find", "grid", "strength"]
 

@@ -12,16 +12,18 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks, ripple
-from .arrays import Complex
-from .curves import IVCurve
+from ._core import checks
+from ._core.arrays import Complex
+from ._core.parallel import map_points, serial_blas
+from .currents.matrix import MatrixModel
 from .floquet.current_bias import TIME_LIMIT, solve_request
-from .floquet.fixed_phase import harmonics_at, point_at
-from .floquet.matrix_model import MatrixModel
-from .floquet.request import Point, Request
-from .junction import Junction, Shunt
-from .leads import BCSLead, ChainLead, Lead
-from .parallel import map_points, serial_blas
+from .floquet.request import Request
+from .floquet.solver.fixed_phase import harmonics_at, point_at
+from .floquet.solver.problem import Point
+from .model import ripple
+from .model.junction import Junction, Shunt
+from .model.leads import BCSLead, ChainLead, Lead
+from .results.curves import IVCurve
 
 __all__ = [
     "BCSLead",

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from . import checks
-from .curves import IVCurve
-from .leads import BCSLead
+from ._core import checks
+from .model.leads import BCSLead
+from .results.drawing import CONDUCTANCE, CURRENT, TIME, VOLTAGE
 
 __all__ = [
     "CONDUCTANCE",
@@ -27,10 +27,6 @@ __all__ = [
     "use_style",
 ]
 
-VOLTAGE = r"$e\langle V\rangle/\Delta$"
-CURRENT = r"$I\,eR_N/\Delta$"
-CONDUCTANCE = r"$R_N\,dI/dV$"
-TIME = r"$t\Delta/\hbar$"
 
 # The Okabe-Ito colours, which stay distinct for colour-blind readers.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -98,31 +94,6 @@ def mark_subharmonics(ax: Axes, highest: int = 8, *, labelled: int = 4) -> None:
         top.tick_params(which="minor", top=False, labeltop=False)
         top.tick_params(length=0, labelcolor="0.35", pad=2)
     ax.set_xlim(low, high)
-
-
-def plot_curve(curve: IVCurve, quantity: str, ax: Axes | None, **style: Any) -> Axes:
-    """The work behind `IVCurve.plot`."""
-    labels = {"current": CURRENT, "junction_current": CURRENT, "conductance": CONDUCTANCE}
-    checks.choice("quantity", quantity, labels)
-    ax = plt.subplots()[1] if ax is None else ax
-    order = np.argsort(curve.voltage)
-    voltage, values, good = (
-        curve.voltage[order],
-        getattr(curve, quantity)[order],
-        curve.converged[order],
-    )
-    defaults: dict[str, Any] = {"label": f"{curve.bias} bias"} | (
-        {"marker": "o"} if len(curve) < 10 else {}
-    )
-    (line,) = ax.plot(voltage, np.where(good & (voltage != 0), values, np.nan), **defaults | style)
-    if quantity != "conductance" and (voltage == 0).any():
-        ax.vlines(
-            0, -curve.critical_current * (voltage[0] < 0), curve.critical_current, line.get_color()
-        )
-    if not good.all():
-        ax.plot(voltage[~good], values[~good], "x", color=line.get_color(), label="not converged")
-    ax.set(xlabel=VOLTAGE, ylabel=labels[quantity])
-    return ax
 
 
 def draw_process(ax: Axes, energies: Sequence[float], gamma: float = 0.02) -> None:

@@ -14,15 +14,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checks
-from .curves import IVCurve
-from .floquet.current_bias import TIME_LIMIT, current_biased_iv
+from ._core import checks
+from ._core.parallel import progress_bar
+from ._core.storage import PathLike
+from ._core.version import __version__
+from .floquet.bias import check_bias, solve
+from .floquet.current_bias import TIME_LIMIT
 from .floquet.request import Request
-from .floquet.voltage_bias import voltage_biased_iv
-from .junction import Junction, Shunt
-from .parallel import progress_bar
-from .storage import PathLike
-from .version import __version__
+from .model.junction import Junction, Shunt
+from .results.curves import IVCurve
 
 if TYPE_CHECKING:
     import xarray
@@ -87,9 +87,7 @@ def sweep(
     junctions = [Junction(*values) for values in itertools.product(*axes.values())]
     for junction in junctions:
         Request(junction, voltages, rtol, bias)
-    if shunt is not None:
-        checks.instance("shunt", shunt, Shunt)
-        checks.choice("bias, with a shunt,", bias, ["current"])
+    check_bias(bias, shunt)
     if executor is not None:
         checks.instance("executor", executor, Executor)
     checks.number("time_limit", time_limit, 0, above=True)
@@ -108,12 +106,12 @@ def sweep(
             rows[junction] = {name: getattr(curve, name) for name in _UNITS}
     missing = [junction for junction in dict.fromkeys(junctions) if junction not in rows]
     workers = None if executor is None else 1
-    solve = partial(_solve, voltages, bias, rtol, shunt, workers, time_limit)
+    options: dict[str, Any] = {"rtol": rtol, "shunt": shunt, "time_limit": time_limit}
+    task = partial(solve, voltages=voltages, bias=bias, workers=workers, progress=False, **options)
     with progress_bar(len(missing), "curve", progress) as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", checks.ConvergenceWarning)  # One warning follows below.
-        for curve in (
-            map(solve, missing) if executor is None else _completed(executor, solve, missing)
-        ):
+        curves = map(task, missing) if executor is None else _completed(executor, task, missing)
+        for curve in curves:
             if paths:
                 curve.save(paths[curve.junction])
             rows[curve.junction] = {name: getattr(curve, name) for name in _UNITS}
@@ -135,33 +133,11 @@ def sweep(
     return result.squeeze([name for name, values in given.items() if np.ndim(values) == 0])
 
 
-def _solve(
-    voltages: ArrayLike,
-    bias: str,
-    rtol: float,
-    shunt: Shunt | None,
-    workers: int | None,
-    time_limit: float,
-    junction: Junction,
-) -> IVCurve:
-    if bias == "voltage":
-        return voltage_biased_iv(junction, voltages, rtol, workers=workers, progress=False)
-    return current_biased_iv(
-        junction,
-        voltages,
-        rtol,
-        shunt=shunt,
-        workers=workers,
-        progress=False,
-        time_limit=time_limit,
-    )
-
-
 def _completed(
-    executor: Executor, solve: "partial[IVCurve]", junctions: list[Junction]
+    executor: Executor, task: "partial[IVCurve]", junctions: list[Junction]
 ) -> Iterator[IVCurve]:
     """Curves as they finish. A failed task is raised last, so that the others are kept."""
-    futures = [executor.submit(solve, junction) for junction in junctions]
+    futures = [executor.submit(task, junction) for junction in junctions]
     try:
         yield from (future.result() for future in as_completed(futures) if not future.exception())
         for future in futures:

@@ -39,14 +39,16 @@ def test_a_dask_cluster_serves_as_the_executor():
 def test_a_killed_sweep_resumes_without_redoing_or_losing_a_curve(tmp_path, monkeypatch):
     script = f"""
 import os, jjlib
-solve = jjlib.sweeps._solve
-jjlib.sweeps._solve = lambda *a: os._exit(9) if a[-1].transparency == 0.6 else solve(*a)
+solve = jjlib.sweeps.solve
+jjlib.sweeps.solve = lambda j, **k: os._exit(9) if j.transparency == 0.6 else solve(j, **k)
 jjlib.sweep({VOLTAGES}, transparency={TRANSPARENCIES}, folder={str(tmp_path)!r})
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == 9
     expected = jjlib.sweep(VOLTAGES, transparency=TRANSPARENCIES)
-    solve, solved = sweeps._solve, []
-    monkeypatch.setattr(sweeps, "_solve", lambda *a: solved.append(a[-1].transparency) or solve(*a))
+    solve, solved = sweeps.solve, []
+    monkeypatch.setattr(
+        sweeps, "solve", lambda j, **k: solved.append(j.transparency) or solve(j, **k)
+    )
     resumed = jjlib.sweep(VOLTAGES, transparency=TRANSPARENCIES, folder=tmp_path)
     assert solved == [0.6, 0.8]
     np.testing.assert_allclose(resumed.current, expected.current)
@@ -55,9 +57,9 @@ jjlib.sweep({VOLTAGES}, transparency={TRANSPARENCIES}, folder={str(tmp_path)!r})
 
 
 def test_one_failed_task_does_not_lose_the_others(tmp_path, monkeypatch):
-    solve = sweeps._solve
+    solve = sweeps.solve
     monkeypatch.setattr(
-        sweeps, "_solve", lambda *a: 1 / 0 if a[-1].transparency == 0.2 else solve(*a)
+        sweeps, "solve", lambda j, **k: 1 / 0 if j.transparency == 0.2 else solve(j, **k)
     )
     with ThreadPoolExecutor(2) as pool, pytest.raises(ZeroDivisionError):
         jjlib.sweep(VOLTAGES, transparency=TRANSPARENCIES, folder=tmp_path, executor=pool)

@@ -1,1 +1,1 @@
-"""The current for a given periodic phase, and the solvers for each bias."""
+"""The periodic solutions under each bias."""

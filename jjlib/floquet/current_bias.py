@@ -5,16 +5,17 @@ import time
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..curves import Branch, IVCurve
-from ..junction import Junction, Shunt
-from ..parallel import progress_bar, serial_blas, worker_count
-from .branch import TRACE_TOLERANCE, solve_voltages, trace
-from .continuation import Node
-from .problem import Model, Problem
+from .._core import checks
+from .._core.parallel import progress_bar, serial_blas, worker_count
+from ..currents.scalar import ScalarModel
+from ..currents.truncated import TruncatedModel, warn_near_the_gap
+from ..model.junction import Junction, Shunt, checked_shunt
+from ..model.ripple import DC
+from ..results.curves import Branch, IVCurve
 from .request import LOWEST_VOLTAGE, Request
-from .scalar import ScalarModel
-from .truncated import TruncatedModel, warn_near_the_gap
+from .solver.branch import TRACE_TOLERANCE, solve_voltages, trace
+from .solver.continuation import Node
+from .solver.problem import Model, Problem
 
 TIME_LIMIT = 600.0
 
@@ -84,7 +85,7 @@ def trace_branch(
     lowest = checks.number("lowest_voltage", lowest_voltage, LOWEST_VOLTAGE["current"], 3)
     rtol = checks.number("rtol", rtol, 1e-7, TRACE_TOLERANCE)
     Request(junction, lowest, rtol, "current")
-    problem = Problem(ScalarModel(junction), _checked(shunt))
+    problem = Problem(ScalarModel(junction), checked_shunt(shunt))
     with serial_blas:
         nodes = list(trace(problem, lowest, rtol, _deadline(time_limit)))
     branch = _as_branch(nodes, lowest, problem.shunt)
@@ -105,7 +106,7 @@ def solve_request(
     critical: float | None = None,
 ) -> IVCurve:
     """Solve `request` for any model; the branch is traced with `guide`."""
-    shunt, voltages = _checked(shunt), request.distinct
+    shunt, voltages = checked_shunt(shunt), request.distinct
     problems = Problem(model, shunt), Problem(guide, shunt)
     workers, deadline = worker_count(workers), _deadline(time_limit)
     with progress_bar(len(voltages), "point", progress) as advance:
@@ -116,18 +117,11 @@ def solve_request(
     return request.curve(points, method, shunt, branch, critical)
 
 
-def _checked(shunt: Shunt | None) -> Shunt:
-    if shunt is None:
-        return Shunt()
-    checks.instance("shunt", shunt, Shunt)
-    return shunt
-
-
 def _deadline(time_limit: float) -> float:
     return time.monotonic() + checks.number("time_limit", time_limit, 0, above=True)
 
 
 def _as_branch(nodes: list[Node], lowest: float, shunt: Shunt) -> Branch:
     voltage = np.array([node.voltage for node in nodes])
-    current = np.array([node.state[0] for node in nodes]) + shunt.conductance * voltage
+    current = np.array([node.state[DC] for node in nodes]) + shunt.conductance * voltage
     return Branch(voltage, current, bool(nodes and voltage[-1] <= lowest))

@@ -2,40 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Flags, Real
-from ..curves import Branch, IVCurve
-from ..equilibrium import critical_current
-from ..junction import MAX_GAMMA, Junction, Shunt
-from ..ripple import resized
+from .._core import checks
+from .._core.arrays import Flags, Real
+from ..model.equilibrium import critical_current
+from ..model.junction import MAX_GAMMA, Junction, Shunt
+from ..model.ripple import DC, resized
+from ..results.curves import Branch, IVCurve
+from .solver.problem import Point
 
 MAX_VOLTAGE = 1000.0
 MAX_VOLTAGES = 100_000
 RTOL_RANGE = (1e-8, 1e-2)
 LOWEST_GAMMA = {"current": 1e-4, "voltage": 1e-6}
 LOWEST_VOLTAGE = {"current": 0.1, "voltage": 0.01}
-_REASONS = {
-    "gamma": "sharper resonances cannot be resolved in reasonable time",
-    "voltages": "the number of Floquet levels grows as 1/V",
-}
 _NO_SHUNT = Shunt()
 
 
-@dataclass(frozen=True)
-class Point:
-    """The solution at one positive voltage: the state, d(state)/dV, the current's error."""
-
-    state: Real
-    slope: Real
-    error: float
-
-
-LOST = Point(np.array([math.nan]), np.array([math.nan]), math.inf)
 _SUPERCURRENT = Point(np.zeros(1), np.array([math.inf]), 0.0)
 
 
@@ -48,7 +34,7 @@ class Request:
         if junction.gamma < LOWEST_GAMMA[bias]:
             raise ValueError(
                 f"gamma must be in [{LOWEST_GAMMA[bias]:g}, {MAX_GAMMA:g}] under {bias} bias, "
-                f"got {junction.gamma:g}: {_REASONS['gamma']}"
+                f"got {junction.gamma:g}: sharper resonances cannot be resolved in reasonable time"
             )
         self.junction, self.bias = junction, bias
         self.rtol = checks.number("rtol", rtol, *RTOL_RANGE)
@@ -64,7 +50,8 @@ class Request:
         if low.any():
             raise ValueError(
                 f"voltages must be 0 or have a size in [{LOWEST_VOLTAGE[bias]:g}, {MAX_VOLTAGE:g}] "
-                f"under {bias} bias, got {self.voltages[low][0]:g}: {_REASONS['voltages']}"
+                f"under {bias} bias, got {self.voltages[low][0]:g}: "
+                "the number of Floquet levels grows as 1/V"
             )
         self.distinct = np.unique(sizes[sizes > 0])[::-1].copy()
 
@@ -83,12 +70,12 @@ class Request:
         states = np.array([resized(point.state, size) for point in points])[index]
         slopes = np.array([resized(point.slope, size) for point in points])[index]
         error = np.array([point.error for point in points])[index]
-        own = np.sign(self.voltages) * states[:, 0]
+        own = np.sign(self.voltages) * states[:, DC]
         curve = IVCurve(
             voltage=self.voltages,
             current=own + shunt.conductance * self.voltages,
             junction_current=own,
-            conductance=slopes[:, 0] + shunt.conductance,
+            conductance=slopes[:, DC] + shunt.conductance,
             error=error,
             converged=error <= self.rtol * np.abs(own),
             multivalued=_multivalued(np.abs(self.voltages), branch),
@@ -102,11 +89,11 @@ class Request:
             _states=states,
             _slopes=slopes,
         )
-        warn_if_unconverged(curve)
+        _warn_if_unconverged(curve)
         return curve
 
 
-def warn_if_unconverged(curve: IVCurve) -> None:
+def _warn_if_unconverged(curve: IVCurve) -> None:
     failed = curve.voltage[~curve.converged]
     if failed.size:
         lost = curve.branch is not None and not curve.branch.complete

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, RectBivariateSpline
 
-from .. import checks, features
-from ..arrays import Real
-from ..curves import IVCurve
-from ..floquet.current_bias import current_biased_iv
+from .. import features
+from .._core import checks
+from .._core.arrays import Real
+from ..floquet.bias import solve
 from ..floquet.request import LOWEST_VOLTAGE, MAX_VOLTAGE
-from ..floquet.voltage_bias import voltage_biased_iv
-from ..junction import MAX_TEMPERATURE, Junction
+from ..model.junction import MAX_TEMPERATURE, Junction
+from ..results.curves import IVCurve
 from .sample import CONDUCTANCE_QUANTUM, VOLTS_PER_KELVIN
 
 LEAST_TRANSPARENCY = 1e-6
@@ -32,10 +32,9 @@ class Guess(NamedTuple):
 
 def _solve(bias: str, junction: Junction, voltages: Real, rtol: float) -> IVCurve:
     """A fit passes through many trial curves; only the last one's convergence matters."""
-    solver = current_biased_iv if bias == "current" else voltage_biased_iv
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", checks.ConvergenceWarning)
-        curve = solver(junction, voltages, rtol, progress=False)
+        curve = solve(junction, voltages, bias, rtol=rtol, progress=False)
     if (lost := curve.voltage[np.isnan(curve.current)]).size:
         raise ValueError(
             f"no solution was found at V = {lost.max():.3g} Δ/e for {junction}: raise mask or gamma"

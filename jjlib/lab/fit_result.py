@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from .. import storage
-from ..arrays import Real
+from .._core import storage
+from .._core.arrays import Real
 from .measurement import Measurement, write_table
 
 if TYPE_CHECKING:

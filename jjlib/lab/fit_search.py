@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
-from ..arrays import Real
+from .._core.arrays import Real
 from .fit_models import LEAST_TRANSPARENCY, Guess
 
 _STEP = 1e-3  # for derivatives: far above the solver's error, and below any feature's width

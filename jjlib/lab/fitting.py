@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 from scipy.stats import qmc
 
-from .. import checks
-from ..arrays import Real
+from .._core import checks
+from .._core.arrays import Real
+from .._core.parallel import progress_bar
 from ..floquet.request import LOWEST_GAMMA, LOWEST_VOLTAGE, MAX_VOLTAGE
-from ..parallel import progress_bar
 from .fit_models import ExactModel, Guess, TableModel
 from .fit_result import Estimate, FitResult
 from .fit_search import Minimum, descend, estimate_noise

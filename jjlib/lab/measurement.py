@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks, storage
-from ..arrays import Real
+from .._core import checks, storage
+from .._core.arrays import Real
 
 
 @dataclass(frozen=True, eq=False, repr=False)

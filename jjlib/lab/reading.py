@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import checks, storage
+from .._core import checks, storage
 from . import table
 from .headers import heading_cells, read_heading, unit_scale
 from .measurement import Measurement

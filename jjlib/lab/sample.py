@@ -11,14 +11,12 @@ from numpy.typing import ArrayLike
 from scipy import constants
 from scipy.optimize import brentq
 
-from .. import checks
-from ..arrays import Flags, Real
-from ..curves import IVCurve
-from ..equilibrium import critical_current
-from ..floquet.current_bias import current_biased_iv
-from ..floquet.request import LOWEST_VOLTAGE
-from ..floquet.voltage_bias import voltage_biased_iv
-from ..junction import MAX_TEMPERATURE, Junction, Shunt
+from .._core import checks
+from .._core.arrays import Flags, Real
+from ..floquet.bias import solve
+from ..model.equilibrium import critical_current
+from ..model.junction import MAX_TEMPERATURE, Junction, Shunt
+from ..results.curves import IVCurve
 from .measurement import Measurement
 
 CONDUCTANCE_QUANTUM = 2 * constants.e**2 / constants.h
@@ -169,14 +167,10 @@ class Sample:
 
         `current` includes the shunt's. `options` go to the solver, whose limits apply.
         """
-        checks.choice("bias", bias, LOWEST_VOLTAGE)
         gap, normal, shunt = self.gap_voltage, self.normal_resistance, self.shunt
         volts = checks.vector("volts", volts)
         try:
-            if bias == "current":
-                curve = current_biased_iv(self.junction, volts / gap, rtol, shunt=shunt, **options)
-            else:
-                curve = voltage_biased_iv(self.junction, volts / gap, rtol, **options)
+            curve = solve(self.junction, volts / gap, bias, rtol=rtol, shunt=shunt, **options)
         except ValueError as error:
             if str(error).startswith("voltages"):
                 raise ValueError(f"{error} (in units of Δ/e, which is {gap:.4g} V)") from None
@@ -184,12 +178,5 @@ class Sample:
         own = curve.junction_current * gap / normal
         conductance = curve.conductance + (shunt.conductance if bias == "voltage" else 0)
         total = own + shunt.conductance * volts / normal
-        return SampleCurve(
-            volts,
-            total,
-            own,
-            conductance / normal,
-            curve.error * gap / normal,
-            curve.converged,
-            curve,
-        )
+        spread = curve.error * gap / normal
+        return SampleCurve(volts, total, own, conductance / normal, spread, curve.converged, curve)

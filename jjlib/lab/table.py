@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from .. import storage
+from .._core import storage
 
 MAX_BYTES = 50_000_000
 DELIMITERS = (";", "\t", "|", " ", ",")  # The comma is last, since it may be a decimal mark.

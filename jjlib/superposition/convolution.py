@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
-from ..arrays import Real
-from ..quadrature import gauss_rule
+from .._core import checks
+from .._core.arrays import Real
+from ..model.quadrature import gauss_rule
 
 Kernel = Callable[[Real], np.ndarray]
 

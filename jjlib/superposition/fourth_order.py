@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.special import j0, j1, y0, y1
 
-from .. import checks
-from ..arrays import Complex, Real
+from .._core import checks
+from .._core.arrays import Complex, Real
 from .convolution import Kernel, cell_moments, checked_damping, extrapolate, memory, sample_count
 from .phases import Phase, first_step
 

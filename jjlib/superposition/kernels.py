@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import j0, j1, y0, y1
 
-from .. import checks
-from ..arrays import Complex, Real
+from .._core import checks
+from .._core.arrays import Complex, Real
 from .convolution import cell_moments, checked_damping
 
 MAX_TIME = 1e5

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
-from .. import checks
-from ..arrays import Real
-from ..curves import IVCurve
+from .._core import checks
+from .._core.arrays import Real
+from ..results.curves import IVCurve
 
 _TANH_REACH = 18  # Beyond this many widths a tanh step is flat to rounding error.
 

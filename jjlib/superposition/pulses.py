@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Complex, Real
+from .._core import checks
+from .._core.arrays import Complex, Real
 from .convolution import checked_damping, extrapolate
 from .kernels import kernel_areas, response
 from .phases import Pulses, first_step

@@ -8,8 +8,8 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import fftconvolve
 from scipy.special import j0, k0, y0
 
-from .. import checks
-from ..arrays import Complex, Real
+from .._core import checks
+from .._core.arrays import Complex, Real
 from .convolution import checked_damping, extrapolate, hat_weights, memory, sample_count
 from .kernels import MAX_TIME
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.signal import fftconvolve
 
-from .. import checks
-from ..arrays import Complex, Real
+from .._core import checks
+from .._core.arrays import Complex, Real
 from .convolution import Kernel, checked_damping, extrapolate, hat_weights, memory, sample_count
 from .kernels import kernel_areas, pair_kernel, quasiparticle_kernel
 from .phases import Phase, first_step

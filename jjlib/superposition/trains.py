@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Flags, Real
-from ..parallel import map_points
+from .._core import checks
+from .._core.arrays import Flags, Real
+from .._core.parallel import map_points
 from .fourth_order import FourthOrderCurrent, fourth_order_current
 from .phases import PulseTrain
 from .second_order import Current, current

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Real
-from ..leads import BCSLead
+from .._core import checks
+from .._core.arrays import Real
+from ..model.leads import BCSLead
 from .energy_integral import EnergyIntegral, checked_harmonics, checked_voltages
 
 

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, quadrature
-from ..arrays import Flags, Real
+from .._core import checks
+from .._core.arrays import Flags, Real
 from ..floquet.request import RTOL_RANGE
-from ..junction import MAX_GAMMA, MAX_TEMPERATURE
+from ..model import quadrature
+from ..model.junction import MAX_GAMMA, MAX_TEMPERATURE
 
 # From energies and the voltage, one row of values for each energy.
 Density = Callable[[Real, float], np.ndarray]

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Complex, Flags, Real
-from ..parallel import map_points
+from .._core import checks
+from .._core.arrays import Complex, Flags, Real
+from .._core.parallel import map_points
+from ..model.grids import Levels
+from ..model.junction import Junction
 from .energy_integral import Density, EnergyIntegral, checked_harmonics, checked_voltages
 from .path_kernel import path_density
 
@@ -70,6 +72,17 @@ def current(
     return Contribution(voltages, _parts(values), _parts(slopes), errors, converged)
 
 
+def dc_total(
+    order: int, voltages: Real, w: Mapping[int, complex] | None, junction: Junction, rtol: float
+) -> Real:
+    """`current(...).current.total` at the junction's Γ and kT, with no derivative."""
+    integral, density, ohmic = _prepare(order, w, 0, junction.gamma, junction.temperature, rtol)
+    rows = map_points(lambda v: integral(density, v, ohmic * v)[:2], voltages.tolist(), None, None)
+    values, errors = (np.array(column).real for column in zip(*rows, strict=True))
+    integral.flag(voltages, values, errors)
+    return _parts(values).total
+
+
 def current_harmonics(
     order: int,
     voltage: float,
@@ -111,8 +124,8 @@ def _prepare(
     integral = EnergyIntegral(gamma, temperature, rtol, reach + 2 * harmonic)
 
     def density(energies: Real, voltage: float) -> Complex:
-        lead = float(gamma), float(temperature)
-        return path_density(energies, voltage, *lead, order, steps, amplitudes, harmonic)
+        levels = Levels(voltage, 0, float(gamma), float(temperature))
+        return path_density(energies, levels, order, (steps, amplitudes), harmonic)
 
     # The normal state drops out of the integrand. Its current is local in time:
     # τ(t)/π times the rate of W's phase, with τ = 4c²|W|²/(1 + c²|W|²)² expanded in c.

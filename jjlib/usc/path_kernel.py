@@ -10,9 +10,10 @@ the +1 eigenvector of τ_1; the other one is the same with the sign of g_12 flip
 
 import numpy as np
 
-from ..arrays import Complex, Integers, Real
-from ..bcs import andreev_amplitude, distribution
-from ..jit import kernel
+from .._core.arrays import Complex, Flags, Integers, Real
+from .._core.jit import kernel
+from ..model.bcs import andreev_amplitude, distribution
+from ..model.grids import Levels
 
 # The factors on (g_11, g_12): the two halves of the total, pure normal, pure pair.
 _VARIANTS = np.array([[1.0, 1.0], [1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])
@@ -20,16 +21,13 @@ _VARIANTS = np.array([[1.0, 1.0], [1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])
 
 @kernel
 def path_density(
-    energies: Real,
-    voltage: float,
-    gamma: float,
-    temperature: float,
-    order: int,
-    steps: Integers,
-    amplitudes: Complex,
-    harmonic: int,
+    energies: Real, levels: Levels, order: int, w: tuple[Integers, Complex], harmonic: int
 ) -> Complex:
-    """The integrand of I_harmonic at each energy, in the columns total, normal and pair."""
+    """The integrand of I_harmonic as (energies, 3): total, normal and pair. See Eq. `recursion`.
+
+    `w` holds the m and the W_m. The paths set their own window.
+    """
+    (voltage, _, gamma, temperature), steps = levels, w[0]
     highest, shift = np.abs(steps).max(), 2 * harmonic
     centre = (order // 2 + 1) * highest + 2 * shift
     size = 2 * centre + 1
@@ -61,7 +59,7 @@ def path_density(
                 inverse = 1j * gap.conjugate() * (1 / (gap.real**2 + gap.imag**2))
                 green[level, 0], green[level, 1] = -(1 + a * a) * inverse, 2 * a * inverse
         for k in range(order):
-            _hop(psi[k], reached[k], reached[k + 1], steps, amplitudes, k % 2, hopped[k + 1])
+            _hop(psi[k], reached[k : k + 2], w, k % 2, hopped[k + 1])
             if k + 1 < order:
                 _propagate(hopped[k + 1], reached[k + 1], green, psi[k + 1])
         h = distribution(energies[node], temperature)
@@ -71,12 +69,9 @@ def path_density(
                 left, right = psi[order - 1 - k], hopped[k + 1]
                 for level in range(shift, size):
                     if reached[k + 1, level]:
-                        overlap = (
-                            left[level - shift, 0, variant].conjugate() * right[level, 0, variant]
-                        )
-                        overlap -= (
-                            left[level - shift, 1, variant].conjugate() * right[level, 1, variant]
-                        )
+                        bra, ket = left[level - shift], right[level]
+                        overlap = bra[0, variant].conjugate() * ket[0, variant]
+                        overlap -= bra[1, variant].conjugate() * ket[1, variant]
                         total += -overlap if k % 2 else overlap
             source = (
                 _VARIANTS[variant, 0] * green[centre, 0] + _VARIANTS[variant, 1] * green[centre, 1]
@@ -88,15 +83,13 @@ def path_density(
 
 @kernel
 def _hop(
-    psi: Complex,
-    before: np.ndarray,
-    after: np.ndarray,
-    steps: Integers,
-    amplitudes: Complex,
-    leftwards: int,
-    out: Complex,
+    psi: Complex, reached: Flags, harmonics: tuple[Integers, Complex], leftwards: int, out: Complex
 ) -> None:
-    """out = Σψ. Leftwards, electrons take -W and holes W*; rightwards, -W* and W."""
+    """out = Σψ, both (levels, Nambu, variant), between the (2, levels) `reached` before and after.
+
+    Leftwards, electrons take -W and holes W*; rightwards, -W* and W.
+    """
+    before, after, (steps, amplitudes) = reached[0], reached[1], harmonics
     raised, lowered = 1 - leftwards, leftwards
     sign = -1.0 if leftwards else 1.0
     for level in range(len(psi)):
@@ -116,7 +109,8 @@ def _hop(
 
 
 @kernel
-def _propagate(hopped: Complex, reached: np.ndarray, green: Complex, out: Complex) -> None:
+def _propagate(hopped: Complex, reached: Flags, green: Complex, out: Complex) -> None:
+    """out = g^r·hopped, with `green` as (levels, 2): g_11 and g_12."""
     for level in range(len(hopped)):
         if reached[level]:
             for variant in range(4):

@@ -5,15 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Real
-from ..curves import IVCurve
-from ..floquet.fixed_phase import point_at
-from ..floquet.request import LOST, Point, Request
-from ..floquet.truncated import TruncatedModel, warn_near_the_gap
-from ..junction import Junction, channels, coupling_of
-from ..parallel import map_points
-from .expansion import current
+from .._core import checks
+from .._core.arrays import Real
+from .._core.parallel import map_points
+from ..currents.truncated import TruncatedModel, warn_near_the_gap
+from ..floquet.request import Request
+from ..floquet.solver.fixed_phase import point_at
+from ..floquet.solver.problem import LOST, Point
+from ..model.junction import Junction, channels, coupling_of
+from ..results.curves import IVCurve
+from .energy_integral import checked_voltages
+from .expansion import dc_total
 
 
 def partial_sums(
@@ -30,19 +32,11 @@ def partial_sums(
     asymptotic elsewhere too, so compare the last two rows.
     """
     transparencies, shares = channels(junction)
-    terms = []
+    voltages, terms = checked_voltages(voltages), []
     for n in range(2, checks.even_order(order) + 1, 2):
-        term = current(
-            n,
-            voltages,
-            harmonics,
-            gamma=junction.gamma,
-            temperature=junction.temperature,
-            rtol=rtol,
-        )
         weight = shares @ (np.pi * coupling_of(transparencies) ** n / transparencies)
-        terms.append(weight * term.current.total)
-    warn_near_the_gap(junction, term.voltage)
+        terms.append(weight * dc_total(n, voltages, harmonics, junction, rtol))
+    warn_near_the_gap(junction, voltages)
     return np.cumsum(terms, axis=0)
 
 

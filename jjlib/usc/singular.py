@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from .. import checks
+from .._core import checks
 
 _MAX_PROCESSES = 1_000_000
 

@@ -3,7 +3,8 @@
 import platform
 import sys
 
-from jjlib import parallel, runner
+from jjlib._core import parallel
+from jjlib.cli import runner
 from tests.benchmarks import error_study, fits, speed
 
 PARTS = {

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from jjlib import report, runner
+from jjlib.cli import runner
 
 ROOT = Path(__file__).resolve().parents[2]
 NOTEBOOKS = runner.notebooks()
@@ -66,16 +66,3 @@ def test_papermill_sees_every_parameter(name):
     from papermill import inspect_notebook
 
     assert set(inspect_notebook(NOTEBOOKS[name].path)) == set(NOTEBOOKS[name].defaults)
-
-
-@pytest.mark.parametrize(
-    ("value", "corrected", "verdict"),
-    [
-        (0.1, None, "confirmed"),
-        (2, 0.1, "confirmed with a correction"),
-        (2, 3, "not reproduced"),
-        (float("nan"), None, "not reproduced"),
-    ],
-)
-def test_a_verdict_follows_from_the_numbers(value, corrected, verdict):
-    assert report.Claim("", "", "", value, "< 1", corrected).verdict == verdict

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from jjlib import runner
+from jjlib.cli import runner
 
 NOTEBOOKS = runner.notebooks()
 RANGE = {"v_min": 0.77, "v_max": 1.31, "points": 13}

@@ -8,12 +8,8 @@ from threadpoolctl import threadpool_info
 
 import jjlib
 from jjlib import Junction, Shunt, features, matrix, usc
-from jjlib.floquet import branch
-from jjlib.floquet.matrix_model import MatrixModel
-from jjlib.floquet.problem import Problem
-from jjlib.floquet.scalar import ScalarModel
-from jjlib.floquet.truncated import TruncatedModel
-from jjlib.leads import BCSLead
+from jjlib.currents.scalar import ScalarModel
+from jjlib.floquet.solver import branch
 from tests.benchmarks import error_study
 
 JUNCTION = Junction(0.4)
@@ -43,27 +39,6 @@ def test_threads_change_neither_the_result_nor_the_blas_setting():
     np.testing.assert_allclose(one.current, three.current, rtol=1e-12)
     assert threadpool_info() == before
     assert not any("ThreadPool" in thread.name for thread in threading.enumerate())
-
-
-@pytest.mark.parametrize(
-    "model",
-    [
-        ScalarModel(WARM_PAIR),
-        TruncatedModel(WARM_PAIR, 2),
-        TruncatedModel(WARM_PAIR, 4),
-        MatrixModel(WARM_PAIR, [BCSLead(), BCSLead(0.6)], 9, 0.002),
-    ],
-)
-def test_jacobian_matches_finite_differences(model):
-    problem = Problem(model, Shunt(0.5, 0.2))
-    grid = problem.grid(1.1, 1e-3)
-    state = np.random.default_rng(1).normal(size=grid.points) * 0.6 ** np.arange(grid.points)
-    jacobian = problem.evaluate(state, 1.1, grid, jacobian=True)[2]
-    columns = [
-        problem.evaluate(state + step, 1.1, grid)[0] - problem.evaluate(state - step, 1.1, grid)[0]
-        for step in 1e-5 * np.eye(grid.points)
-    ]
-    np.testing.assert_allclose(jacobian, np.transpose(columns) / 2e-5, atol=2e-5)
 
 
 def test_the_solved_phase_carries_no_ac_current_in_the_matrix_method():
@@ -179,7 +154,7 @@ def test_a_time_limit_flags_the_rest_and_keeps_the_first_points(monkeypatch):
 
 def test_a_missed_tolerance_is_flagged(monkeypatch):
     monkeypatch.setattr(ScalarModel, "size", lambda *_: (3, 9))
-    monkeypatch.setattr("jjlib.floquet.refinement.MAX_WINDOW", 4)
+    monkeypatch.setattr("jjlib.floquet.solver.refinement.MAX_WINDOW", 4)
     with pytest.warns(jjlib.ConvergenceWarning, match="rtol=1e-07"):
         curve = jjlib.current_biased_iv(JUNCTION, [2.5, 900], 1e-7)
     assert curve.converged.tolist() == [False, True]

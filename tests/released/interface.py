@@ -6,7 +6,6 @@ import importlib
 import inspect
 import json
 from pathlib import Path
-from unittest import mock
 
 import jjlib
 from jjlib import cli
@@ -52,9 +51,7 @@ def _arguments(value):
 
 
 def _commands():
-    with mock.patch.object(argparse.ArgumentParser, "parse_args", autospec=True) as parse:
-        cli.main([])
-    top = parse.call_args.args[0]
+    top = cli.parser.build()
     parsers = {"": top} | top._subparsers._group_actions[0].choices
     found = {}
     for command, parser in parsers.items():

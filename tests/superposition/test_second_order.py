@@ -5,7 +5,7 @@ from scipy.integrate import quad
 import jjlib
 from jjlib import features, usc
 from jjlib import superposition as sp
-from jjlib.leads import BCSLead
+from jjlib.matrix import BCSLead
 
 
 @pytest.mark.parametrize("time", [-1.3, 0.4, 1.3, 6.0])

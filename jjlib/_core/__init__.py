@@ -1,0 +1,1 @@
+"""Checks, array types, compilation, threads and files. No physics."""

@@ -1,0 +1,128 @@
+"""Checks on input, and the warnings that flag a doubtful result."""
+
+import math
+import numbers
+import os
+import reprlib
+import sys
+import warnings
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .arrays import Real
+
+
+class ConvergenceWarning(UserWarning):
+    """A result missed its tolerance, or an expansion was used where it fails."""
+
+
+def warn(message: str) -> None:
+    """Raise a `ConvergenceWarning` that points at the caller's line outside jjlib."""
+    package, level, frame = str(Path(__file__).parents[1]) + os.sep, 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, ConvergenceWarning, stacklevel=level)
+
+
+def listed(values: Real, most: int = 5) -> str:
+    """A few of `values`, for a message."""
+    more = f" and {len(values) - most} more" if len(values) > most else ""
+    return ", ".join(f"{value:.6g}" for value in values[:most]) + more
+
+
+def _interval(low: float, high: float, above: bool) -> str:
+    left = "(" if above or math.isinf(low) else "["
+    return f"{left}{low:g}, {high:g}{')' if math.isinf(high) else ']'}"
+
+
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> float:
+    """Return `value` as a finite float in [low, high], or in (low, high] if `above`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    message = f"{name} must be a number in {_interval(low, high, above)}, got "
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(message + reprlib.repr(value))
+    result = float(value)
+    if not (math.isfinite(result) and low <= result <= high) or (above and result == low):
+        raise ValueError(message + str(value))
+    return result
+
+
+def integer(name: str, value: Any, low: int, high: int) -> int:
+    """Return `value` as an int in [low, high]."""
+    message = f"{name} must be an integer in [{low}, {high}], got {reprlib.repr(value)}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(message)
+    if not low <= int(value) <= high:
+        raise ValueError(message)
+    return int(value)
+
+
+def even_order(order: Any) -> int:
+    """Return a power of T/ζ that the current contains."""
+    if integer("order", order, 2, 20) % 2:
+        raise ValueError(f"order must be an even integer in [2, 20], got {order}")
+    return int(order)
+
+
+def array(
+    name: str, values: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> Real:
+    """Return a float copy of `values`, of any shape, each checked like a `number`."""
+    message = f"{name} must be numbers in {_interval(low, high, above)}, got "
+    try:
+        raw = np.asarray(values)
+    except ValueError:
+        raise TypeError(message + reprlib.repr(values)) from None
+    if raw.dtype.kind not in "iuf":
+        raise TypeError(message + reprlib.repr(values))
+    result = raw.astype(float)
+    good = np.isfinite(result) & (result > low if above else result >= low) & (result <= high)
+    if not good.all():
+        raise ValueError(message + str(result[~good][0]))
+    return result
+
+
+def vector(
+    name: str, values: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> Real:
+    """Like `array`, for one number or a flat, non-empty list; the result is 1-D."""
+    result = np.atleast_1d(array(name, values, low, high, above=above))
+    if result.ndim != 1 or result.size == 0:
+        raise ValueError(
+            f"{name} must be a number or a flat, non-empty list, got shape {result.shape}"
+        )
+    return result
+
+
+def choice(name: str, value: Any, allowed: Collection[Any]) -> None:
+    """Require `value` to be one of `allowed`."""
+    if isinstance(value, np.ndarray) or value not in list(allowed):
+        options = ", ".join(map(repr, allowed))
+        raise ValueError(f"{name} must be one of {options}, got {reprlib.repr(value)}")
+
+
+def instance(name: str, value: Any, kind: type) -> None:
+    """Require `value` to be a `kind`."""
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a {kind.__name__}, got {reprlib.repr(value)}")
+
+
+def harmonics(values: Any, highest: int = 2001) -> dict[int, complex]:
+    """Return a mapping {odd m: W_m} as a plain dict."""
+    message = f"harmonics must map odd integers m, |m| <= {highest}, to finite numbers W_m, got "
+    if not isinstance(values, Mapping) or not all(
+        isinstance(m, numbers.Integral) and isinstance(w, numbers.Complex)
+        for m, w in values.items()
+    ):
+        raise TypeError(message + reprlib.repr(values))
+    if not values or any(
+        m % 2 == 0 or abs(m) > highest or not np.isfinite(w) for m, w in values.items()
+    ):
+        raise ValueError(message + reprlib.repr(values))
+    return {int(m): complex(w) for m, w in values.items()}

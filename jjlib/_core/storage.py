@@ -1,0 +1,83 @@
+"""Files that are either written whole or not at all, and the format of a saved curve.
+
+Format 1 is a NumPy ``.npz`` archive with no pickled objects. Its entry ``header``
+is JSON text with the keys ``format``, ``format_version`` and the curve's
+parameters; every other entry is a numeric array.
+"""
+
+import io
+import json
+import os
+import shutil
+import uuid
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+import numpy as np
+
+PathLike: TypeAlias = str | os.PathLike[str]
+FORMAT = "jjlib.IVCurve"
+FORMAT_VERSION = 1
+OUTPUT_VARIABLE = "JJLIB_OUTPUT"  # The folder in which `report.show` saves figures.
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a file that replaces `path` only once it is complete."""
+    target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: the folder {target.parent} does not exist")
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.is_file():
+            shutil.copymode(target, partial)
+        partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic_write(path) as file:
+        file.write(text.encode())
+
+
+def table_text(columns: Mapping[str, np.ndarray], notes: Iterable[str], digits: int) -> str:
+    """CSV with `notes` below the header row, which spreadsheets and NumPy expect first."""
+    text = io.StringIO()
+    text.write(",".join(columns) + "\n")
+    text.writelines(f"# {note}\n".replace(",", ";") for note in notes)
+    np.savetxt(text, np.column_stack(list(columns.values())), fmt=f"%.{digits}g", delimiter=",")
+    return text.getvalue()
+
+
+def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    text = json.dumps({"format": FORMAT, "format_version": FORMAT_VERSION, **header})
+    with atomic_write(path) as file:
+        np.savez_compressed(file, header=np.array(text), **arrays)
+
+
+def read_archive(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The header and the arrays of a saved curve."""
+    with open(path, "rb") as file:
+        try:
+            arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
+            header = json.loads(str(arrays.pop("header")))
+            kind, version = header.pop("format"), int(header.pop("format_version"))
+        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError):
+            kind = version = None
+    if kind != FORMAT or version is None:
+        raise ValueError(f"{path} is not a curve saved by jjlib, or is damaged")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, and this jjlib reads up to "
+            f"{FORMAT_VERSION}: upgrade jjlib"
+        )
+    return header, arrays

@@ -1,0 +1,79 @@
+"""The command's flags."""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+from .._core.version import __version__
+
+_BIASES = ("current", "voltage")
+READER_OPTIONS = {
+    "voltage_column": "its name, or its number counted from 1",
+    "current_column": "its name, or its number counted from 1",
+    "voltage_unit": "V, mV, uV or nV, if the header does not say",
+    "current_unit": "A, mA, uA, nA or pA, if the header does not say",
+    "decimal": "'.' or ',', if the numbers do not show it",
+    "encoding": "such as cp850, if the header's units are garbled",
+}
+
+
+def build() -> argparse.ArgumentParser:
+    about = "Josephson junctions under DC current bias."
+    parser = argparse.ArgumentParser("jjlib", description=about)
+    parser.add_argument("--version", action="version", version=f"jjlib {__version__}")
+    commands = parser.add_subparsers(required=True, dest="command", metavar="{list,run,iv,fit}")
+
+    def command(name: str, summary: str) -> Any:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1e-2 for a flag.
+        return sub.add_argument
+
+    command("list", "List the book's notebooks, with their parameters and defaults.")
+    _run(command("run", "Run a notebook, and save it with its figures and their data."))
+    _iv(command("iv", "Compute an I-V curve, with V in Delta/e and I in Delta/(e R_N)."))
+    _fit(command("fit", "Fit channel transparencies to a measured I-V file."))
+    return parser
+
+
+def _number(add: Any, name: str, default: float, meaning: str) -> None:
+    add(f"--{name}", type=type(default), default=default, help=f"{meaning} (default: {default:g})")
+
+
+def _run(add: Any) -> None:
+    add("notebook", help="a name from `jjlib list`")
+    add("-p", "--parameter", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"),
+        help="a number such as 2e-2, or a list such as [0.1,0.3]; may be repeated")  # fmt: skip
+    add("-o", "--output", type=Path, default=Path("out"), help="a folder (default: out)")
+
+
+def _iv(add: Any) -> None:
+    add("--transparency", type=float, nargs="+", required=True, help="one for each channel")
+    add("--bias", choices=_BIASES, default="current", help="default: current")
+    _number(add, "gamma", 0.01, "the broadening over Delta")
+    _number(add, "temperature", 0.0, "kT/Delta")
+    _number(add, "shunt-conductance", 0.0, "R_N/R")
+    _number(add, "shunt-capacitance", 0.0, "R_N C Delta/hbar")
+    _number(add, "vmin", 0.36, "the lowest voltage")
+    _number(add, "vmax", 3.0, "the highest voltage")
+    _number(add, "points", 200, "how many voltages; they crowd towards each 2/n")
+    _number(add, "rtol", 1e-4, "the relative tolerance")
+    add("--voltages", type=float, nargs="+", help="these, instead of --vmin, --vmax and --points")
+    add("-o", "--output", type=Path, help="a .csv or .npz file (default: print the table)")
+    add("--plot", type=Path, nargs="?", const=True, help="save a picture (default: beside -o)")
+
+
+def _fit(add: Any) -> None:
+    add("file", type=Path, help="a table of voltages and currents")
+    add("--channels", type=int, required=True, help="how many transparencies to fit")
+    add("--bias", choices=_BIASES, required=True, help="what the source held constant")
+    add("--gap-mev", type=float, help="Delta in meV (default: fit it)")
+    _number(add, "gamma", 0.01, "the broadening over Delta")
+    _number(add, "kelvin", 0.0, "the temperature")
+    add("--free", nargs="+", default=[], choices=("gap", "gamma", "offset"), help="fit these too")
+    _number(add, "mask", 0.3, "leave out |V| below this many Delta/e")
+    add("-o", "--output", type=Path, help="a .csv file for the data, the model and the report")
+    add("--plot", type=Path, default=True, help="the picture (default: ./NAME_fit.png)")
+    add("--no-plot", dest="plot", action="store_false", help="save no picture")
+    for name, meaning in READER_OPTIONS.items():
+        add("--" + name.replace("_", "-"), help=meaning)

@@ -1,0 +1,104 @@
+"""The paper's own method: invert Dyson's equation in lead × Nambu × Floquet space."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from .._core.arrays import Real
+from ..model import quadrature
+from ..model.equilibrium import maximum_over_phase
+from ..model.grids import Levels, Response
+from ..model.junction import Junction, channels, coupling_of
+from ..model.leads import Lead
+from ..model.quadrature import Nodes
+from . import keldysh
+
+
+class MatrixModel:
+    """The current with the modes |m| ≤ `modes`, or only those up to about `energy`.
+
+    `surface` is Γ/ζ in the extra term 2iΓf that the published curves add to Σ^<.
+    """
+
+    ohmic = 0.0
+
+    def __init__(
+        self,
+        junction: Junction,
+        leads: Sequence[Lead],
+        modes: int,
+        surface: float,
+        energy: float = math.inf,
+    ) -> None:
+        self.transparencies, self.shares = channels(junction)
+        self.gamma, self.temperature = junction.gamma, junction.temperature
+        self.leads, self.modes, self.surface, self.energy = leads, modes, surface, energy
+        self.gap_sum = sum(lead.edges[0] for lead in leads)
+        self.feature_width = self.gamma + 0.2 * float(self.shares @ self.transparencies)
+        edges = [float(edge) for lead in leads for edge in lead.edges]
+        self.sharp = quadrature.sharp_points(edges, self.gamma, self.temperature)
+
+    def size(self, voltage: float, tolerance: float) -> tuple[int, int]:
+        modes = int(min(self.modes, self.energy / voltage + 5))
+        return modes, modes | 1
+
+    def finer(self, voltage: float, window: int, points: int) -> None:
+        return None
+
+    def current(self, state: Real, levels: Levels, nodes: Nodes, jacobian: bool) -> Response:
+        parts, slopes = [], []
+        couplings = coupling_of(self.transparencies)
+        for coupling, factor in zip(
+            couplings, self.shares * couplings / self.transparencies, strict=True
+        ):
+            dyson = partial(self._dyson, coupling, levels)
+            part, slope = keldysh.integrate(dyson, state, levels.window, nodes, jacobian)
+            parts.append(factor * part)
+            slopes.append(factor * slope)
+        return Response(np.sum(parts, axis=0), np.sum(slopes, axis=0))
+
+    def _dyson(
+        self, coupling: float, levels: Levels, ladder: keldysh.Ladder, nodes: Real
+    ) -> keldysh.Solved:
+        """G^r = (g⁻¹ - Σ)⁻¹ and G^< = G^r Σ^< G^a."""
+        g, filling = ladder.bare(self.leads, nodes, levels)
+        inverse = np.linalg.inv(g)
+        source: np.ndarray = filling * (
+            inverse - keldysh.adjoint(inverse) + 2j * self.surface * np.eye(2)
+        )
+        retarded: np.ndarray = np.linalg.inv(ladder.dense(inverse) - coupling * ladder.sigma)
+        lesser = retarded @ ladder.times(source, np.ascontiguousarray(keldysh.adjoint(retarded)))
+        return lesser, [(coupling * retarded, lesser)]
+
+    def critical_current(self) -> float:
+        """The maximum of I = -2kT ∂/∂φ Σ_n ln det(1 - g_L Σ g_R Σ†) at Matsubara energies."""
+        x, weights = quadrature.gauss_rule(200)
+        spacing = 2 * np.pi * self.temperature
+        count = 2000 if spacing else 0  # Past these, the sum is as good as an integral.
+        scale = max(count * spacing, self.gap_sum / 2)
+        energies = np.concatenate(
+            [spacing * (np.arange(count) + 0.5), count * spacing + scale * x / (1 - x)]
+        )
+        weights = np.concatenate([np.full(count, spacing), scale * weights / (1 - x) ** 2])
+        left, right = (lead.green(1j * (energies + self.gamma)) for lead in self.leads)
+        # The determinant is linear in cos φ, so two phases fix it.
+        determinants = [
+            np.linalg.det(
+                np.eye(2)
+                - coupling_of(self.transparencies)[:, None, None, None] ** 2
+                * (left @ hop @ right @ hop)
+            ).real
+            for hop in (np.diag([1, -1]), np.eye(2))
+        ]
+        mean, swing = (
+            (determinants[0] + determinants[1]) / 2,
+            (determinants[0] - determinants[1]) / 2,
+        )
+
+        def current(phases: Real) -> Real:
+            sums = (swing / (mean + swing * np.cos(phases)[:, None, None])) @ weights
+            return 2 * np.sin(phases) * (sums @ (self.shares / self.transparencies))
+
+        return maximum_over_phase(current)

@@ -1,0 +1,61 @@
+"""The current cut off after the second or fourth power of T/ζ, for self-consistent use."""
+
+import numpy as np
+
+from .._core import checks
+from .._core.arrays import Real
+from ..model.grids import Levels, Response
+from ..model.junction import Junction, channels, coupling_of
+from ..model.leads import BCSLead
+from ..model.quadrature import Nodes
+from . import keldysh
+from .scalar import ScalarModel
+
+
+class TruncatedModel(ScalarModel):
+    """I^(2), or I^(2) + I^(4), times the exact R_N."""
+
+    def __init__(self, junction: Junction, order: int) -> None:
+        super().__init__(junction)
+        squares = coupling_of(self.transparencies) ** 2
+        self.order = order
+        self.ohmic = float(self.shares @ (4 * squares / self.transparencies))
+        self._fourth = float(self.shares @ (squares**2 / self.transparencies))
+        self.feature_width = self.gamma
+
+    def current(self, state: Real, levels: Levels, nodes: Nodes, jacobian: bool) -> Response:
+        parts, slopes = super().current(state, levels._replace(window=0), nodes, jacobian)
+        if self.order == 2:
+            return Response(self.ohmic * parts, self.ohmic * slopes)
+
+        def dyson(ladder: keldysh.Ladder, energies: Real) -> keldysh.Solved:
+            """G^< at third order in the coupling, by the Langreth recursion."""
+            g, filling = ladder.bare([BCSLead()] * 2, energies, levels)
+            g_advanced = keldysh.adjoint(g)
+            g_lesser = filling * (g_advanced - g)
+            advanced, lesser = [ladder.dense(g_advanced)], [ladder.dense(g_lesser)]
+            for _ in range(3):
+                hopped = ladder.sigma @ advanced[-1]
+                lesser.append(
+                    ladder.times(g, ladder.sigma @ lesser[-1]) + ladder.times(g_lesser, hopped)
+                )
+                advanced.append(ladder.times(g_advanced, hopped))
+            pairs = [(keldysh.adjoint(advanced[k]), lesser[2 - k]) for k in range(3 * jacobian)]
+            return lesser[3], pairs
+
+        more, more_slopes = keldysh.integrate(dyson, state, levels.window, nodes, jacobian)
+        return Response(
+            self.ohmic * parts + self._fourth * more,
+            self.ohmic * slopes + self._fourth * more_slopes,
+        )
+
+
+def warn_near_the_gap(junction: Junction, voltages: Real) -> None:
+    """Tunnelling moves the gap edge by about τ, which no finite order can follow."""
+    reach = channels(junction)[0].max()
+    near = voltages[np.hypot(np.abs(voltages) - 2, junction.gamma) < reach]
+    if near.size:
+        checks.warn(
+            f"the series in T/ζ fails within about τ = {reach:.2g} of V = 2, "
+            f"here at V = {checks.listed(near)}; use the exact current there"
+        )

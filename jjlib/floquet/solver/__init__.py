@@ -1,0 +1,1 @@
+"""Newton's method, refinement and continuation, for any model. No Green's functions."""

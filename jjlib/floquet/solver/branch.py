@@ -1,0 +1,148 @@
+"""Solve a set of voltages: trace the branch once, and refine each point from the trace.
+
+The trace depends on the junction alone, so a point's value depends neither on
+the other voltages nor on the number of threads.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import dropwhile
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Real
+from ..._core.parallel import run_all
+from ...model.ripple import distance
+from .continuation import Node, follow, interpolate, settle, start_voltage
+from .newton import voltage_derivative
+from .problem import LOST, Point, Problem
+from .refinement import solve_point
+
+TRACE_TOLERANCE = 1e-3
+_RETRACE_TOLERANCE = 2e-5
+_MOST_TURNS = 6
+
+
+def trace(problem: Problem, lowest: float, tolerance: float, deadline: float) -> Iterator[Node]:
+    """The nodes of the branch from its start down to `lowest`."""
+    start = start_voltage(problem)
+    node = settle(problem, np.array([start]), start, tolerance, math.inf)
+    if node is not None:
+        yield node
+        yield from _descend(problem, node, lowest, tolerance, deadline)
+
+
+def _descend(
+    problem: Problem, node: Node, lowest: float, tolerance: float, deadline: float
+) -> Iterator[Node]:
+    """`follow`, which is done again more finely where it goes round in circles.
+
+    Two sheets may almost touch beside a fold, and a coarse grid can join them into
+    a closed loop. So the nodes after a fold are held back until the fold is passed.
+    """
+    passed, held = [node], []
+    for node in follow(problem, passed[0], lowest, tolerance, deadline):
+        held.append(node)
+        target = max(lowest, 0.99 * held[0].voltage)
+        if held[0].direction < 0 or node.voltage <= target:
+            yield from held
+            passed, held = passed + held, []
+        elif np.count_nonzero(np.diff([node.direction for node in held])) >= _MOST_TURNS:
+            break
+    else:
+        yield from held
+        return
+    clear = [node for node in passed if distance(node.state, held[0].state) > 0.15] or passed[:1]
+    start = settle(problem, clear[-1].state, clear[-1].voltage, tolerance / 10, 0.03)
+    if start is None or start.direction > 0 or tolerance < _RETRACE_TOLERANCE:
+        return
+    finer = _descend(problem, start, target, tolerance / 10, deadline)
+    for node in dropwhile(lambda n: n.direction < 0 and n.voltage >= passed[-1].voltage, finer):
+        yield node
+        if node.voltage <= target:
+            yield from _descend(problem, node, lowest, tolerance, deadline)
+
+
+def solve_voltages(
+    problem: Problem,
+    guide: Problem,
+    voltages: Real,
+    rtol: float,
+    workers: int,
+    deadline: float,
+    advance: Callable[[int], Any],
+) -> tuple[list[Point], list[Node]]:
+    """The points at `voltages`, which are positive and descending, and the trace.
+
+    The trace solves `guide`, which is `problem` or a cheaper likeness of it.
+    """
+    nodes: list[Node] = []
+    rtol = min(rtol, TRACE_TOLERANCE)  # A grid coarser than the trace's may not have its solution.
+
+    def solve(voltage: float, above: list[Node]) -> Point:
+        point = _solve(problem, voltage, above, rtol, deadline)
+        advance(1)
+        return point
+
+    def jobs() -> Iterator[Callable[[], Point]]:
+        tracing = trace(guide, float(voltages.min(initial=math.inf)), TRACE_TOLERANCE, deadline)
+        for voltage in voltages.tolist():
+            if voltage >= start_voltage(problem):
+                yield partial(solve, voltage, [])
+                continue
+            while not nodes or nodes[-1].voltage > voltage:
+                node = next(tracing, None)
+                if node is None:
+                    return
+                nodes.append(node)
+                advance(0)
+            yield partial(solve, voltage, nodes[-4:])
+
+    points = run_all(jobs(), workers)
+    return points + [LOST] * (len(voltages) - len(points)), nodes
+
+
+def _solve(
+    problem: Problem, voltage: float, above: list[Node], rtol: float, deadline: float
+) -> Point:
+    """Solve at a voltage between the last two nodes of `above`, or above the trace."""
+    if time.monotonic() > deadline:
+        return LOST
+    if not above:
+        return _refine(problem, voltage, np.array([voltage]), np.ones(1), rtol, math.inf) or LOST
+    point = _between(problem, voltage, above[-2], above[-1], rtol)
+    if point is not None:
+        return point
+    # The trace was too coarse here, as beside a fold: redo its last steps finely.
+    for coarse in reversed(above[:-1]):
+        start = settle(problem, coarse.state, coarse.voltage, _RETRACE_TOLERANCE, 0.03)
+        if start is None or start.direction != coarse.direction:
+            continue
+        nodes = [start, *follow(problem, start, voltage, _RETRACE_TOLERANCE, deadline)]
+        if nodes[-1].voltage <= voltage:
+            point = _between(problem, voltage, nodes[-2], nodes[-1], rtol)
+            if point is not None:
+                return point
+    return LOST
+
+
+def _between(
+    problem: Problem, voltage: float, upper: Node, lower: Node, rtol: float
+) -> Point | None:
+    guess, slope = interpolate(upper, lower, voltage)
+    reach = distance(upper.state, lower.state) + 0.03
+    return _refine(problem, voltage, guess, slope, rtol, reach)
+
+
+def _refine(
+    problem: Problem, voltage: float, guess: Real, slope: Real, rtol: float, reach: float
+) -> Point | None:
+    """The point near `guess`; None if there is none, or it lies on a returning branch."""
+    found = solve_point(problem, guess, voltage, rtol, reach)
+    if found is None or found.root.linear.direction() > 0 or distance(found.state, guess) > reach:
+        return None
+    slope = voltage_derivative(problem, found.root, slope, rtol)
+    return Point(found.state, slope, found.error)

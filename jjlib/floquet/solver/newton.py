@@ -1,0 +1,115 @@
+"""Newton's method on one grid, at a fixed voltage or across the branch."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._core.arrays import Real
+from ...model.ripple import DC, length, resized
+from .problem import Grid, Problem
+
+_MAX_ITERATIONS = 25
+_MAX_MOVE = 0.5  # The damping: the longest step in the state.
+_SLOW = 0.2  # A step that shrinks less than this calls for a new Jacobian.
+
+
+class Linearisation:
+    """A factorised Jacobian."""
+
+    def __init__(self, jacobian: Real) -> None:
+        self._factors, self._pivots, _ = lapack.dgetrf(jacobian)
+
+    def solve(self, vector: Real) -> Real:
+        return lapack.dgetrs(self._factors, self._pivots, vector)[0]
+
+    def sensitivity(self) -> Real:
+        """How much the DC current moves per unit error in each equation."""
+        unit = np.zeros(len(self._pivots))
+        unit[DC] = 1
+        return np.abs(lapack.dgetrs(self._factors, self._pivots, unit, trans=1)[0])
+
+    def direction(self) -> int:
+        """-1 where the branch, followed from high voltage, descends, and +1 where it climbs.
+
+        This is the sign of the determinant, which flips at every fold.
+        """
+        swaps = np.count_nonzero(self._pivots != np.arange(len(self._pivots)))
+        return -1 if (swaps + np.count_nonzero(self._factors.diagonal() < 0)) % 2 else 1
+
+
+@dataclass(frozen=True)
+class Root:
+    """The last iterate, with what was computed there."""
+
+    state: Real
+    voltage: float
+    grid: Grid
+    residual: Real
+    parts: Real
+    step: Real  # The correction still to be made.
+    linear: Linearisation
+    drift: float  # The distance from where `linear` was computed.
+
+
+def newton(
+    problem: Problem,
+    state: Real,
+    voltage: float,
+    grid: Grid,
+    tolerance: float,
+    reach: float = math.inf,
+    normal: tuple[Real, float] | None = None,
+) -> Root | None:
+    """Solve to `tolerance` in the state, or give None on straying further than `reach`.
+
+    With a `normal` (its state and voltage parts) the voltage is free too, and the
+    iterates stay in the plane through the guess: a pseudo-arclength corrector.
+    """
+    state = start = resized(state, grid.points)
+    previous, refresh = math.inf, True
+    for _ in range(_MAX_ITERATIONS):
+        residual, parts, jacobian = problem.evaluate(state, voltage, grid, refresh)
+        if refresh:
+            linear, drift = Linearisation(jacobian), 0.0
+        step, shift = -linear.solve(residual), 0.0
+        root = Root(state, voltage, grid, residual, parts, step, linear, drift)
+        if normal is not None:
+            slope = voltage_derivative(problem, root, np.zeros(1))
+            across = resized(normal[0], grid.points)
+            shift = -float(across @ step) / (float(across @ slope) + normal[1])
+            step = step + shift * slope
+        size = length(step) + abs(shift) / voltage**2
+        if size < tolerance:
+            return replace(root, step=step)
+        if not math.isfinite(size) or abs(shift) > voltage / 10:
+            return None
+        stale = not refresh and size > previous
+        refresh = normal is not None or size > min(_SLOW * previous, 0.05)
+        if stale:  # The old Jacobian points the wrong way, so stay put and renew it.
+            continue
+        damping = min(1.0, _MAX_MOVE / size)
+        state, voltage = state + damping * step, voltage + damping * shift
+        previous, drift = size, drift + size
+        if length(state - start) > reach:
+            return None
+    return None
+
+
+def voltage_derivative(problem: Problem, root: Root, guess: Real, tolerance: float = 1.0) -> Real:
+    """d(state)/dV along the branch.
+
+    The residual is differenced along `guess`, so that the Jacobian's error
+    enters only through the error of the guess.
+    """
+    slope = resized(guess, root.grid.points)
+    for _ in range(4):
+        delta = root.voltage * max(1e-4 * min(problem.model.gamma, 0.01), 2e-8)
+        delta = min(delta, 1e-5 / (1 + length(slope)))
+        moved = problem.evaluate(root.state + delta * slope, root.voltage + delta, root.grid)[0]
+        change = root.linear.solve(root.residual - moved) / delta
+        slope = slope + change
+        if not length(change) * root.drift > tolerance * (1 + length(slope)):
+            break
+    return slope

@@ -1,0 +1,1 @@
+"""The junction and its leads, equilibrium, the energy nodes and the periodic phase."""

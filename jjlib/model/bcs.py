@@ -1,0 +1,26 @@
+"""The two functions of energy that describe a BCS lead inside the kernels."""
+
+import math
+
+from .._core.jit import kernel
+
+
+@kernel
+def andreev_amplitude(energy: float, gamma: float) -> complex:
+    """a = 1/(z + sqrt(z² - 1)) with z = energy + iΓ, on the branch with |a| ≤ 1: Eq. `cayley`."""
+    # Real arithmetic: several times faster than the complex square root.
+    real, imag = (energy - 1) * (energy + 1) - gamma * gamma, 2 * abs(energy) * gamma
+    large = math.sqrt(0.5 * (math.sqrt(real * real + imag * imag) + abs(real)))
+    small = 0.5 * imag / large
+    x = energy + math.copysign(large if real > 0 else small, energy)
+    y = gamma + (small if real > 0 else large)
+    norm = 1 / (x * x + y * y)
+    return complex(x * norm, -y * norm)
+
+
+@kernel
+def distribution(energy: float, temperature: float) -> float:
+    """h = 1 - 2f = tanh(energy/2kT), as in Eq. `scalar-current`."""
+    if abs(energy) >= 40 * temperature:
+        return math.copysign(1.0, energy)
+    return math.tanh(energy / (2 * temperature))

@@ -1,0 +1,133 @@
+"""The junction and the circuit around it, in units where hbar = e = Delta = 1."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core import checks
+from .._core.arrays import Real
+
+MAX_GAMMA = 1.0
+MAX_TEMPERATURE = 10.0
+
+
+@dataclass(frozen=True)
+class Junction:
+    """One or more conduction channels between two equal BCS superconductors.
+
+    Parameters
+    ----------
+    transparency
+        Normal-state transmission in (0, 1], or a list of them for channels in
+        parallel, which share one phase.
+    gamma
+        Dynes broadening Γ/Δ in [0, 1]. Zero is for equilibrium only.
+    temperature
+        kT/Δ in [0, 10], where Δ is the gap at that temperature.
+    multiplicity
+        How many channels have each transparency; one each by default. It need
+        not be whole, and costs no time.
+    """
+
+    transparency: float | Sequence[float]
+    gamma: float = 0.01
+    temperature: float = 0.0
+    multiplicity: float | Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        channels = checks.vector("transparency", self.transparency, 0, 1, above=True)
+        values: dict[str, object] = {
+            "transparency": _plain(channels, self.transparency),
+            "gamma": checks.number("gamma", self.gamma, 0, MAX_GAMMA),
+            "temperature": checks.number("temperature", self.temperature, 0, MAX_TEMPERATURE),
+        }
+        if self.multiplicity is not None:
+            counts = checks.vector("multiplicity", self.multiplicity, 0, above=True)
+            if counts.size != channels.size:
+                raise ValueError(
+                    f"multiplicity must have one entry for each of the {channels.size} "
+                    f"transparencies, got {self.multiplicity!r}"
+                )
+            values["multiplicity"] = _plain(counts, self.multiplicity)
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_coupling(
+        cls, coupling: float, gamma: float = 0.01, temperature: float = 0.0
+    ) -> "Junction":
+        """One channel with the paper's coupling c = T/ζ in (0, 1]: τ = 4c²/(1 + c²)²."""
+        c = checks.number("coupling", coupling, 0, 1, above=True)
+        return cls(min(1.0, 4 * c**2 / (1 + c**2) ** 2), gamma, temperature)
+
+    @property
+    def coupling(self) -> float:
+        """The paper's T/ζ, for a junction with a single transparency."""
+        transparencies, _ = channels(self)
+        if transparencies.size != 1:
+            raise ValueError(
+                f"transparency must be a single value to define a coupling, got {self.transparency}"
+            )
+        return float(coupling_of(transparencies)[0])
+
+    @property
+    def normal_conductance(self) -> float:
+        """1/R_N in units of 2e²/h, which is the sum of all transparencies."""
+        return float(_conductances(self).sum())
+
+
+@dataclass(frozen=True)
+class Shunt:
+    """A resistor R and a capacitor C in parallel with the junction.
+
+    Parameters
+    ----------
+    conductance
+        R_N/R, in [0, 1e9].
+    capacitance
+        R_N C Δ/ħ, in [0, 1e9].
+    """
+
+    conductance: float = 0.0
+    capacitance: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("conductance", "capacitance"):
+            object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, 1e9))
+
+
+class Channels(NamedTuple):
+    """The distinct transparencies, and the share of 1/R_N that each carries."""
+
+    transparencies: Real
+    shares: Real
+
+
+def channels(junction: Junction) -> Channels:
+    checks.instance("junction", junction, Junction)
+    distinct, index = np.unique(np.atleast_1d(junction.transparency), return_inverse=True)
+    shares = np.bincount(index, _conductances(junction))
+    return Channels(distinct, shares / shares.sum())
+
+
+def checked_shunt(shunt: Shunt | None) -> Shunt:
+    if shunt is None:
+        return Shunt()
+    checks.instance("shunt", shunt, Shunt)
+    return shunt
+
+
+def coupling_of(transparency: Real) -> Real:
+    """Invert τ = 4c²/(1 + c²)² on c ≤ 1."""
+    return np.sqrt(transparency) / (1 + np.sqrt(1 - transparency))
+
+
+def _conductances(junction: Junction) -> Real:
+    counts = 1.0 if junction.multiplicity is None else np.asarray(junction.multiplicity)
+    return np.atleast_1d(junction.transparency) * counts
+
+
+def _plain(checked: Real, given: float | Sequence[float]) -> float | tuple[float, ...]:
+    return float(checked[0]) if np.ndim(given) == 0 else tuple(checked.tolist())

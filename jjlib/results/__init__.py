@@ -1,0 +1,1 @@
+"""Curves and branches, with their files and plots."""

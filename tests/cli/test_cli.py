@@ -1,0 +1,109 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import jjlib
+from jjlib import cli, lab
+from jjlib.cli import runner
+
+
+@pytest.fixture
+def call(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def call(command):
+        status = cli.main(command.split())
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_list_shows_parameters_and_defaults(call):
+    status, out, _ = call("list")
+    assert status == 0
+    assert "fig1: Fig. 1" in out
+    assert "gamma = 0.01" in out
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("run figg1", "did you mean 'fig1'"),
+        ("run fig1 -p gama 0.02", "did you mean 'gamma'"),
+        ("run fig1 -p gamma lots", "gamma must be a number like 0.01, got 'lots'"),
+        ("run fig6 -p gamma -1e-2", "gamma must be a number in [0, 1], got -0.01"),
+        ("iv --transparency 1.4", "transparency must be numbers in (0, 1], got 1.4"),
+        ("iv --transparency 0.4 -o missing/curve.csv", "a folder that exists"),
+        ("iv --transparency 0.4 --bias voltage --shunt-conductance 1", "with a shunt"),
+        ("fit missing.csv --channels 1 --bias voltage", "missing.csv"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_no_files(call, tmp_path, command, message):
+    status, _, error = call(command)
+    assert (status, error.count("\n")) == (2, 1)
+    assert message in error
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("text", "default", "value"),
+    [
+        ("1e-2", 0.5, 0.01),
+        ("1e2", 5, 100),
+        ("[1e-2, 3]", [0.5], [0.01, 3]),
+        ("1,2", [5], [1, 2]),
+        ("3", [5], [3]),
+        ("1,3", [[5]], [[1, 3]]),
+    ],
+)
+def test_values_arrive_as_numbers(text, default, value):
+    assert repr(runner.parse_value("name", text, default)) == repr(value)
+
+
+def test_run_saves_the_notebook_the_figure_and_its_data(call, tmp_path):
+    assert call("run fig6 -p gamma 2e-2 -p transparencies [0.5] -o out")[0] == 0
+    assert sorted(p.suffix for p in (tmp_path / "out").iterdir()) == [
+        ".csv",
+        ".ipynb",
+        ".pdf",
+        ".png",
+    ]
+    rows = [
+        line
+        for line in (tmp_path / "out/fig6.csv").read_text().splitlines()
+        if line.startswith("b,")
+    ]
+    peak = max(float(row.split(",")[-1]) for row in rows)
+    assert peak == pytest.approx(jjlib.critical_current(jjlib.Junction(0.5, 0.02)), rel=1e-4)
+
+
+def test_the_books_notebooks_are_never_overwritten(call, tmp_path):
+    original = runner.notebooks()["fig6"].path
+    shutil.copy(original, tmp_path)
+    assert "papermill" not in json.loads(original.read_text())["metadata"]
+    for folder in (original.parent, tmp_path):
+        assert "choose another -o folder" in call(f"run fig6 -o {folder}")[2]
+
+
+@pytest.mark.parametrize("bias", ["current", "voltage"])
+def test_iv_writes_the_curve_and_its_picture(call, tmp_path, bias):
+    assert (
+        call(f"iv --transparency 0.8 0.3 --bias {bias} --voltages 2.1 -0.9 -o c.csv --plot")[0] == 0
+    )
+    expected = getattr(jjlib, f"{bias}_biased_iv")(jjlib.Junction([0.8, 0.3]), [2.1, -0.9]).current
+    np.testing.assert_allclose(np.loadtxt("c.csv", delimiter=",", skiprows=1)[:, 1], expected)
+    assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_fit_reports_plots_and_spares_the_data(call, tmp_path):
+    sample = lab.Sample(0.6, gap_mev=0.18)
+    sample.iv(np.linspace(-6e-4, 6e-4, 121), "voltage").to_csv("data.csv")
+    status, out, error = call("fit data.csv --channels 1 --bias voltage -o fit.csv")
+    assert (status, error) == (0, "")
+    assert "transparency 1  0.600" in out
+    assert "gap             0.180" in out
+    assert (tmp_path / "data_fit.png").exists()
+    assert "model [A]" in (tmp_path / "fit.csv").read_text()
+    assert "different files" in call("fit data.csv --channels 1 --bias voltage -o data.csv")[2]

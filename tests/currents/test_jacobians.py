@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+
+from jjlib import Junction, Shunt
+from jjlib.currents.matrix import MatrixModel
+from jjlib.currents.scalar import ScalarModel
+from jjlib.currents.truncated import TruncatedModel
+from jjlib.floquet.solver.problem import Problem
+from jjlib.matrix import BCSLead
+
+WARM_PAIR = Junction([0.7, 0.2], 0.03, 0.1)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ScalarModel(WARM_PAIR),
+        TruncatedModel(WARM_PAIR, 2),
+        TruncatedModel(WARM_PAIR, 4),
+        MatrixModel(WARM_PAIR, [BCSLead(), BCSLead(0.6)], 9, 0.002),
+    ],
+)
+def test_jacobian_matches_finite_differences(model):
+    problem = Problem(model, Shunt(0.5, 0.2))
+    grid = problem.grid(1.1, 1e-3)
+    state = np.random.default_rng(1).normal(size=grid.points) * 0.6 ** np.arange(grid.points)
+    jacobian = problem.evaluate(state, 1.1, grid, jacobian=True)[2]
+    columns = [
+        problem.evaluate(state + step, 1.1, grid)[0] - problem.evaluate(state - step, 1.1, grid)[0]
+        for step in 1e-5 * np.eye(grid.points)
+    ]
+    np.testing.assert_allclose(jacobian, np.transpose(columns) / 2e-5, atol=2e-5)
