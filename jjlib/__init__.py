@@ -3,8 +3,8 @@
 Units: ħ = e = Δ = 1. Voltage is eV/Δ, and current is I·eR_N/Δ. The method follows
 Lahiri, Choi and Trauzettel, Phys. Rev. B 111, L220504 (2025).
 
-The public names are those in ``__all__``, here and in the modules `matrix`, `usc`,
-`superposition`, `lab`, `features`, `plotting` and `report`. Everything else may change.
+The public names are those in ``__all__``, here and in the modules `dynamics`, `matrix`,
+`usc`, `superposition`, `lab`, `features`, `plotting` and `report`. Everything else may change.
 """
 
 import importlib
@@ -38,6 +38,15 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Import a public module on first use, which keeps ``import jjlib`` quick."""
-    if name in ("features", "lab", "matrix", "plotting", "report", "superposition", "usc"):
+    if name in (
+        "dynamics",
+        "features",
+        "lab",
+        "matrix",
+        "plotting",
+        "report",
+        "superposition",
+        "usc",
+    ):
         return importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

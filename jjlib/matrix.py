@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from ._core import checks
 from ._core.arrays import Complex
+from ._core.clock import TIME_LIMIT
 from ._core.parallel import map_points, serial_blas
 from .currents.matrix import MatrixModel
-from .floquet.current_bias import TIME_LIMIT, solve_request
+from .floquet.current_bias import solve_request
 from .floquet.request import Request
 from .floquet.solver.fixed_phase import harmonics_at, point_at
 from .floquet.solver.problem import Point

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._core import checks
+from ._core.clock import TIME_LIMIT
 from ._core.parallel import progress_bar
 from ._core.storage import PathLike
 from ._core.version import __version__
 from .floquet.bias import check_bias, solve
-from .floquet.current_bias import TIME_LIMIT
 from .floquet.request import Request
 from .model.junction import Junction, Shunt
 from .results.curves import IVCurve

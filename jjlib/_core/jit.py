@@ -15,13 +15,18 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **more: Any) -> Function:
     """Compile on first use, release the GIL, and cache on disk where possible.
 
     numba's cache misses an edit to a kernel that is called from another file;
     ``make clean`` clears it.
     """
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **more)(function))
     except RuntimeError:  # No folder is writable, so compile in every process.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**_OPTIONS, **more)(function))
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so saves counting the references to its arrays."""
+    return kernel(function, _nrt=False)

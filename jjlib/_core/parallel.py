@@ -1,11 +1,13 @@
 """Threads over voltages, with BLAS held to one thread inside, and a progress bar."""
 
+import math
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -13,7 +15,7 @@ import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls, so that it 
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from . import checks
+from . import checks, clock
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -82,10 +84,13 @@ def run_all(jobs: Iterable[Callable[[], Result]], workers: int) -> list[Result]:
         if workers == 1:
             return [job() for job in jobs]
         pool = ThreadPoolExecutor(workers)
-        try:
-            return [future.result() for future in [pool.submit(job) for job in jobs]]
-        finally:
-            pool.shutdown(cancel_futures=True)
+        with clock.limit(None) as stopper:
+            try:
+                futures = [pool.submit(copy_context().run, job) for job in jobs]
+                return [future.result() for future in futures]
+            finally:  # After Ctrl-C or a failure, the running jobs stop at their next check.
+                stopper.end = -math.inf
+                pool.shutdown(cancel_futures=True)
 
 
 def map_points(

@@ -54,8 +54,14 @@ def table_text(columns: Mapping[str, np.ndarray], notes: Iterable[str], digits: 
     text = io.StringIO()
     text.write(",".join(columns) + "\n")
     text.writelines(f"# {note}\n".replace(",", ";") for note in notes)
-    np.savetxt(text, np.column_stack(list(columns.values())), fmt=f"%.{digits}g", delimiter=",")
+    row = ",".join("%s" if c.dtype.kind == "U" else f"%.{digits}g" for c in columns.values())
+    text.writelines(row % cells + "\n" for cells in zip(*columns.values(), strict=True))
     return text.getvalue()
+
+
+def result_text(columns: Mapping[str, np.ndarray], parameters: Mapping[str, Any]) -> str:
+    """CSV of a result in the paper's units."""
+    return table_text(columns, (f"jjlib {name}: {value}" for name, value in parameters.items()), 15)
 
 
 def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:

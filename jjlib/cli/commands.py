@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import features
 from .._core import checks, storage
 from ..floquet.bias import check_bias, solve
 from ..model.junction import Junction, Shunt
-from ..results.curves import csv_text
 from . import parser, runner
 
 
@@ -52,23 +53,57 @@ def _iv(options: argparse.Namespace) -> None:
     junction = Junction(_one_or_all(options.transparency), options.gamma, options.temperature)
     shunt = Shunt(options.shunt_conductance, options.shunt_capacitance)
     check_bias(options.bias, shunt)
-    voltages = options.voltages or features.grid(
-        options.vmin, options.vmax, options.points, options.gamma
-    )
     picture = _picture_path(options.plot, Path(options.output or "curve"))
     _check_outputs([options.output, picture])
-    curve = solve(junction, voltages, options.bias, rtol=options.rtol, shunt=shunt)
+    archive = options.output is not None and options.output.suffix == ".npz"
+    if options.stability or options.sweep is not None:
+        checks.choice("--bias, with --stability or --sweep,", options.bias, ["current"])
+        if archive:
+            raise ValueError(
+                f"-o must end in .csv with --stability or --sweep, got {options.output}"
+            )
+    result = (_curve if options.sweep is None else _swept)(junction, shunt, options)
     if options.output is None:
-        print(csv_text(curve), end="")
-    elif options.output.suffix == ".npz":
-        curve.save(options.output)
+        print(result._csv_text(), end="")
     else:
-        curve.to_csv(options.output)
-    if picture:
+        (result.save if archive else result.to_csv)(options.output)
+    if picture and options.sweep is None:
         figure, axes = _plotting().panels(1, 2)
         for quantity, ax in zip(("current", "conductance"), axes, strict=True):
-            _plotting().mark_subharmonics(curve.plot(quantity, ax))
+            _plotting().mark_subharmonics(result.plot(quantity, ax))
         _save(figure, picture)
+    elif picture:
+        _save(result.plot(_plotting().panels(height=4)[1][0]).figure, picture)
+
+
+def _curve(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any:
+    """The periodic solutions, with their stability if that was asked for."""
+    checks.choice("--drive, without --sweep,", options.drive, [None])
+    points = 200 if options.points is None else options.points
+    voltages = options.voltages or features.grid(options.vmin, options.vmax, points, options.gamma)
+    if options.stability:
+        from ..dynamics import limits, stability
+
+        limits.checked_circuit(junction, shunt)
+        checks.array("voltages", voltages, -limits.MAX_VOLTAGE, limits.MAX_VOLTAGE)
+    rtol, limit = 1e-4 if options.rtol is None else options.rtol, options.time_limit
+    curve = solve(junction, voltages, options.bias, rtol=rtol, shunt=shunt, time_limit=limit)
+    return stability(curve, time_limit=limit) if options.stability else curve
+
+
+def _swept(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any:
+    from .. import dynamics
+
+    if options.stability or options.voltages or len(options.sweep) > 2:
+        raise ValueError(
+            "--sweep takes at most two currents, and neither --stability nor --voltages"
+        )
+    ends = [0.0, *(options.sweep or [3.5 * (1 + shunt.conductance)])][-2:]
+    points = checks.integer("points", 60 if options.points is None else options.points, 2, 5000)
+    way = np.linspace(ends[0], ends[1], points)
+    drive = options.drive and dynamics.Drive(*options.drive)
+    rtol, currents = 1e-3 if options.rtol is None else options.rtol, np.append(way, way[-2::-1])
+    return dynamics.swept_iv(junction, currents, shunt, drive, rtol, time_limit=options.time_limit)
 
 
 def _fit(options: argparse.Namespace) -> None:

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from .._core.clock import TIME_LIMIT
 from .._core.version import __version__
 
 _BIASES = ("current", "voltage")
@@ -56,9 +57,16 @@ def _iv(add: Any) -> None:
     _number(add, "shunt-capacitance", 0.0, "R_N C Delta/hbar")
     _number(add, "vmin", 0.36, "the lowest voltage")
     _number(add, "vmax", 3.0, "the highest voltage")
-    _number(add, "points", 200, "how many voltages; they crowd towards each 2/n")
-    _number(add, "rtol", 1e-4, "the relative tolerance")
+    add("--points", type=int, help="how many voltages (default: 200), or currents each way (60)")
+    add("--rtol", type=float, help="the relative tolerance (default: 1e-4, or 1e-3 for --sweep)")
+    _number(add, "time-limit", TIME_LIMIT, "seconds after which the rest is flagged")
     add("--voltages", type=float, nargs="+", help="these, instead of --vmin, --vmax and --points")
+    add("--stability", action="store_true", help="say which points are stable, and why not")
+    add("--sweep", type=float, nargs="*", metavar="I",
+        help="step in time instead: sweep the current from the first I to the last and back "
+        "(default: 0 and 3.5*(1 + shunt conductance))")  # fmt: skip
+    add("--drive", type=float, nargs=2, metavar=("AMPLITUDE", "FREQUENCY"),
+        help="a microwave current for --sweep; the frequency is hbar*omega/Delta")  # fmt: skip
     add("-o", "--output", type=Path, help="a .csv or .npz file (default: print the table)")
     add("--plot", type=Path, nargs="?", const=True, help="save a picture (default: beside -o)")
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks
+from .._core.clock import TIME_LIMIT
 from .._core.parallel import progress_bar, serial_blas, worker_count
 from ..currents.scalar import ScalarModel
 from ..currents.truncated import TruncatedModel, warn_near_the_gap
@@ -16,8 +17,6 @@ from .request import LOWEST_VOLTAGE, Request
 from .solver.branch import TRACE_TOLERANCE, solve_voltages, trace
 from .solver.continuation import Node
 from .solver.problem import Model, Problem
-
-TIME_LIMIT = 600.0
 
 
 def current_biased_iv(
@@ -35,7 +34,8 @@ def current_biased_iv(
 
     This is the problem of Lahiri, Choi and Trauzettel, Phys. Rev. B 111, L220504
     (2025). Where it has several solutions, the result is the one first reached
-    from high voltage, and `multivalued` marks the voltage.
+    from high voltage, and `multivalued` marks the voltage. A solution has the Josephson
+    period but need not be stable: see `dynamics.stability` and `dynamics.swept_iv`.
 
     Parameters
     ----------

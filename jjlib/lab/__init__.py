@@ -7,7 +7,7 @@ from .fit_result import Estimate, FitResult
 from .fitting import fit
 from .measurement import Measurement
 from .reading import read_iv
-from .sample import Sample, SampleCurve, bcs_gap
+from .sample import Sample, SampleCurve, SampleLoop, bcs_gap
 
 __all__ = [
     "Estimate",
@@ -15,6 +15,7 @@ __all__ = [
     "Measurement",
     "Sample",
     "SampleCurve",
+    "SampleLoop",
     "bcs_gap",
     "fit",
     "read_iv",

@@ -31,7 +31,7 @@ _SAVED_VALUES = ("bias", "method", "rtol", "critical_current", "version")
 
 
 class Envelopes(NamedTuple):
-    """The current on the way up (`upper`) and down (`lower`) a current sweep."""
+    """The running maximum (`upper`) and minimum (`lower`) of the current; see `envelopes`."""
 
     upper: Real
     lower: Real
@@ -173,14 +173,13 @@ class IVCurve:
         return harmonics if voltage > 0 else -harmonics.conj()
 
     def envelopes(self) -> Envelopes:
-        """The hysteresis loop of a slow current sweep, at each of the curve's voltages.
+        """The paper's hysteresis construction, at each of the curve's voltages.
 
-        Going up, the junction stays at V = 0 until I_c, and then jumps to the
-        lowest voltage that carries the current: `upper` is the running maximum,
-        starting from I_c. Going down, `lower` is the running minimum. A flat
-        stretch is a jump in voltage. Only the curve's converged points count, so
-        they must resolve the peaks. At V = 0 the two are I_c and the retrapping
-        current that the curve's lowest voltages suggest.
+        `upper` is the running maximum of the current, starting from I_c, and `lower`
+        is the running minimum from above. A flat stretch stands for a jump in voltage.
+        This takes every rising flank as stable, and many are not: `dynamics.swept_iv`
+        gives what a sweep does. Only the curve's converged points count, so they must
+        resolve the peaks. At V = 0 the two are I_c and the least current on the curve.
         """
         sign = np.where(self.voltage < 0, -1.0, 1.0)
         _, index = np.unique(np.abs(self.voltage), return_inverse=True)
@@ -193,14 +192,30 @@ class IVCurve:
         sign[~self.converged] = np.nan
         return Envelopes(sign * upper, sign * lower)
 
-    def plot(self, quantity: str = "current", ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Plot "current" or "conductance"; points that did not converge are crossed."""
+    def plot(
+        self,
+        quantity: str = "current",
+        ax: "Axes | None" = None,
+        *,
+        stable: ArrayLike | None = None,
+        **style: Any,
+    ) -> "Axes":
+        """Plot "current" or "conductance"; points that did not converge are crossed.
+
+        Given ``stable=dynamics.stability(curve).stable``, it is dotted where not stable.
+        """
         checks.choice("quantity", quantity, ("current", "junction_current", "conductance"))
         ax, order = drawing.axes_or_new(ax), np.argsort(self.voltage)
         voltage, slope = self.voltage[order], quantity == "conductance"
         values = np.where(voltage == 0, np.nan, getattr(self, quantity)[order])
         style = {"label": f"{self.bias} bias"} | style
-        colour = drawing.draw_points(ax, voltage, values, self.converged[order], **style)
+        good = self.converged[order]
+        if stable is None:
+            colour = drawing.draw_points(ax, voltage, values, good, **style)
+        else:
+            flags = checks.vector("stable", 1 * np.asarray(stable), 0, 1) > 0
+            checks.choice("the length of stable", len(flags), [len(self)])
+            colour = drawing.draw_stability(ax, voltage, values, good, flags[order], **style)
         if not slope and (voltage == 0).any():
             ax.vlines(0, -self.critical_current * (voltage[0] < 0), self.critical_current, colour)
         ax.set(xlabel=drawing.VOLTAGE, ylabel=drawing.CONDUCTANCE if slope else drawing.CURRENT)
@@ -208,7 +223,7 @@ class IVCurve:
 
     def to_csv(self, path: storage.PathLike) -> None:
         """Write a table with units in its header row and the parameters in # lines below."""
-        storage.write_text(path, csv_text(self))
+        storage.write_text(path, self._csv_text())
 
     def save(self, path: storage.PathLike) -> None:
         """Save everything to `path`, an .npz archive. A failure leaves an old file intact."""
@@ -265,8 +280,7 @@ class IVCurve:
         angles = ripple.origin(state) + 2 * abs(voltage) * checks.array("times", times)
         return voltage, state, angles
 
-
-def csv_text(curve: IVCurve) -> str:
-    columns = {heading: getattr(curve, name) for name, heading in _COLUMNS.items()}
-    names = ("junction", "shunt", *_SAVED_VALUES)
-    return storage.table_text(columns, (f"jjlib {n}: {getattr(curve, n)}" for n in names), 15)
+    def _csv_text(self, more: dict[str, np.ndarray] | None = None) -> str:
+        columns = {heading: getattr(self, name) for name, heading in _COLUMNS.items()}
+        parameters = {name: getattr(self, name) for name in ("junction", "shunt", *_SAVED_VALUES)}
+        return storage.result_text(columns | (more or {}), parameters)

@@ -28,3 +28,26 @@ def draw_points(ax: "Axes", x: Real, y: Real, converged: Flags, **style: Any) ->
     if not converged.all():
         ax.plot(x[~converged], y[~converged], "x", color=line.get_color(), label="not converged")
     return line.get_color()
+
+
+def draw_stability(
+    ax: "Axes", x: Real, y: Real, converged: Flags, stable: Flags, **style: Any
+) -> Any:
+    """Like `draw_points`, but solid only between stable points, and dotted elsewhere."""
+    style = {"marker": ""} | style
+    dotted = style | {"label": "not stable", "linestyle": ":"}
+    colour = draw_points(ax, x, y, converged, **dotted)
+    lone = stable & ~np.append(stable[1:], False) & ~np.append(False, stable[:-1])
+    solid: dict[str, Any] = style | {"color": colour, "marker": "o", "markevery": lone.tolist()}
+    ax.plot(x, np.where(stable, y, np.nan), **solid)
+    return colour
+
+
+def draw_sweep(ax: "Axes", voltage: Real, current: Real, converged: Flags, **style: Any) -> None:
+    """The path of a sweep, with triangles that say whether the current rose or fell."""
+    path = {"label": "current sweep", "linewidth": 0.7, "marker": ""} | style
+    colour = draw_points(ax, voltage, current, converged, **path)
+    rising = np.diff(current, prepend=0) > 0
+    for shown, marker, face in [(rising, "^", colour), (~rising, "v", "white")]:
+        points = voltage[shown & converged], current[shown & converged]
+        ax.plot(*points, marker, color=colour, markerfacecolor=face, markeredgewidth=0.7)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jjlib
-from jjlib import Junction, Shunt, features, lab, matrix, usc
+from jjlib import Junction, Shunt, dynamics, features, lab, matrix, usc
 from jjlib import superposition as sp
 
 J = Junction(0.4)
@@ -35,6 +35,19 @@ CASES = [
     (lambda: jjlib.current_phase_relation(J, [np.nan]), r"phases.*nan"),
     (lambda: jjlib.sweep(1, transparency=[0.5, 2]), r"transparency.*2"),
     (lambda: matrix.current_biased_iv(J, 0.2, modes=4), r"modes.*\[10, 200\].*4"),
+    (lambda: dynamics.swept_iv(Junction(0.4, 1e-4), 2), r"gamma.*\[0.001, 1\].*0.0001"),
+    (lambda: dynamics.swept_iv(J, [2, 40]), r"currents.*\[-15, 15\].*40"),
+    (lambda: dynamics.swept_iv(J, 2, Shunt(0, 1e5)), r"capacitance.*\[0, 1000\].*100000"),
+    (lambda: dynamics.swept_iv(J, 2, drive=(1, 1)), r"drive.*Drive"),
+    (lambda: dynamics.Drive(1, 0), r"frequency.*\[0.01, 10\].*0"),
+    (lambda: dynamics.evolve(J, 2, [1, 0]), r"times.*rising.*1, 0"),
+    (lambda: dynamics.evolve(J, 2, [0, 1e9]), r"times.*1e\+07.*1e\+09"),
+    (lambda: dynamics.evolve(J, lambda t: 5 * t, [0, 9]), r"current\(t\).*15.*45"),
+    (lambda: dynamics.evolve(J, 2, [0, 1], voltage=1), r"one of current and voltage"),
+    (lambda: dynamics.stability(jjlib.voltage_biased_iv(J, 1)), r"bias.*'current'.*'voltage'"),
+    (lambda: dynamics.stability(jjlib.current_biased_iv(J, 3, order=2)), r"exact.*order 2"),
+    (lambda: dynamics.stability(jjlib.current_biased_iv(J, 30)), r"voltages.*10.*30"),
+    (lambda: lab.Sample(0.4, gap_mev=0.18).swept_iv(0, drive_amperes=1e-9), r"drive_ghz.*None"),
     (lambda: usc.current(3, 1), r"order.*even.*3"),
     (lambda: usc.current(2, 1, {2: 1}), r"harmonics.*odd.*2"),
     (lambda: usc.current(20, 1, {1001: 1}), r"harmonics.*1001"),

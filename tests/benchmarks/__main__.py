@@ -5,12 +5,14 @@ import sys
 
 from jjlib._core import parallel
 from jjlib.cli import runner
-from tests.benchmarks import error_study, fits, speed
+from tests.benchmarks import dynamics_study, error_study, fits, speed
 
 PARTS = {
     "speed": speed.report,
     "scaling": speed.report_scaling,
     "errors": error_study.report,
+    "stepping": dynamics_study.report_speed,
+    "sweeps": dynamics_study.report_errors,
     "fits": fits.report,
 }
 

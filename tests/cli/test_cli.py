@@ -97,6 +97,16 @@ def test_iv_writes_the_curve_and_its_picture(call, tmp_path, bias):
     assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_iv_marks_stability_and_sweeps_up_and_down(call, tmp_path):
+    status, out, _ = call("iv --transparency 0.406 --voltages 1.5 1.09 --stability --plot s.png")
+    rows = [line.split(",") for line in out.splitlines() if line[0] != "#"]
+    assert (status, [row[8] for row in rows]) == (0, ["kind", "stable", "period doubling"])
+    assert call("iv --transparency 0.01 --sweep 1.5 1.7 --points 2 -o loop.csv --plot")[0] == 0
+    current, voltage = np.loadtxt("loop.csv", delimiter=",", skiprows=1, usecols=(0, 1)).T
+    assert (current.tolist(), (voltage > 1).tolist()) == ([1.5, 1.7, 1.5], [False, True, True])
+    assert {path.name for path in tmp_path.iterdir()} == {"s.png", "loop.csv", "loop.png"}
+
+
 def test_fit_reports_plots_and_spares_the_data(call, tmp_path):
     sample = lab.Sample(0.6, gap_mev=0.18)
     sample.iv(np.linspace(-6e-4, 6e-4, 121), "voltage").to_csv("data.csv")

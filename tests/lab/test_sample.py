@@ -40,3 +40,12 @@ def test_a_computed_curve_can_be_read_back(tmp_path):
     curve = lab.Sample(0.5, gap_mev=0.18).iv([2e-4, 4e-4, 5e-4], "voltage")
     curve.to_csv(tmp_path / "curve.csv")
     np.testing.assert_allclose(lab.read_iv(tmp_path / "curve.csv").current, curve.current)
+
+
+def test_a_shapiro_step_lies_at_hf_over_2e(tmp_path):
+    sample = lab.Sample(0.9, gap_mev=0.18, gamma=0.02, resistance=100, shunt_resistance=20)
+    loop = sample.swept_iv([0, 5e-6], drive_amperes=3.6e-6, drive_ghz=26)
+    assert loop.voltage == pytest.approx([0, 26e9 * 2.067833848e-15])
+    loop.to_csv(tmp_path / "loop.csv")
+    np.testing.assert_allclose(lab.read_iv(tmp_path / "loop.csv").current, [0, 5e-6])
+    assert loop.plot().lines[0].get_ydata()[1] == pytest.approx(5)

@@ -1,0 +1,59 @@
+"""Time limits, and stopping threads on Ctrl-C: a long loop calls `check` now and then."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from . import checks
+
+TIME_LIMIT = 600.0
+
+
+class TimeUp(Exception):
+    """Whoever set the limit catches this, and flags what is left undone."""
+
+
+@dataclass
+class Clock:
+    """`end` is on the scale of `time.monotonic`. `struck` says that work was cut short."""
+
+    end: float
+    outer: "Clock | None"
+    struck: bool = False
+
+
+_current: ContextVar[Clock | None] = ContextVar("clock", default=None)
+
+
+def checked(time_limit: float | None) -> float:
+    if time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf):
+        return math.inf
+    return checks.number("time_limit", time_limit, 0, above=True)
+
+
+@contextmanager
+def limit(time_limit: float | None) -> Iterator[Clock]:
+    """Within this block, and the threads of `run_all` that it starts, `check` has a limit."""
+    clock = Clock(time.monotonic() + checked(time_limit), _current.get())
+    token = _current.set(clock)
+    try:
+        yield clock
+    finally:
+        _current.reset(token)
+
+
+def check() -> None:
+    clock, now = _current.get(), time.monotonic()
+    while clock is not None:
+        if now > clock.end:
+            clock.struck = True
+            raise TimeUp
+        clock = clock.outer
+
+
+def cause(clock: Clock, time_limit: float | None) -> str:
+    """A sentence for a warning, if the limit was reached."""
+    return f" The time_limit of {time_limit:g} s ran out." if clock.struck else ""

@@ -1,0 +1,50 @@
+"""The coefficients of the exponential Adams method, and the polynomial through its past."""
+
+import numpy as np
+
+from .._core import lanes
+from .._core.arrays import Complex, Real
+from ..model.quadrature import gauss_rule
+from .poles import Poles
+from .step_kernel import PAST, Scheme
+
+# From values at 0, -1, -2, ... steps to the coefficients of the polynomial through them.
+_TO_POWERS = np.linalg.inv(np.vander(-np.arange(PAST, dtype=float), increasing=True))
+
+
+def lagrange(offsets: Real) -> Real:
+    """The weights of the values at 0, -1, ... steps, for the value at each of `offsets`."""
+    return np.vander(offsets, PAST, increasing=True) @ _TO_POWERS
+
+
+def _adams(rates: Complex) -> Complex:
+    """∫ exp(-rate·x) L_k(x) dx over -1 < x < 0, with k appended as an axis."""
+    x, weights = gauss_rule(16)
+    slow = np.abs(rates) < 6
+    result = np.empty((*rates.shape, PAST), complex)
+    result[slow] = (np.exp(rates[slow, None] * x) * weights) @ lagrange(-x)
+    fast, moments = rates[~slow], [np.zeros(1, complex)]
+    for j in range(PAST):  # By parts, which is stable for a fast rate.
+        moments.append(((-1) ** j * np.exp(fast) - (j == 0) + j * moments[-1]) / fast)
+    result[~slow] = np.transpose(moments[1:]) @ _TO_POWERS
+    return result
+
+
+def build(poles: Poles, lag: float, step: float) -> tuple[Scheme, Complex]:
+    """The scheme for a circuit with the RC time `lag`, and ∂Y/∂F as (columns, poles)."""
+    rates = -1j * step * (poles.positions - poles.energies[:, None])
+    decay, gains = np.exp(rates), -1j * step * _adams(rates)
+    newest = gains[..., 0].copy()
+    gains[..., 1] += decay * newest
+    gains[..., 0] = decay
+    carry = lanes.aligned(
+        lanes.pack(gains[2 * len(poles.positions) :].swapaxes(1, 2)).swapaxes(1, 2)
+    )
+
+    rate = -step / max(lag, 1e-30)
+    plain, relaxed = _adams(np.array([0, rate], complex)).real
+    voltage = np.append(np.exp(rate), -rate * relaxed)
+    phase = 2 * np.append(-lag * np.expm1(rate), step * (plain - relaxed))  # (φ + 2θV)' = 2U
+    column_gain = poles.in_lanes(newest @ poles.residues)
+    row_gain = lanes.pack(poles.weights[:, None] * newest)
+    return Scheme(carry, row_gain, column_gain, np.array([phase, voltage]), step), newest

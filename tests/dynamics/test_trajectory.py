@@ -1,0 +1,123 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import jjlib
+from jjlib import Junction, Shunt, dynamics
+from jjlib import superposition as sp
+from jjlib.dynamics.poles import lead_poles
+
+WARM_PAIR = Junction([0.7, 0.2], 0.03, 0.1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_fitted_lead_is_passive_and_symmetric(seed):
+    gamma, temperature, tolerance = 10 ** np.random.default_rng(seed).uniform(
+        [-3, -4, -7], [0, 1, -3.7]
+    )
+    poles = lead_poles(gamma, temperature * (seed % 2), 0.0, tolerance)
+    z = np.linspace(-4, 4, 40_001) + 1j * gamma
+    a = (poles.residues / (z.real[:, None] - poles.positions)).sum(axis=1)
+    assert abs(a).max() < 1
+    np.testing.assert_allclose(a, 1 / (z + 1j * np.sqrt(1 - z**2)), rtol=0, atol=1.2 * tolerance)
+    np.testing.assert_allclose(a, -a[::-1].conj(), rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("junction", [Junction(1e-4, 1e-3), Junction(1, 1e-3), WARM_PAIR])
+@pytest.mark.parametrize("phase", [1.0, -3.0])
+def test_at_rest_the_current_is_the_current_phase_relation(junction, phase):
+    run = dynamics.evolve(junction, None, [0, 5, 50], rtol=1e-4, voltage=0, start=phase)
+    np.testing.assert_allclose(run.current, jjlib.current_phase_relation(junction, phase), 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("junction", "shunt", "voltage"),
+    [
+        (Junction(0.4), None, 1.5),
+        (WARM_PAIR, Shunt(0.5, 0.3), -2.2),
+        (Junction(1e-4, 1e-3, 1), None, 10),
+    ],
+)
+def test_a_stable_floquet_solution_is_kept(junction, shunt, voltage):
+    curve, times = jjlib.current_biased_iv(junction, voltage, 1e-6, shunt=shunt), np.r_[3:60:0.37]
+    run = dynamics.evolve(junction, curve.current[0], times, shunt, 1e-4, start=(curve, voltage))
+    assert run.converged.all()
+    np.testing.assert_allclose(run.phase, curve.phase(voltage, times), rtol=1e-4, atol=1e-3)
+    np.testing.assert_allclose(run.voltage, curve.instantaneous_voltage(voltage, times), atol=0.02)
+
+
+def test_from_equilibrium_the_floquet_phase_is_reached():
+    curve = jjlib.current_biased_iv(WARM_PAIR, 1.5, 1e-6)
+    times = np.append(0, 300 + np.linspace(0, np.pi / 1.5, 2001))
+    phase = dynamics.evolve(WARM_PAIR, curve.current[0], times, rtol=1e-4).phase[1:]
+    turns = 2 * np.pi * np.ceil(phase[0] / (2 * np.pi))
+    shifted = times[1:] - np.interp(turns, phase, times[1:])
+    np.testing.assert_allclose(phase - turns, curve.phase(1.5, shifted), atol=5e-4)
+
+
+@pytest.mark.parametrize("voltage", [0.05, 0.7, 2.5])
+def test_an_imposed_voltage_gives_the_voltage_biased_current(voltage):
+    times = np.append(0, 250 + np.pi / voltage * np.arange(64) / 64)
+    run = dynamics.evolve(WARM_PAIR, None, times, Shunt(2, 1), 1e-4, voltage=voltage)
+    curve = jjlib.voltage_biased_iv(WARM_PAIR, voltage, 1e-6)
+    harmonics = curve.current_harmonics(voltage)
+    waves = np.exp(-2j * voltage * np.outer(times[1:], np.arange(len(harmonics))))
+    own = run.current[1:] - 2 * voltage
+    np.testing.assert_allclose(own, 2 * (waves @ harmonics).real - curve.current, atol=2e-4)
+    assert own.mean() == pytest.approx(curve.current[0], abs=5e-5)
+
+
+def test_the_tunnel_limit_rings_as_the_superposition_picture_says():
+    """Its damping differs from Dynes broadening at order Γ."""
+    pulse, times = sp.Pulses(width=0.2, plateau=0.7), np.linspace(-4, 15, 200)
+    run = dynamics.evolve(
+        Junction(1e-4, 1e-3), None, times, voltage=pulse.voltage, start=0.7, rtol=1e-4
+    )
+    expected = np.pi / 4 * sp.current(pulse, times, damping=1e-3).total
+    assert np.ptp(expected[times > 3]) > 0.2  # fifty times the tolerance
+    np.testing.assert_allclose(run.current, expected, atol=4e-3)
+
+
+@pytest.mark.parametrize("shunt", [None, Shunt(1, 2)])
+def test_a_jump_in_a_plain_python_function_equals_two_runs(shunt):
+    times = np.linspace(0, 20, 41)
+    whole = dynamics.evolve(WARM_PAIR, lambda t: 1.0 if t < 10 else 4.0, times, shunt, 1e-4)
+    first = dynamics.evolve(WARM_PAIR, 1.0, times[:21], shunt, 1e-5)
+    second = dynamics.evolve(WARM_PAIR, 4.0, times[20:], shunt, 1e-5, start=first)
+    np.testing.assert_allclose(whole.phase[20:], second.phase, atol=1e-3)
+    np.testing.assert_allclose(whole.voltage[20:], second.voltage, atol=5e-3)
+    again = dynamics.evolve(WARM_PAIR, 4.0, times[20:], shunt, 1e-5, start=first)
+    np.testing.assert_array_equal(again.phase, second.phase)
+
+
+def test_a_capacitor_draws_its_current():
+    times = np.linspace(0, 3, 7)
+    bare, shunted = (
+        dynamics.evolve(WARM_PAIR, None, times, shunt, voltage=np.sin)
+        for shunt in (None, Shunt(0, 2))
+    )
+    np.testing.assert_allclose(shunted.current - bare.current, 2 * np.cos(times), atol=1e-3)
+
+
+def test_chaos_is_flagged():
+    with pytest.warns(jjlib.ConvergenceWarning, match="chaotic"):
+        run = dynamics.evolve(
+            Junction(0.01, 0.02), lambda t: 1.9 + 0.7 * np.sin(0.6 * t), np.r_[0:600:2.0], rtol=1e-4
+        )
+    assert run.converged[:10].all()
+    assert not run.converged[-1]
+
+
+def test_a_time_limit_keeps_the_start_and_memory_stays_small(tmp_path):
+    dynamics.evolve(WARM_PAIR, 3, [0, 1])
+    tracemalloc.start()
+    with pytest.warns(jjlib.ConvergenceWarning, match="time_limit of 2 s"):
+        run = dynamics.evolve(WARM_PAIR, 3, [0, 1, 1e7], time_limit=2)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (run.converged.tolist(), np.isnan(run.phase[2])) == ([True, True, False], True)
+    assert peak < 2e7
+    run.to_csv(tmp_path / "run.csv")
+    table = np.loadtxt(tmp_path / "run.csv", delimiter=",", skiprows=1)
+    np.testing.assert_allclose(table[:2, 1], run.plot("phase").lines[0].get_ydata()[:2])
