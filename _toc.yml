@@ -8,7 +8,6 @@ parts:
     chapters:
       - file: book/notebooks/fig1
       - file: book/notebooks/fig2
-      - file: book/notebooks/folds
   - caption: The time domain
     chapters:
       - file: book/notebooks/kernels
@@ -30,6 +29,11 @@ parts:
     chapters:
       - file: book/notebooks/claims
       - file: book/paper_map
+  - caption: Beyond the paper
+    chapters:
+      - file: book/notebooks/stability
+      - file: book/notebooks/shapiro
+      - file: book/notebooks/folds
   - caption: Your own junction
     chapters:
       - file: book/notebooks/crossover
@@ -41,5 +45,6 @@ parts:
       - file: book/notebooks/examples
       - file: book/api
       - file: book/notebooks/method
+      - file: book/notebooks/stepping
       - file: book/limits
       - file: book/bibliography

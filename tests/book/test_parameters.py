@@ -22,6 +22,9 @@ OTHER_VALUES = {
         **RANGE,
     },
     "folds": {"transparency": 0.63, "gamma": 0.021, "broad_gamma": 0.043, "v_min": 0.77},
+    "stability": {"couplings": [0.71], "gamma": 0.083, "points": 5, "probes": [1.31], "transparencies": [0.63], "conductances": [2.7]},
+    "shapiro": {"transparencies": [0.63], "gamma": 0.083, "conductance": 2.7, "amplitude": 1.3, "frequency": 0.77, "points": 5},
+    "stepping": {"transparency": 0.63, "gamma": 0.043, "voltage": 1.31},
     "fig3": {"q": 2, "k": 4, "highest": 11},
     "fig4": {
         "orders": [4, 8],
