@@ -1,46 +1,47 @@
 format: jb-book
 root: book/notebooks/intro
 parts:
-  - caption: The model
+  - caption: The puzzle
     chapters:
+      - file: book/notebooks/basics
       - file: book/model
-  - caption: Exact results
-    chapters:
       - file: book/notebooks/fig1
+      - file: book/notebooks/explorer
       - file: book/notebooks/fig2
-  - caption: The time domain
+      - file: book/notebooks/pulses
+  - caption: The answer in time
     chapters:
       - file: book/notebooks/kernels
       - file: book/notebooks/appendix_c
       - file: book/notebooks/superposition
       - file: book/notebooks/fourth_order
-  - caption: The frequency domain
+  - caption: The answer in energy
     chapters:
+      - file: book/notebooks/odd_steps
       - file: book/notebooks/fig3
       - file: book/notebooks/fig4
       - file: book/notebooks/fig5
-  - caption: Appendices
+  - caption: Beyond the paper
     chapters:
+      - file: book/notebooks/crossover
+      - file: book/notebooks/stability
+      - file: book/notebooks/shapiro
+      - file: book/notebooks/folds
+  - caption: Checking the paper
+    chapters:
+      - file: book/notebooks/claims
       - file: book/notebooks/appendix_a
       - file: book/notebooks/appendix_b
       - file: book/notebooks/appendix_d
       - file: book/notebooks/fig6
-  - caption: Checking the paper
-    chapters:
-      - file: book/notebooks/claims
       - file: book/paper_map
-  - caption: Beyond the paper
-    chapters:
-      - file: book/notebooks/stability
-      - file: book/notebooks/shapiro
-      - file: book/notebooks/folds
   - caption: Your own junction
     chapters:
-      - file: book/notebooks/crossover
       - file: book/notebooks/fit
       - file: book/measured_files
   - caption: Manual
     chapters:
+      - file: book/notation
       - file: book/rerunning
       - file: book/notebooks/examples
       - file: book/api

@@ -20,9 +20,11 @@ def record(path):
     options = {"timeout": 600, "record_timing": False, "coalesce_streams": True}
     NotebookClient(notebook, extra_arguments=runner.QUIET_KERNEL, **options).execute()
     notebook.metadata = metadata  # Keeps the Python version out of the diff.
+    shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
+    for data in shown:
+        data.pop("text/html", None)  # An explorer's frames take megabytes.
     storage.write_text(path, nbformat.writes(notebook) + "\n")
     if path.stem == "fig1":
-        shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", [])]
         picture = next(data["image/png"] for data in shown if "image/png" in data)
         README_PICTURE.write_bytes(base64.b64decode(picture))
 

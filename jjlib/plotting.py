@@ -96,8 +96,13 @@ def mark_subharmonics(ax: Axes, highest: int = 8, *, labelled: int = 4) -> None:
     ax.set_xlim(low, high)
 
 
-def draw_process(ax: Axes, energies: Sequence[float], gamma: float = 0.02) -> None:
-    """Draw a quasiparticle tunnelling to and fro through `energies`, on the density of states."""
+def draw_process(
+    ax: Axes, energies: Sequence[float], gamma: float = 0.02, *, labels: Sequence[str] = ()
+) -> None:
+    """Draw a quasiparticle tunnelling to and fro through `energies`, on the density of states.
+
+    Each turn leaves or takes a pair, drawn at the Fermi level. `labels` name the steps.
+    """
     path = checks.vector("energies", energies)
     reach = max(2.0, np.abs(path).max() + 0.6)
     energy = np.linspace(-reach, reach, 1201)
@@ -111,6 +116,14 @@ def draw_process(ax: Axes, energies: Sequence[float], gamma: float = 0.02) -> No
     for i in range(len(path) - 1):
         arrow = {"arrowstyle": "-|>", "color": "C1", "linestyle": "--" if i % 2 else "-"}
         ax.annotate("", (sides[i + 1], path[i + 1]), (sides[i], path[i]), arrowprops=arrow)
+        if i:
+            pair = {"boxstyle": "round,rounding_size=0.5", "fc": "white", "ec": "C2"}
+            ax.annotate("●●", (sides[i], path[i]), (1.8 * sides[i], 0), color="C2", size=7,
+                        ha="center", va="center", bbox=pair,
+                        arrowprops={"arrowstyle": "-", "color": "C2", "linestyle": ":"})  # fmt: skip
+    for i, label in enumerate(labels):
+        height, box = 0.6 * path[i] + 0.4 * path[i + 1], {"fc": "white", "ec": "none", "pad": 1}
+        ax.text(0.2 * sides[i], height, label, ha="center", va="center", size=8.5, bbox=box)
     ax.plot(sides, path, "o", color="C1", label="path")
     ax.set(xlim=(-2.3, 2.3), ylim=(-reach, reach), ylabel=r"$\epsilon/\Delta$")
     ax.set_xticks([-1.4, 1.4], ["left lead", "right lead"])

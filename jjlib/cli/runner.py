@@ -59,6 +59,8 @@ def parse_value(name: str, text: str, default: Any) -> Any:
     """A command-line word as the kind of value that `default` is."""
     if isinstance(default, str):
         return text
+    if default is None:  # A number that the notebook would otherwise compute.
+        return None if text == "None" else parse_value(name, text, 1.0)
     try:
         value = ast.literal_eval(text.strip())
     except (ValueError, SyntaxError):

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 from .._core import checks
 from .text import bound, number, table
 
+_SIGNS = {"confirmed": "✓", "confirmed with a correction": "±", "not reproduced": "✗"}
+
 
 @dataclass(frozen=True)
 class Claim:
     """`value`, described by `measure`, must meet a `criterion` such as "< 0.05" or "> 1".
 
     `corrected` is the same measure for a corrected formula, where we have one.
-    `page` names the notebook that treats the statement.
+    `page` names the notebook that treats the statement, `source` its place in the paper,
+    and `note` anything that the verdict alone would misrepresent.
     """
 
     statement: str
@@ -21,6 +24,8 @@ class Claim:
     value: float
     criterion: str
     corrected: float | None = None
+    source: str = ""
+    note: str = ""
 
     @property
     def verdict(self) -> str:
@@ -46,9 +51,13 @@ def claims_table(claims: Sequence[Claim], first: int = 1) -> None:
 
     rows = []
     for count, claim in enumerate(claims, first):
-        found = f"{claim.measure}: {measured(claim.value)}"
+        found = measured(claim.value)
         if claim.corrected is not None:
             found += f" as printed, {measured(claim.corrected)} corrected"
-        statement = f"**{count}.** {claim.statement} ([{claim.page}]({claim.page}.ipynb))"
-        rows.append([statement, found, claim.criterion, claim.verdict])
-    table(["Statement", "We compute", "Criterion", "Verdict"], rows)
+        place = f"**{claim.source}.** " if claim.source else ""
+        text = (
+            f"{place}{claim.statement}.<br>*{claim.measure}:* {found}; the criterion is "
+            f"{claim.criterion}. {claim.note} See [{claim.page}]({claim.page}.ipynb)."
+        )
+        rows.append([f"**{count}.** {_SIGNS[claim.verdict]}&nbsp;{claim.verdict}", text])
+    table(["Verdict", "Statement and evidence"], rows)

@@ -20,7 +20,7 @@ from PIL import Image
 
 from .. import plotting
 from .._core import storage
-from .text import numbers, say
+from .text import numbers, rms, say
 
 
 def setup() -> None:
@@ -34,29 +34,25 @@ def setup() -> None:
 
 
 def show(figure: Figure, name: str, caption: str, digits: int = 3) -> None:
-    """Show and close a figure, with its caption and the rms of each labelled curve.
+    """Show and close a figure, with its caption.
 
-    nbval ignores pictures, and checks these numbers instead. Under ``jjlib run``
-    the figure and its data are also saved, as `name`.png, .pdf and .csv.
+    nbval ignores pictures, so the picture's plain-text form, which readers do not see, holds
+    the rms of each labelled curve. Under ``jjlib run`` the figure and its data are also saved, as `name`.png, .pdf and .csv.
     """
-    titled = [ax for ax in figure.axes if ax.lines]
+    titled = [ax for ax in figure.axes if ax.lines or ax.patches]
     curves = []
     for letter, ax in zip("abcdefghijklmnopqrstuvwxyz", titled, strict=False):
         if len(titled) > 1:
             ax.set_title(f"({letter}) {ax.get_title('left')}")
         labelled = [line for line in ax.lines if not str(line.get_label()).startswith("_")]
         curves += [(letter, ax, line) for line in labelled]
-    picture = _small_png(figure)
-    display({"image/png": base64.b64encode(picture).decode(), "text/plain": f"<{name}>"}, raw=True)
-    say(f"*{caption}*")
-
     sizes: dict[str, list[float]] = {}
     for letter, _, line in curves:
-        values = np.asarray(line.get_xydata())[:, 1]
-        finite = values[np.isfinite(values)]
-        sizes.setdefault(letter, []).append(math.sqrt(finite @ finite / max(len(finite), 1)))
-    for letter, panel in sizes.items():
-        print(f"rms of the curves in ({letter}): {numbers(panel, digits)}")
+        sizes.setdefault(letter, []).append(rms(np.asarray(line.get_xydata())[:, 1]))
+    lines = (f"rms of the curves in ({key}): {numbers(sizes[key], digits)}" for key in sizes)
+    picture, text = _small_png(figure), "\n".join([f"<{name}>", *lines])
+    display({"image/png": base64.b64encode(picture).decode(), "text/plain": text}, raw=True)
+    say(f"*{caption}*")
 
     if folder := os.environ.get(storage.OUTPUT_VARIABLE):
         storage.write_text(Path(folder, f"{name}.csv"), _plotted_data(curves))

@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from IPython.display import display
+from numpy.typing import ArrayLike
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -25,6 +27,12 @@ def listed(values: Iterable[Any]) -> str:
 def numbers(values: Iterable[float], digits: int = 3) -> str:
     """A list of values, each as from `number`."""
     return ", ".join(number(value, digits) for value in values) or "none"
+
+
+def rms(values: ArrayLike) -> float:
+    """Of the finite values."""
+    finite = np.asarray(values, float)[np.isfinite(values)]
+    return math.sqrt(finite @ finite / max(len(finite), 1))
 
 
 def bound(value: float, floor: float = 1e-6) -> str:

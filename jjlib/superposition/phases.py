@@ -137,6 +137,11 @@ class FloquetPhase(Phase):
         self.period = math.pi / abs(voltage)
         self.time_scale = 1 / float(np.abs(self._voltage(np.linspace(0, self.period, 256))).max())
 
+    @property
+    def plateau(self) -> float:
+        """The phase at which it rests between slips: the argument of the mean of exp(iφ)."""
+        return float(np.angle(np.exp(1j * self(np.pi / self._mean * np.arange(256) / 256)).mean()))
+
     def _phase(self, times: Real) -> Real:
         return self._curve.phase(self._mean, times)
 

@@ -24,9 +24,11 @@ def problems(path, toc):
         found.append("no parameters cell")
     for cell in cells:
         source, outputs = "".join(cell["source"]), json.dumps(cell["outputs"])
-        speaks = re.search(r"\bprint\(|report\.(say|show|table|claims_table)\(", source)
+        speaks = re.search(r"\bprint\(|report\.(say|show|explore|table|claims_table)\(", source)
         if cell["execution_count"] is None or (speaks and not cell["outputs"]):
             found.append("cleared outputs")
+        if "text/html" in outputs:
+            found.append("an explorer's frames are stored")
         if "nbval" in json.dumps(cell).lower():
             found.append("a cell is exempt from nbval")
         if "image/png" in outputs and "rms of the curves" not in outputs:

@@ -13,6 +13,10 @@ RANGE = {"v_min": 0.77, "v_max": 1.31, "points": 13}
 PULSES = {"width": 0.27, "plateau": 0.53, "damping": 0.061}
 OTHER_VALUES = {
     "intro": {"couplings": [0.71], "gamma": 0.043},
+    "basics": {"transparency": 0.63, "gamma": 0.043, "voltage": 0.77},
+    "explorer": {"transparencies": [0.63], "conductances": [2.7], "gamma": 0.043, "points": 13},
+    "pulses": {"coupling": 0.21, "gamma": 0.043, "voltage": 0.77},
+    "odd_steps": {"highest": 3, "phase_voltage": 0.77, "gamma": 0.043, "points": 41},
     "fig1": {"couplings": [0.11, 0.52, 0.93], "gamma": 0.043, "temperature": 0.17, **RANGE},
     "fig2": {
         "phase_couplings": [0.21],
@@ -22,8 +26,22 @@ OTHER_VALUES = {
         **RANGE,
     },
     "folds": {"transparency": 0.63, "gamma": 0.021, "broad_gamma": 0.043, "v_min": 0.77},
-    "stability": {"couplings": [0.71], "gamma": 0.083, "points": 5, "probes": [1.31], "transparencies": [0.63], "conductances": [2.7]},
-    "shapiro": {"transparencies": [0.63], "gamma": 0.083, "conductance": 2.7, "amplitude": 1.3, "frequency": 0.77, "points": 5},
+    "stability": {
+        "couplings": [0.71],
+        "gamma": 0.083,
+        "points": 5,
+        "probes": [1.31],
+        "transparencies": [0.63],
+        "conductances": [2.7],
+    },
+    "shapiro": {
+        "transparencies": [0.63],
+        "gamma": 0.083,
+        "conductance": 2.7,
+        "amplitude": 1.3,
+        "frequency": 0.77,
+        "points": 5,
+    },
     "stepping": {"transparency": 0.63, "gamma": 0.043, "voltage": 1.31},
     "fig3": {"q": 2, "k": 4, "highest": 11},
     "fig4": {
@@ -82,8 +100,8 @@ def text_of(path):
         out for cell in json.loads(path.read_text())["cells"] for out in cell.get("outputs", [])
     ]
     prose = "".join("".join(out.get("data", {}).get("text/markdown", "")) for out in outputs)
-    printed = "".join("".join(out.get("text", "")) for out in outputs)
-    return prose, re.findall(r"rms of the curves.*", printed) or re.findall(r": [\d.]+ ", prose)
+    printed = "\n".join("".join(out.get("data", {}).get("text/plain", "")) for out in outputs)
+    return prose, re.findall(r"rms of the curves.*", printed) or re.findall(r":\* [\d.]+", prose)
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)

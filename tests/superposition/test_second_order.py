@@ -137,3 +137,9 @@ def test_resonances_found_in_a_pulse_train(order, expected):
     assert 2 / found == pytest.approx(expected, abs=0.1)
     predicted = np.unique(np.concatenate(list(sp.resonances(order, 0.45).values())))
     assert 2 / predicted[::-1] == pytest.approx(expected)
+
+
+def test_a_heavily_shunted_phase_rests_where_the_supercurrent_is_largest():
+    """In the RSJ model the mean of exp(iφ) is i(I - V)/I_c, so the plateau is π/2."""
+    curve = jjlib.current_biased_iv(jjlib.Junction(1e-4), 0.4, shunt=jjlib.Shunt(30))
+    assert sp.FloquetPhase(curve, 0.4).plateau == pytest.approx(np.pi / 2, abs=0.02)
