@@ -118,9 +118,9 @@ def draw_process(
         ax.annotate("", (sides[i + 1], path[i + 1]), (sides[i], path[i]), arrowprops=arrow)
         if i:
             pair = {"boxstyle": "round,rounding_size=0.5", "fc": "white", "ec": "C2"}
-            ax.annotate("●●", (sides[i], path[i]), (1.8 * sides[i], 0), color="C2", size=7,
-                        ha="center", va="center", bbox=pair,
-                        arrowprops={"arrowstyle": "-", "color": "C2", "linestyle": ":"})  # fmt: skip
+            link, place = {"arrowstyle": "-", "color": "C2", "linestyle": ":"}, (1.8 * sides[i], 0)
+            style: Any = {"color": "C2", "size": 7, "ha": "center", "va": "center", "bbox": pair}
+            ax.annotate("●●", (sides[i], path[i]), place, arrowprops=link, **style)
     for i, label in enumerate(labels):
         height, box = 0.6 * path[i] + 0.4 * path[i + 1], {"fc": "white", "ec": "none", "pad": 1}
         ax.text(0.2 * sides[i], height, label, ha="center", va="center", size=8.5, bbox=box)

@@ -70,7 +70,9 @@ def _page(sliders: Mapping[str, Sequence[Any]], panels: Sequence[Panel], name: s
     titles = [[f"{label} = {value}" for value in values] for label, values in sliders.items()]
     options: Any = {"step": 1, "show_value": False, "sizing_mode": "stretch_width"}
     widgets = [
-        models.Slider(start=0, end=max(len(texts) - 1, 1), value=0, title=texts[0], **options)
+        models.widgets.Slider(
+            start=0, end=max(len(texts) - 1, 1), value=0, title=texts[0], **options
+        )
         for texts in titles
     ]
     sources: list[Any] = []
@@ -106,7 +108,7 @@ def _plot(panel: Panel, shape: list[int], sources: list[Any], frames: list[np.nd
             plot.line("x", "y", line_width=2, **style)
     if panel.marks:
         plot.xaxis.ticker = plot.xgrid.ticker = models.FixedTicker(ticks=list(panel.marks))
-        plot.xaxis.major_label_overrides = dict(panel.marks)
+        plot.xaxis.major_label_overrides = {float(at): text for at, text in panel.marks.items()}
     for legend in plot.legend:
         legend.update(orientation="horizontal", padding=0, margin=2, border_line_alpha=0)
         plot.add_layout(legend, "above")

@@ -3,7 +3,6 @@
 import base64
 import csv
 import io
-import math
 import os
 import warnings
 from collections.abc import Iterable
@@ -37,7 +36,8 @@ def show(figure: Figure, name: str, caption: str, digits: int = 3) -> None:
     """Show and close a figure, with its caption.
 
     nbval ignores pictures, so the picture's plain-text form, which readers do not see, holds
-    the rms of each labelled curve. Under ``jjlib run`` the figure and its data are also saved, as `name`.png, .pdf and .csv.
+    the rms of each labelled curve. Under ``jjlib run`` the figure and its data are also saved,
+    as `name`.png, .pdf and .csv.
     """
     titled = [ax for ax in figure.axes if ax.lines or ax.patches]
     curves = []
