@@ -68,7 +68,12 @@ def _page(sliders: Mapping[str, Sequence[Any]], panels: Sequence[Panel], name: s
     from bokeh import embed, layouts, models  # Slow to import.
 
     titles = [[f"{label} = {value}" for value in values] for label, values in sliders.items()]
-    options: Any = {"step": 1, "show_value": False, "sizing_mode": "stretch_width"}
+    options: Any = {
+        "step": 1,
+        "show_value": False,
+        "tooltips": False,
+        "sizing_mode": "stretch_width",
+    }
     widgets = [
         models.widgets.Slider(
             start=0, end=max(len(texts) - 1, 1), value=0, title=texts[0], **options
