@@ -21,6 +21,18 @@ def reference_table():
     return read
 
 
+@pytest.fixture
+def measured():
+    """The path of a laboratory file, which this repository does not hold either."""
+
+    def find(name):
+        if not (path := REFERENCE.with_name("measured") / name).exists():
+            pytest.skip(f"{name} is looked for in ../shared/measured")
+        return path
+
+    return find
+
+
 @pytest.fixture(autouse=True)
 def close_figures():
     yield

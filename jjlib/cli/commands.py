@@ -18,7 +18,10 @@ from . import parser, runner
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. Bad input gives one line on standard error and the exit status 2."""
+    """Run a command. Bad input gives one line on standard error and the exit status 2.
+
+    A fit that failed gives 1.
+    """
     options = parser.build().parse_args(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
@@ -26,7 +29,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             f"warning: {message}", file=sys.stderr
         )
         try:
-            _COMMANDS[options.command](options)
+            return int(bool(_COMMANDS[options.command](options)))
         except BrokenPipeError:  # As in `jjlib iv ... | head`.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except (ValueError, TypeError, OSError) as error:
@@ -106,15 +109,14 @@ def _swept(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any
     return dynamics.swept_iv(junction, currents, shunt, drive, rtol, time_limit=options.time_limit)
 
 
-def _fit(options: argparse.Namespace) -> None:
+def _fit(options: argparse.Namespace) -> bool:
     from .. import lab
 
-    data = lab.read_iv(
-        options.file, **{name: getattr(options, name) for name in parser.READER_OPTIONS}
-    )
+    reading = ("sweep", *parser.READER_OPTIONS)
+    data = lab.read_iv(options.file, **{name: getattr(options, name) for name in reading})
     picture = _picture_path(options.plot, f"{options.file.stem}_fit.png")
     _check_outputs([options.output, picture], source=options.file)
-    settings = ("bias", "gap_mev", "gamma", "kelvin", "free", "mask")
+    settings = ("bias", "kelvin", "free", "mask", "capacitance", *parser.FIT_OPTIONS)
     result = lab.fit(data, options.channels, **{name: getattr(options, name) for name in settings})
     print(result)
     if options.output:
@@ -123,6 +125,7 @@ def _fit(options: argparse.Namespace) -> None:
         _plotting()
         _save(result.plot(), picture)
         print(f"plot: {picture}")
+    return result.quality == "failed"
 
 
 def _one_or_all(values: list[float]) -> float | list[float]:
@@ -164,4 +167,4 @@ def _save(figure: Any, path: Path) -> None:
     _plotting().plt.close(figure)
 
 
-_COMMANDS = {"list": _list, "run": _run, "iv": _iv, "fit": _fit}
+_COMMANDS: dict[str, Any] = {"list": _list, "run": _run, "iv": _iv, "fit": _fit}

@@ -9,11 +9,22 @@ from .._core.clock import TIME_LIMIT
 from .._core.version import __version__
 
 _BIASES = ("current", "voltage")
+_FREE = ("gap", "gamma", "offset", "current_offset", "smearing", "shunt", "series")
+FIT_OPTIONS = {
+    "gap_mev": "Delta in meV (default: fit it)",
+    "gamma": "the broadening over Delta (default: fit it, or 0.01 with --channels)",
+    "smearing": "the rms noise on the voltage, in volts; without --channels, this and the next "
+    "four are fitted if they are not given and the data call for them",
+    "shunt_resistance": "in parallel, in ohms; inf for none",
+    "series_resistance": "in ohms",
+    "offset": "the voltmeter's reading at zero bias, in volts",
+    "current_offset": "the ammeter's, in amperes",
+}
 READER_OPTIONS = {
     "voltage_column": "its name, or its number counted from 1",
     "current_column": "its name, or its number counted from 1",
-    "voltage_unit": "V, mV, uV or nV, if the header does not say",
-    "current_unit": "A, mA, uA, nA or pA, if the header does not say",
+    "voltage_unit": "V, mV, uV or nV (or Ohm, for dV/dI), if the header does not say",
+    "current_unit": "A, mA, uA, nA or pA (or S or G0, for dI/dV), if the header does not say",
     "decimal": "'.' or ',', if the numbers do not show it",
     "encoding": "such as cp850, if the header's units are garbled",
 }
@@ -33,7 +44,7 @@ def build() -> argparse.ArgumentParser:
     command("list", "List the book's notebooks, with their parameters and defaults.")
     _run(command("run", "Run a notebook, and save it with its figures and their data."))
     _iv(command("iv", "Compute an I-V curve, with V in Delta/e and I in Delta/(e R_N)."))
-    _fit(command("fit", "Fit channel transparencies to a measured I-V file."))
+    _fit(command("fit", "Fit R_N, the gap and the channels to a measured I-V file."))
     return parser
 
 
@@ -73,15 +84,20 @@ def _iv(add: Any) -> None:
 
 def _fit(add: Any) -> None:
     add("file", type=Path, help="a table of voltages and currents")
-    add("--channels", type=int, required=True, help="how many transparencies to fit")
-    add("--bias", choices=_BIASES, required=True, help="what the source held constant")
-    add("--gap-mev", type=float, help="Delta in meV (default: fit it)")
-    _number(add, "gamma", 0.01, "the broadening over Delta")
+    add("--bias", choices=_BIASES, required=True,
+        help="'voltage' for any tunnel barrier or atomic contact, even if you swept the current, "
+        "since its capacitance holds the voltage steady; 'current' for a weak link with a small "
+        "R_N*C, which still carries nearly I_c below the gap")  # fmt: skip
     _number(add, "kelvin", 0.0, "the temperature")
-    add("--free", nargs="+", default=[], choices=("gap", "gamma", "offset"), help="fit these too")
+    add("--channels", type=int, help="how many transparencies (default: the data choose a model)")
+    for name, meaning in FIT_OPTIONS.items():
+        add("--" + name.replace("_", "-"), type=float, help=meaning)
+    add("--free", nargs="+", default=[], choices=_FREE, help="fit these in any case")
+    _number(add, "capacitance", 0.0, "in farads, for current bias")
     _number(add, "mask", 0.3, "leave out |V| below this many Delta/e")
     add("-o", "--output", type=Path, help="a .csv file for the data, the model and the report")
     add("--plot", type=Path, default=True, help="the picture (default: ./NAME_fit.png)")
     add("--no-plot", dest="plot", action="store_false", help="save no picture")
     for name, meaning in READER_OPTIONS.items():
         add("--" + name.replace("_", "-"), help=meaning)
+    add("--sweep", type=int, help="which sweep, from 1, if the field, gate or the like steps")

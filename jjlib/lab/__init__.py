@@ -3,10 +3,10 @@
 Voltages here are in volts and currents in amperes. The rest of jjlib does not use this part.
 """
 
-from .fit_result import Estimate, FitResult
-from .fitting import fit
+from .fitting.request import fit
+from .fitting.result import Estimate, FitResult
 from .measurement import Measurement
-from .reading import read_iv
+from .reading.rows import read_iv
 from .sample import Sample, SampleCurve, SampleLoop, bcs_gap
 
 __all__ = [

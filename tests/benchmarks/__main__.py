@@ -5,7 +5,7 @@ import sys
 
 from jjlib._core import parallel
 from jjlib.cli import runner
-from tests.benchmarks import dynamics_study, error_study, fits, speed
+from tests.benchmarks import barriers, dynamics_study, error_study, fits, speed
 
 PARTS = {
     "speed": speed.report,
@@ -13,6 +13,7 @@ PARTS = {
     "errors": error_study.report,
     "stepping": dynamics_study.report_speed,
     "sweeps": dynamics_study.report_errors,
+    "barriers": barriers.report,
     "fits": fits.report,
 }
 

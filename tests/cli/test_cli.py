@@ -107,6 +107,13 @@ def test_iv_marks_stability_and_sweeps_up_and_down(call, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"s.png", "loop.csv", "loop.png"}
 
 
+def test_a_failed_fit_exits_with_1(call):
+    volts = np.linspace(-1e-3, 1e-3, 80)
+    lab.Measurement(volts, 1e-8 * np.tanh(3e3 * volts)).to_csv("data.csv")
+    status, out, _ = call("fit data.csv --channels 1 --bias voltage --no-plot")
+    assert (status, ": failed" in out, "fewer channels" in out) == (1, True, False)
+
+
 def test_fit_reports_plots_and_spares_the_data(call, tmp_path):
     sample = lab.Sample(0.6, gap_mev=0.18)
     sample.iv(np.linspace(-6e-4, 6e-4, 121), "voltage").to_csv("data.csv")

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -45,6 +47,17 @@ FILES = {
     "repeated header": text("V (mV),I (nA)", "{v},{i}\nV (mV),I (nA)"),
     "loose prefixes": text("Voltage milli volts,I_n_A"),
     "total row": text("run,V (mV),I (nA)", "a,{v},{i}") + "Total,1.375,1248.75",
+    "lock-in volts": text("Bias calc (mV),Current (nA),LI X (V),LI Y (V),Z (m)", "{v},{i},1,2,3"),
+    "column blocks": text(
+        "# Column 1:\n#\tname: Vbias (mV)\n# Column 2:\n#\tname: I\n#\tunit: nA\n", "{v}\t{i}"
+    ),
+    "summary footer": text("V(mV) I(nA)", "{v} {i}") + "Isw(+) 0.000015\nR1 12\n",
+    "drifting thermometer": "V (mV),I (nA),T (K)\n"
+    + "".join(f"{v},{i},{4.2 + 0.01 * (v > 0)}\n" for v, i in ROWS),
+    "json columns": json.dumps(
+        {"kelvin": 1, "V (mV)": [v for v, _ in ROWS], "I_nA": [i for _, i in ROWS]}, indent=1
+    ),
+    "json rows": json.dumps([{"V (mV)": v, "I (nA)": i} for v, i in ROWS]),
     "old line ends": CLEAN.replace("\n", "\r"),
     "minus sign": CLEAN.replace("-", "−"),
     "thousands": text("V (mV);I (nA)", "{v};{i}", comma=True).replace("1250", "1.250"),
@@ -106,6 +119,20 @@ def test_a_lone_comma_before_three_digits_is_not_guessed(tmp_path):
         (text("V (mV),I (nA)", comma=True), {}, "2 headings for 4 columns"),
         (CLEAN + "V (uV),I (nA)\n1,2\n", {}, "line 6 changes the voltage"),
         (CLEAN, {"voltage_unit": "V"}, "is 'V', but the heading"),
+        ("# Column 1: V (mV)\n# Column 2: I (nA)\n(1),(2)\n1,2\n3,4", {}, "line 3"),
+        ('{"V": 1', {}, "JSON"),
+        (
+            text("R (Ohm),I (nA)"),
+            {"voltage_column": 1, "voltage_unit": "V"},
+            "dV/dI, and needs Ohm",
+        ),
+        (text("V (mV),cond"), {"current_unit": "A"}, "dI/dV, and needs S"),
+        (text("V (mV),dI/dV (V)"), {}, "dI/dV, and is in V"),
+        (
+            text("B (T),I (nA)"),
+            {"voltage_column": 1, "voltage_unit": "V"},
+            "T, which is not a unit of voltage",
+        ),
         (CLEAN, {"voltage_column": 3}, "from 1 to 2, got 3"),
     ],
 )
@@ -115,11 +142,42 @@ def test_a_broken_file_is_refused_with_the_cause(tmp_path, content, options, mes
 
 
 def test_rows_with_a_missing_reading_are_counted(tmp_path):
-    with pytest.warns(UserWarning, match="left out 3 rows"):
-        assert_is_the_sample(read(tmp_path, CLEAN + "2.5,NaN\n2.6,9.91E37\n2.7\n"))
+    with pytest.warns(UserWarning, match="left out 4 rows"):
+        assert_is_the_sample(read(tmp_path, CLEAN + "#N/A,1\n2.5,NaN\n2.6,9.91E37\n2.7\n"))
 
 
 def test_the_size_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr("jjlib.lab.table.MAX_BYTES", 20)
+    monkeypatch.setattr("jjlib.lab.reading.table.MAX_BYTES", 20)
     with pytest.raises(ValueError, match="larger than the limit"):
         read(tmp_path, CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("heading", "options", "ohms"),
+    [
+        ("I (uA),Resistance (Ohms)", {}, 2),
+        ("I (uA),dV/dI (MΩ)", {}, 2e6),
+        ("I (uA),dV/dI (mΩ)", {}, 2e-3),
+        ("V (mV),dI/dV (nA/mV)", {}, 5e5),
+        ("V (mV),G (2e^2/h)", {}, 6453.2),
+        ("v_bias,lockin_cond", {"voltage_unit": "V", "current_unit": "uS"}, 5e5),
+    ],
+)
+def test_a_slope_is_integrated_from_zero(tmp_path, heading, options, ohms):
+    with pytest.warns(UserWarning, match="integrated d[IV]/d[IV]"):
+        data = read(tmp_path, heading + "\n3,2\n-1,2\n1,2\n-3,2\n", **options)
+    np.testing.assert_allclose(data.voltage / data.current, ohms, rtol=1e-5)
+
+
+def test_a_backward_sweep_is_read_too(tmp_path):
+    data = read(tmp_path, text("Bias (mV),Current (nA),Current [bwd] (nA)", "{v},{i},7"))
+    np.testing.assert_allclose(1e9 * data.current, [i for _, i in ROWS] + [7] * 4)
+
+
+def test_sweeps_at_different_settings_are_not_merged(tmp_path):
+    rows = [f"{field + 1e-5 * v},{v},{i * (1 + field)}" for field in (0.2, 0, 0.4) for v, i in ROWS]
+    content = "\n".join(["Field (T),V (mV),I (nA)", *rows])
+    with pytest.raises(ValueError, match=r"3 sweeps.*'Field \(T\)'.*--sweep"):
+        read(tmp_path, content)
+    assert_is_the_sample(read(tmp_path, content, sweep=2))
+    assert len(read(tmp_path, content.replace("Field (T)", "run")).voltage) == 12

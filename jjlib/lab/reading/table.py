@@ -2,11 +2,12 @@
 
 import codecs
 import csv
+import json
 import re
 import unicodedata
 from collections.abc import Iterable
 
-from .._core import storage
+from ..._core import storage
 
 MAX_BYTES = 50_000_000
 DELIMITERS = (";", "\t", "|", " ", ",")  # The comma is last, since it may be a decimal mark.
@@ -36,7 +37,25 @@ def read_lines(path: storage.PathLike, encoding: str | None) -> list[str]:
         raise ValueError("it is not a text file; save a spreadsheet as CSV first")
     # "Âµ" is a UTF-8 µ that has been through a Windows code page.
     text = unicodedata.normalize("NFKC", text.rstrip("\0").replace("Âµ", "µ")).translate(_TIDY)
-    return re.split(r"\r*\n|\r", text)
+    return (
+        _json_lines(text) if re.match(r"\s*(\{|\[\s*[\[{])", text) else re.split(r"\r*\n|\r", text)
+    )
+
+
+def _json_lines(text: str) -> list[str]:
+    """JSON with a list for each column, or an object for each row, as the lines of a table."""
+    try:
+        content = json.loads(text)
+        if isinstance(content, list):
+            content = {key: [row.get(key) for row in content] for key in content[0]}
+        columns = {key: value for key, value in content.items() if isinstance(value, list)}
+        longest = max(map(len, columns.values()))
+    except (ValueError, TypeError, AttributeError, IndexError, RecursionError):
+        raise ValueError(
+            "it is JSON, but not an object with a list of numbers for each column"
+        ) from None
+    columns = {key: value for key, value in columns.items() if len(value) == longest}
+    return ["\t".join(map(str, row)) for row in [columns, *zip(*columns.values(), strict=True)]]
 
 
 def _encoding(raw: bytes) -> str:
@@ -74,7 +93,8 @@ def is_number(cell: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENT_MARKS)
+    text = line.lstrip(' \t"')
+    return text.startswith(COMMENT_MARKS) and not re.match(r"#(DIV/0|VALUE|REF|NUM)!|#N/A", text)
 
 
 def find_delimiter(lines: list[str]) -> str:

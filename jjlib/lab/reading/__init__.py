@@ -1,0 +1,1 @@
+"""From a laboratory's file to a `Measurement`. `rows.read_iv` is the way in."""
