@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-# Notebook kernels are started as `python`, so the environment must come first.
+# Notebook kernels are started as `python`, so the environment must come first. It must not
+# while it is being made, or a spoilt one would hide the real $(PYTHON).
+OUTER_PATH := $(PATH)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: book test record bench clean
@@ -26,8 +28,10 @@ clean:
 	rm -rf _build
 	find jjlib tests -name __pycache__ -prune -exec rm -rf {} +
 
+$(READY): export PATH := $(OUTER_PATH)
 $(READY): requirements.txt pyproject.toml
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "jjlib needs Python 3.11 or later, got %d.%d: try make PYTHON=python3.11" % sys.version_info[:2])'
+	$(BIN)/python -c 'import sys, pip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || $(PYTHON) -m venv --clear .venv
 	$(BIN)/python -m pip install --quiet -r requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	touch $@

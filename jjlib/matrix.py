@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import checks
+from ._core import checks, clock
 from ._core.arrays import Complex
 from ._core.clock import TIME_LIMIT
 from ._core.parallel import map_points, serial_blas
@@ -20,7 +20,7 @@ from .currents.matrix import MatrixModel
 from .floquet.current_bias import solve_request
 from .floquet.request import Request
 from .floquet.solver.fixed_phase import harmonics_at, point_at
-from .floquet.solver.problem import Point
+from .floquet.solver.problem import LOST, Point
 from .model import ripple
 from .model.junction import Junction, Shunt
 from .model.leads import BCSLead, ChainLead, Lead
@@ -50,7 +50,7 @@ def current_biased_iv(
     shunt: Shunt | None = None,
     workers: int | None = None,
     progress: bool | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = TIME_LIMIT,
 ) -> IVCurve:
     """The current-biased curve with the Floquet modes -N_F ... N_F.
 
@@ -68,8 +68,9 @@ def current_biased_iv(
     voltages, rtol, shunt, workers, progress, time_limit
         As for `jjlib.current_biased_iv`.
     """
-    request = Request(junction, voltages, rtol, "current")
-    model, method = _model(request, modes, leads, surface_hopping)
+    request, model, method = _prepare(
+        junction, voltages, rtol, "current", modes, leads, surface_hopping
+    )
     guide = MatrixModel(junction, model.leads, modes, model.surface, _GUIDE_ENERGY * model.gap_sum)
     critical = model.critical_current()
     return solve_request(
@@ -87,16 +88,20 @@ def voltage_biased_iv(
     surface_hopping: float | None = None,
     workers: int | None = None,
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> IVCurve:
     """The voltage-biased curve; the arguments are those of `matrix.current_biased_iv`."""
-    request = Request(junction, voltages, rtol, "voltage")
-    model, method = _model(request, modes, leads, surface_hopping)
+    request, model, method = _prepare(
+        junction, voltages, rtol, "voltage", modes, leads, surface_hopping
+    )
 
     def solve(voltage: float) -> Point:
-        return point_at(model, np.zeros(1), np.zeros(1), voltage, request.rtol)
+        return clock.attempt(LOST, point_at, model, np.zeros(1), np.zeros(1), voltage, request.rtol)
 
-    points = map_points(solve, request.distinct.tolist(), workers, progress)
-    return request.curve(points, method, critical=model.critical_current())
+    with clock.limit(time_limit) as timer:
+        points = map_points(solve, request.distinct.tolist(), workers, progress)
+    cause = clock.cause(timer, time_limit)
+    return request.curve(points, method, critical=model.critical_current(), cause=cause)
 
 
 def current_harmonics(
@@ -114,8 +119,8 @@ def current_harmonics(
     `harmonics` are the {m: W_m} of a real phase, as from `IVCurve.w_harmonics`;
     the default is voltage bias. The paper calls our I_k its I_2k.
     """
-    request = Request(junction, checks.number("voltage", voltage, 0, above=True), rtol, "voltage")
-    model, _ = _model(request, modes, leads, surface_hopping)
+    voltage = checks.number("voltage", voltage, 0, above=True)
+    request, model, _ = _prepare(junction, voltage, rtol, "voltage", modes, leads, surface_hopping)
     state, start = ripple.from_w_harmonics(
         checks.harmonics({1: 1} if harmonics is None else harmonics)
     )
@@ -129,10 +134,12 @@ def current_harmonics(
     )
 
 
-def _model(
-    request: Request, modes: int, leads: Sequence[Lead] | None, surface_hopping: float | None
-) -> tuple[MatrixModel, str]:
-    """The checked model, and a description of it for the curve."""
+def _prepare(
+    junction: Junction, voltages: ArrayLike, rtol: float, bias: str,
+    modes: int, leads: Sequence[Lead] | None, surface_hopping: float | None,
+) -> tuple[Request, MatrixModel, str]:  # fmt: skip
+    """The checked request and model, and a description of the model for the curve."""
+    request = Request(junction, voltages, rtol, bias)
     modes = checks.integer("modes", modes, 2, _MAX_MODES)
     method, surface = f"matrix, modes={modes}", 0.0
     if leads is None:
@@ -151,10 +158,11 @@ def _model(
         )
         method += f", surface_hopping={surface_hopping:g}"
     model = MatrixModel(request.junction, leads, modes, surface)
-    lowest = request.distinct.min(initial=np.inf)
-    if modes * lowest < model.gap_sum:
+    highest = request.distinct.max(initial=0) or np.inf
+    if modes * highest < model.gap_sum:
         raise ValueError(
-            f"modes must be in [{np.ceil(model.gap_sum / lowest):g}, {_MAX_MODES}] to reach well "
-            f"across the gap at V = {lowest:g}, got {modes}"
+            f"modes must be in [{np.ceil(model.gap_sum / highest):g}, {_MAX_MODES}] to reach well "
+            f"across the gap at V = {highest:g}, got {modes}"
         )
-    return model, method
+    lowest = model.gap_sum / modes, f"{modes} modes must reach across the gap"
+    return Request(junction, voltages, rtol, bias, lowest), model, method

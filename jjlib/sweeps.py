@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, as_completed
 from dataclasses import asdict
 from functools import partial
@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import checks
+from ._core import checks, clock, storage
+from ._core.arrays import Real
 from ._core.clock import TIME_LIMIT
 from ._core.parallel import progress_bar
 from ._core.storage import PathLike
@@ -50,7 +51,7 @@ def sweep(
     executor: Executor | None = None,
     folder: PathLike | None = None,
     progress: bool | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = TIME_LIMIT,
 ) -> "xarray.Dataset":
     """One single-channel curve for every combination of the parameters.
 
@@ -67,7 +68,7 @@ def sweep(
     folder
         Each finished curve is saved there by this process, under a name made from
         its parameters, and a later call loads it instead of solving it again.
-        Only a curve with unsolved points, as after `time_limit`, is tried anew.
+        Points left unsolved, as after `time_limit`, are added; solved ones are never lost.
     voltages, rtol, shunt, progress, time_limit
         As for `current_biased_iv`; the time limit is for each curve.
 
@@ -86,13 +87,14 @@ def sweep(
         raise ValueError(f"a sweep must have at most {_MAX_VALUES} points, got the shape {shape}")
     junctions = [Junction(*values) for values in itertools.product(*axes.values())]
     for junction in junctions:
-        Request(junction, voltages, rtol, bias)
+        request = Request(junction, voltages, rtol, bias)
     check_bias(bias, shunt)
     if executor is not None:
         checks.instance("executor", executor, Executor)
-    checks.number("time_limit", time_limit, 0, above=True)
+    clock.checked(time_limit)
     if folder is not None:
-        Path(folder).mkdir(parents=True, exist_ok=True)
+        storage.check_folder(folder := storage.expanded(folder))
+        folder.mkdir(parents=True, exist_ok=True)
 
     settings: dict[str, Any] = {"bias": bias, "rtol": float(rtol), **asdict(shunt or Shunt())}
     paths = {
@@ -101,20 +103,26 @@ def sweep(
         if folder is not None
     }
     rows: dict[Junction, dict[str, Any]] = {}
-    for junction, path in paths.items():
-        if (curve := _finished(path)) is not None:
-            rows[junction] = {name: getattr(curve, name) for name in _UNITS}
-    missing = [junction for junction in dict.fromkeys(junctions) if junction not in rows]
-    workers = None if executor is None else 1
+    missing: list[tuple[Junction, IVCurve | None]] = []
+    for junction in dict.fromkeys(junctions):
+        saved = _saved(paths.get(junction))
+        if saved is not None and not (np.isnan(saved.current) & ~request.beyond).any():
+            rows[junction] = {name: getattr(saved, name) for name in _UNITS}
+        else:
+            missing.append((junction, saved))
     options: dict[str, Any] = {"rtol": rtol, "shunt": shunt, "time_limit": time_limit}
-    task = partial(solve, voltages=voltages, bias=bias, workers=workers, progress=False, **options)
+    task = partial(_solved, voltages, bias=bias, workers=None if executor is None else 1, **options)
+    cause = ""
     with progress_bar(len(missing), "curve", progress) as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", checks.ConvergenceWarning)  # One warning follows below.
-        curves = map(task, missing) if executor is None else _completed(executor, task, missing)
-        for curve in curves:
+        results = map(task, missing) if executor is None else _completed(executor, task, missing)
+        for curve, cut_short in results:
             if paths:
                 curve.save(paths[curve.junction])
-            rows[curve.junction] = {name: getattr(curve, name) for name in _UNITS}
+            rows[curve.junction], cause = (
+                {name: getattr(curve, name) for name in _UNITS},
+                cause or cut_short,
+            )
             advance(1)
 
     variables = {
@@ -128,16 +136,26 @@ def sweep(
     coordinates = {**axes, "voltage": ("voltage", voltages, {"units": "Delta/e"})}
     settings = {f"shunt_{key}" if key in asdict(Shunt()) else key: v for key, v in settings.items()}
     result = xarray.Dataset(variables, coordinates, settings | {"jjlib_version": __version__})
-    if failed := int((~result.converged).sum()):
-        checks.warn(f"{failed} points of the sweep did not converge; see `converged` and `error`")
+    request.warn(result.converged.values, cause)
     return result.squeeze([name for name, values in given.items() if np.ndim(values) == 0])
 
 
-def _completed(
-    executor: Executor, task: "partial[IVCurve]", junctions: list[Junction]
-) -> Iterator[IVCurve]:
+def _solved(
+    voltages: Real, job: tuple[Junction, IVCurve | None], time_limit: float | None, **options: Any
+) -> tuple[IVCurve, str]:
+    """A junction's curve, or the rest of a saved one, and a sentence if the time ran out."""
+    junction, saved = job
+    wanted = np.ones(len(voltages), bool) if saved is None else np.isnan(saved.current)
+    with clock.limit(time_limit) as timer:
+        curve = solve(junction, voltages[wanted], progress=False, time_limit=None, **options)
+    return curve if saved is None else saved._filled_from(curve, wanted), clock.cause(
+        timer, time_limit
+    )
+
+
+def _completed(executor: Executor, task: Callable[[Any], Any], jobs: list[Any]) -> Iterator[Any]:
     """Curves as they finish. A failed task is raised last, so that the others are kept."""
-    futures = [executor.submit(task, junction) for junction in junctions]
+    futures = [executor.submit(task, job) for job in jobs]
     try:
         yield from (future.result() for future in as_completed(futures) if not future.exception())
         for future in futures:
@@ -157,9 +175,13 @@ def _path(
     return folder / f"{label}_{hashlib.sha256(key.encode()).hexdigest()[:16]}.npz"
 
 
-def _finished(path: Path) -> IVCurve | None:
-    """The saved curve, if all its points were solved. An unreadable file raises, and is kept."""
-    if not path.exists():
+def _saved(path: Path | None) -> IVCurve | None:
+    """An unreadable file raises, and is kept."""
+    if path is None or not path.exists():
         return None
-    curve = IVCurve.load(path)
-    return None if np.isnan(curve.current).any() else curve
+    try:
+        return IVCurve.load(path)
+    except ValueError as error:
+        raise ValueError(
+            f"{error}. Move or delete that file, and the sweep will solve it again"
+        ) from None

@@ -38,12 +38,16 @@ def _interval(low: float, high: float, above: bool) -> str:
     return f"{left}{low:g}, {high:g}{')' if math.isinf(high) else ']'}"
 
 
+def _scalar(value: Any) -> Any:
+    """A 0-d array, of NumPy or xarray, as the number in it."""
+    return np.asarray(value).item() if getattr(value, "ndim", None) == 0 else value
+
+
 def number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False
 ) -> float:
     """Return `value` as a finite float in [low, high], or in (low, high] if `above`."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+    value = _scalar(value)
     message = f"{name} must be a number in {_interval(low, high, above)}, got "
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(message + reprlib.repr(value))
@@ -55,6 +59,7 @@ def number(
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
     """Return `value` as an int in [low, high]."""
+    value = _scalar(value)
     message = f"{name} must be an integer in [{low}, {high}], got {reprlib.repr(value)}"
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(message)

@@ -2,13 +2,15 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from . import checks
 
+Result = TypeVar("Result")
 TIME_LIMIT = 600.0
 
 
@@ -52,6 +54,15 @@ def check() -> None:
             clock.struck = True
             raise TimeUp
         clock = clock.outer
+
+
+def attempt(otherwise: Result, work: Callable[..., Result], *arguments: Any) -> Result:
+    """The result of `work`, or `otherwise` if the time runs out first."""
+    try:
+        check()
+        return work(*arguments)
+    except TimeUp:
+        return otherwise
 
 
 def cause(clock: Clock, time_limit: float | None) -> str:

@@ -1,9 +1,14 @@
-"""The one way jjlib compiles a function."""
+"""The one way jjlib compiles a function, and the cache on disk that it keeps."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,16 +20,43 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
-def kernel(function: Function, **more: Any) -> Function:
-    """Compile on first use, release the GIL, and cache on disk where possible.
+@cache
+def _sources() -> str:
+    """A digest of all that can end up in a kernel: any file with one, and the layers below."""
+    digest, package = hashlib.sha256(), Path(__file__).parents[1]
+    for path in sorted(package.rglob("*.py")):
+        text = path.read_bytes()
+        if b"jit import" in text or path.parent.name == "model" or path.stem in ("jit", "lanes"):
+            digest.update(text)
+    return digest.hexdigest()
 
-    numba's cache misses an edit to a kernel that is called from another file;
-    ``make clean`` clears it.
-    """
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS, **more)(function))
-    except RuntimeError:  # No folder is writable, so compile in every process.
-        return cast(Function, numba.njit(**_OPTIONS, **more)(function))
+
+class _Cache(FunctionCache):
+    """numba's own looks at one file, and so keeps a kernel whose callee has changed."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = _sources()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # A damaged file can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # As on a full or read-only disk.
+            super().save_overload(sig, data)
+
+
+def kernel(function: Function, **more: Any) -> Function:
+    """Compile on first use, release the GIL, and cache on disk where possible."""
+    compiled: Any = numba.njit(**_OPTIONS, **more)(function)
+    with suppress(RuntimeError, OSError):  # No folder is writable, so every process compiles.
+        compiled._cache = _Cache(function)
+    return cast(Function, compiled)
 
 
 def lean_kernel(function: Function) -> Function:

@@ -9,9 +9,8 @@ import io
 import json
 import os
 import shutil
+import tempfile
 import uuid
-import zipfile
-import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,12 +24,39 @@ FORMAT_VERSION = 1
 OUTPUT_VARIABLE = "JJLIB_OUTPUT"  # The folder in which `report.show` saves figures.
 
 
+def expanded(path: PathLike) -> Path:
+    return Path(os.path.expanduser(path))
+
+
+def check_folder(folder: PathLike) -> None:
+    """Refuse a folder that cannot be written to or, if it is still missing, be made."""
+    path = expanded(folder).absolute()
+    existing = next(place for place in (path, *path.parents) if place.exists())
+    try:
+        if not existing.stat().st_mode & 0o222:  # The superuser too should respect that.
+            raise PermissionError(0, "it is read-only")
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise PermissionError(f"cannot write in the folder {existing}: {error.strerror}") from None
+
+
+def check_target(path: PathLike) -> Path:
+    """The file that writing to `path` would replace, if it may be replaced."""
+    target = Path(os.path.realpath(expanded(path)))
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: it must be in a folder that exists")
+    if expanded(path).exists() and not target.is_file():
+        raise FileExistsError(f"cannot write {path}: it exists, and is not an ordinary file")
+    if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise PermissionError(f"cannot write {path}: it is read-only")
+    check_folder(target.parent)
+    return target
+
+
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Open a file that replaces `path` only once it is complete."""
-    target = Path(os.path.realpath(path))
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"cannot write {path}: the folder {target.parent} does not exist")
+    target = check_target(path)
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with partial.open("xb") as file:
@@ -72,12 +98,12 @@ def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]
 
 def read_archive(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
     """The header and the arrays of a saved curve."""
-    with open(path, "rb") as file:
+    with open(expanded(path), "rb") as file:
         try:
             arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
             header = json.loads(str(arrays.pop("header")))
             kind, version = header.pop("format"), int(header.pop("format_version"))
-        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError):
+        except Exception:  # A damaged archive can raise nearly anything.
             kind = version = None
     if kind != FORMAT or version is None:
         raise ValueError(f"{path} is not a curve saved by jjlib, or is damaged")

@@ -1,6 +1,7 @@
 """The ``jjlib`` command."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -12,7 +13,9 @@ import numpy as np
 
 from .. import features
 from .._core import checks, storage
+from .._core.arrays import Real
 from ..floquet.bias import check_bias, solve
+from ..floquet.request import LOWEST_VOLTAGE, MAX_VOLTAGE
 from ..model.junction import Junction, Shunt
 from . import parser, runner
 
@@ -22,6 +25,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     A fit that failed gives 1.
     """
+    for stream in (sys.stdout, sys.stderr):  # A legacy code page has no τ.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")
     options = parser.build().parse_args(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
@@ -48,7 +54,9 @@ def _list(options: argparse.Namespace) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    for path in runner.run(options.notebook, dict(options.parameter), options.output):
+    for path in runner.run(
+        options.notebook, dict(options.parameter), storage.expanded(options.output)
+    ):
         print(path)
 
 
@@ -57,8 +65,9 @@ def _iv(options: argparse.Namespace) -> None:
     shunt = Shunt(options.shunt_conductance, options.shunt_capacitance)
     check_bias(options.bias, shunt)
     picture = _picture_path(options.plot, Path(options.output or "curve"))
+    archive = options.output is not None and options.output.suffix.lower() == ".npz"
+    _check_ending(options.output, ".npz")
     _check_outputs([options.output, picture])
-    archive = options.output is not None and options.output.suffix == ".npz"
     if options.stability or options.sweep is not None:
         checks.choice("--bias, with --stability or --sweep,", options.bias, ["current"])
         if archive:
@@ -83,7 +92,7 @@ def _curve(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any
     """The periodic solutions, with their stability if that was asked for."""
     checks.choice("--drive, without --sweep,", options.drive, [None])
     points = 200 if options.points is None else options.points
-    voltages = options.voltages or features.grid(options.vmin, options.vmax, points, options.gamma)
+    voltages = options.voltages or _voltages(options, points)
     if options.stability:
         from ..dynamics import limits, stability
 
@@ -92,6 +101,21 @@ def _curve(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any
     rtol, limit = 1e-4 if options.rtol is None else options.rtol, options.time_limit
     curve = solve(junction, voltages, options.bias, rtol=rtol, shunt=shunt, time_limit=limit)
     return stability(curve, time_limit=limit) if options.stability else curve
+
+
+def _voltages(options: argparse.Namespace, points: int) -> Real:
+    """From --vmin to --vmax. What is out of reach gets a single voltage, and so a warning."""
+    low = checks.number("vmin", options.vmin, -MAX_VOLTAGE, MAX_VOLTAGE)
+    high = checks.number("vmax", options.vmax, low, MAX_VOLTAGE, above=True)
+    least, parts = LOWEST_VOLTAGE[options.bias], []
+    sides = [(s, max(a, 0), b) for s, a, b in [(-1, -high, -low), (1, low, high)] if b > 0]
+    for sign, start, end in sides:
+        if start < least:
+            parts.append(sign * np.array([start, (start + min(least, end)) / 2]))
+        if end > least:
+            count = points // len(sides) - 2 * (start < least)
+            parts.append(sign * features.grid(max(start, least), end, count, options.gamma))
+    return np.unique(np.concatenate(parts)) + 0.0
 
 
 def _swept(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any:
@@ -115,6 +139,7 @@ def _fit(options: argparse.Namespace) -> bool:
     reading = ("sweep", *parser.READER_OPTIONS)
     data = lab.read_iv(options.file, **{name: getattr(options, name) for name in reading})
     picture = _picture_path(options.plot, f"{options.file.stem}_fit.png")
+    _check_ending(options.output)
     _check_outputs([options.output, picture], source=options.file)
     settings = ("bias", "kelvin", "free", "mask", "capacitance", *parser.FIT_OPTIONS)
     result = lab.fit(data, options.channels, **{name: getattr(options, name) for name in settings})
@@ -140,15 +165,27 @@ def _picture_path(given: Path | bool, beside: Path | str) -> Path | None:
     return path
 
 
+def _check_ending(path: Path | None, *more: str) -> None:
+    """A table must not be written under the name of another format."""
+    if path is not None and path.suffix[1:2].isalpha():
+        checks.choice(
+            "the ending of -o", path.suffix.lower(), (".csv", *more, ".txt", ".dat", ".out")
+        )
+
+
 def _check_outputs(paths: list[Path | None], source: Path | None = None) -> None:
     """Refuse, before the work is done, a file that could not or should not be written."""
-    taken = [source.resolve()] if source else []
+    taken = [storage.expanded(source).resolve()] if source else []
     for path in filter(None, paths):
-        if path.is_dir() or not path.resolve().parent.is_dir():
-            raise ValueError(f"an output must be a file in a folder that exists, got {path}")
-        if path.resolve() in taken:
-            raise ValueError(f"the input and each output must be different files, got {path} twice")
-        taken.append(path.resolve())
+        target = storage.check_target(path)
+        for other in taken:  # Many disks ignore the case of a name.
+            if str(target).lower() == str(other).lower() or (
+                target.exists() and other.exists() and target.samefile(other)
+            ):
+                raise ValueError(
+                    f"the input and each output must be different files, got {path} twice"
+                )
+        taken.append(target)
 
 
 def _plotting() -> Any:

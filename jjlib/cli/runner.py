@@ -2,8 +2,11 @@
 
 import ast
 import difflib
+import hashlib
 import json
+import logging
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Collection, Mapping
@@ -12,6 +15,7 @@ from typing import Any, NamedTuple
 
 from .._core import storage
 
+_WRITTEN = "jjlib_files"  # In a run's metadata: the digest of each file that it wrote.
 QUIET_KERNEL = ["--IPKernelApp.log_level=ERROR"]
 
 
@@ -20,6 +24,7 @@ class Notebook(NamedTuple):
     title: str
     defaults: dict[str, Any]
     notes: dict[str, str]
+    figures: list[str]
 
 
 def notebooks() -> dict[str, Notebook]:
@@ -42,7 +47,8 @@ def _read(path: Path) -> Notebook:
             name = ast.unparse(statement.targets[0])
             defaults[name] = ast.literal_eval(statement.value)
             notes[name] = source.splitlines()[statement.lineno - 1].partition("#")[2].strip()
-    return Notebook(path, title[2:].strip(), defaults, notes)
+    figures = re.findall(r'"<(\w+)>', json.dumps([cell.get("outputs") for cell in cells]))
+    return Notebook(path, title[2:].strip(), defaults, notes, figures)
 
 
 def require_known(kind: str, name: str, known: Collection[str]) -> None:
@@ -93,10 +99,13 @@ def run(name: str, words: Mapping[str, str], folder: Path) -> list[Path]:
         require_known("parameter", key, notebook.defaults)
         parameters[key] = parse_value(key, text, notebook.defaults[key])
     target = folder / notebook.path.name
-    if folder.resolve() == notebook.path.parent or (target.exists() and not _is_a_run(target)):
-        raise ValueError(f"{target} is not the output of an earlier run; choose another -o folder")
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"-o must be a folder, got the file {folder}")
+    storage.check_folder(folder)
+    names = [
+        name + ending for name in notebook.figures for ending in (".csv", ".pdf", ".png", ".html")
+    ]
+    _check_replaceable(target, [target.name, *names])
     try:
         import papermill
     except ImportError:
@@ -104,28 +113,56 @@ def run(name: str, words: Mapping[str, str], folder: Path) -> list[Path]:
             "running notebooks needs the [book] extra: pip install '.[book]'"
         ) from None
 
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # It reports tasks that Ctrl-C cut off.
     with tempfile.TemporaryDirectory() as scratch:
         os.environ[storage.OUTPUT_VARIABLE] = scratch
         try:
             papermill.execute_notebook(
                 notebook.path, Path(scratch, target.name), parameters, progress_bar=os.isatty(2),
-                kernel_name="python3", extra_arguments=QUIET_KERNEL,
+                kernel_name="python3", extra_arguments=QUIET_KERNEL, shutdown_kernel="immediate",
             )  # fmt: skip
         except papermill.PapermillExecutionError as error:
             plain = error.ename in ("ValueError", "TypeError")
             raise ValueError(error.evalue if plain else f"{error.ename}: {error.evalue}") from None
+        except RuntimeError as error:  # Ctrl-C can surface as a kernel that died or never replied.
+            raise OSError(f"the notebook's kernel stopped: {error}") from None
         finally:
             del os.environ[storage.OUTPUT_VARIABLE]
         folder.mkdir(parents=True, exist_ok=True)
         results = sorted(Path(scratch).iterdir())
+        _check_replaceable(target, [result.name for result in results])
+        executed = json.loads(Path(scratch, target.name).read_text(encoding="utf-8"))
+        executed["metadata"][_WRITTEN] = {
+            r.name: _digest(r) for r in results if r.suffix != ".ipynb"
+        }
+        storage.write_text(Path(scratch, target.name), json.dumps(executed, indent=1) + "\n")
         for result in results:
             with result.open("rb") as source, storage.atomic_write(folder / result.name) as copy:
                 shutil.copyfileobj(source, copy)
     return [folder / result.name for result in results]
 
 
-def _is_a_run(path: Path) -> bool:
+def _check_replaceable(target: Path, names: list[str]) -> None:
+    """Only what an earlier run of `target` wrote, and nobody has changed, may be replaced."""
     try:
-        return "papermill" in json.loads(path.read_text(encoding="utf-8"))["metadata"]
+        metadata = (
+            json.loads(target.read_text(encoding="utf-8"))["metadata"] if target.is_file() else {}
+        )
     except (ValueError, KeyError, TypeError):
-        return False
+        metadata = {}
+    for path in (target.with_name(name) for name in names):
+        if path.exists():
+            storage.check_target(path)
+            ours = "papermill" in metadata
+            if ours and path != target and _WRITTEN in metadata:
+                ours = metadata[_WRITTEN].get(path.name) == _digest(path)
+            elif ours and path.suffix == ".csv":  # Version 0.1 kept no list.
+                ours = path.read_bytes().startswith(b"panel,curve,")
+            if not ours:
+                raise ValueError(
+                    f"{path} is not the output of an earlier run; choose another -o folder"
+                )
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()

@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from .._core import clock
 from .._core.arrays import Complex, Real
 from ..model.grids import Levels, Response
 from ..model.leads import Lead
@@ -111,6 +112,7 @@ def integrate(dyson: Dyson, state: Real, modes: int, nodes: Nodes, jacobian: boo
         for panel in range(len(energies)):
             summed = np.zeros_like(ladder.sigma)
             for start in range(0, energies.shape[1], batch):
+                clock.check()
                 weight = weights[panel, start : start + batch]
                 lesser, pairs = dyson(ladder, energies[panel, start : start + batch])
                 summed += np.tensordot(weight, lesser, 1)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._core import checks
+from .._core import checks, clock
 from .._core.arrays import Complex, Real
 from ..model import quadrature
 from ..model.bcs import andreev_amplitude
@@ -22,7 +22,11 @@ def dc_currents(junction: Junction, rtol: float, voltages: Real) -> Real:
         Levels(v, w, *lead) for v, w in zip(voltages.tolist(), windows.tolist(), strict=True)
     )
     parallel, sharp = channels(junction), _sharp(junction)
-    return np.array([dc_current(parallel, levels, sharp, rtol, rules) for levels in ladders])
+    rows = []
+    for levels in ladders:
+        clock.check()
+        rows.append(dc_current(parallel, levels, sharp, rtol, rules))
+    return np.array(rows)
 
 
 def current_harmonics(junction: Junction, voltage: float, rtol: float) -> Complex:

@@ -115,10 +115,8 @@ def stability(
     def solve(point: int) -> _Multiplier:
         if curve.voltage[point] == 0 or not curve.converged[point]:
             return _UNKNOWN
-        try:
-            return _decide(curve, curve._state(point), abs(float(curve.voltage[point])))
-        except clock.TimeUp:
-            return _UNKNOWN
+        voltage = abs(float(curve.voltage[point]))
+        return clock.attempt(_UNKNOWN, _decide, curve, curve._state(point), voltage)
 
     with clock.limit(time_limit) as timer:
         distinct = map_points(solve, first.tolist(), workers, progress)

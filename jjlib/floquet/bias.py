@@ -20,8 +20,8 @@ def check_bias(bias: str, shunt: Shunt | None = None) -> None:
 
 
 def solve(junction: Junction, voltages: ArrayLike, bias: str, **options: Any) -> IVCurve:
-    """The curve under `bias`. A shunt and a time limit have no effect under voltage bias."""
+    """The curve under `bias`. A shunt has no effect under voltage bias."""
     check_bias(bias)
     if bias == "voltage":
-        options = {key: options[key] for key in options.keys() - {"shunt", "time_limit"}}
+        options.pop("shunt", None)
     return _SOLVERS[bias](junction, voltages, **options)

@@ -1,11 +1,11 @@
 """The junction under DC current bias."""
 
-import time
+from contextlib import suppress
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import checks
+from .._core import checks, clock
 from .._core.clock import TIME_LIMIT
 from .._core.parallel import progress_bar, serial_blas, worker_count
 from ..currents.scalar import ScalarModel
@@ -28,7 +28,7 @@ def current_biased_iv(
     order: int | None = None,
     workers: int | None = None,
     progress: bool | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = TIME_LIMIT,
 ) -> IVCurve:
     """The DC current at each mean voltage when all AC harmonics of the current vanish.
 
@@ -42,7 +42,8 @@ def current_biased_iv(
     junction
         With Γ ≥ 1e-4.
     voltages
-        eV/Δ, in any order and of either sign: 0, or 0.1 to 1000 in size.
+        eV/Δ, in any order and of either sign: 0, or 0.1 to 1000 in size. Others give NaN,
+        with a warning.
     rtol
         Relative tolerance on the junction's current, from 1e-8 to 1e-2. A point
         that misses it is flagged in `converged` and warned about.
@@ -57,7 +58,7 @@ def current_biased_iv(
     progress
         Show a progress bar; by default in a terminal or live notebook, after two seconds.
     time_limit
-        Seconds after which the remaining points are flagged instead of solved.
+        Seconds, or None, after which the remaining points are flagged instead of solved.
     """
     request = Request(junction, voltages, rtol, "current")
     checks.choice("order", order, (None, 2, 4))
@@ -75,7 +76,7 @@ def trace_branch(
     rtol: float = TRACE_TOLERANCE,
     *,
     shunt: Shunt | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = TIME_LIMIT,
 ) -> Branch:
     """Follow the current-biased branch from V = 3, through any folds, to `lowest_voltage`.
 
@@ -86,11 +87,12 @@ def trace_branch(
     rtol = checks.number("rtol", rtol, 1e-7, TRACE_TOLERANCE)
     Request(junction, lowest, rtol, "current")
     problem = Problem(ScalarModel(junction), checked_shunt(shunt))
-    with serial_blas:
-        nodes = list(trace(problem, lowest, rtol, _deadline(time_limit)))
+    nodes: list[Node] = []
+    with serial_blas, clock.limit(time_limit) as timer, suppress(clock.TimeUp):
+        nodes.extend(trace(problem, lowest, rtol))
     branch = _as_branch(nodes, lowest, problem.shunt)
     if not branch.complete:
-        checks.warn(f"the branch was lost, or time_limit ran out, above V = {lowest:g}")
+        checks.warn(f"the branch ends above V = {lowest:g}.{clock.cause(timer, time_limit)}")
     return branch
 
 
@@ -102,23 +104,21 @@ def solve_request(
     shunt: Shunt | None,
     workers: int | None,
     progress: bool | None,
-    time_limit: float,
+    time_limit: float | None,
     critical: float | None = None,
 ) -> IVCurve:
     """Solve `request` for any model; the branch is traced with `guide`."""
     shunt, voltages = checked_shunt(shunt), request.distinct
     problems = Problem(model, shunt), Problem(guide, shunt)
-    workers, deadline = worker_count(workers), _deadline(time_limit)
-    with progress_bar(len(voltages), "point", progress) as advance:
+    with (
+        clock.limit(time_limit) as timer,
+        progress_bar(len(voltages), "point", progress) as advance,
+    ):
         points, nodes = solve_voltages(
-            *problems, voltages, request.rtol, workers, deadline, advance
+            *problems, voltages, request.rtol, worker_count(workers), advance
         )
     branch = _as_branch(nodes, voltages[-1], shunt) if nodes else None
-    return request.curve(points, method, shunt, branch, critical)
-
-
-def _deadline(time_limit: float) -> float:
-    return time.monotonic() + checks.number("time_limit", time_limit, 0, above=True)
+    return request.curve(points, method, shunt, branch, critical, clock.cause(timer, time_limit))
 
 
 def _as_branch(nodes: list[Node], lowest: float, shunt: Shunt) -> Branch:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks
-from .._core.arrays import Flags, Real
+from .._core.arrays import Flags
 from ..model.equilibrium import critical_current
 from ..model.junction import MAX_GAMMA, Junction, Shunt
 from ..model.ripple import DC, resized
 from ..results.curves import Branch, IVCurve
-from .solver.problem import Point
+from .solver.problem import LOST, Point
 
 MAX_VOLTAGE = 1000.0
 MAX_VOLTAGES = 100_000
@@ -26,9 +26,19 @@ _SUPERCURRENT = Point(np.zeros(1), np.array([math.inf]), 0.0)
 
 
 class Request:
-    """A checked request. `distinct` holds the different nonzero |V|, descending."""
+    """A checked request. `distinct` holds the different nonzero |V| in reach, descending.
 
-    def __init__(self, junction: Junction, voltages: ArrayLike, rtol: float, bias: str) -> None:
+    `lowest` is a further limit on the voltage, with its reason.
+    """
+
+    def __init__(
+        self,
+        junction: Junction,
+        voltages: ArrayLike,
+        rtol: float,
+        bias: str,
+        lowest: tuple[float, str] = (0.0, ""),
+    ) -> None:
         checks.instance("junction", junction, Junction)
         checks.choice("bias", bias, LOWEST_GAMMA)
         if junction.gamma < LOWEST_GAMMA[bias]:
@@ -38,7 +48,7 @@ class Request:
             )
         self.junction, self.bias = junction, bias
         self.rtol = checks.number("rtol", rtol, *RTOL_RANGE)
-        self.voltages = checks.vector("voltages", voltages, -MAX_VOLTAGE, MAX_VOLTAGE)
+        self.voltages = checks.vector("voltages", voltages)
         if self.voltages.size > MAX_VOLTAGES:
             raise ValueError(
                 f"voltages must have 1 to {MAX_VOLTAGES} entries, got {self.voltages.size}"
@@ -46,14 +56,17 @@ class Request:
         # A grid through zero often misses it by a rounding error.
         self.voltages[np.abs(self.voltages) < 1e-12] = 0
         sizes = np.abs(self.voltages)
-        low = (sizes > 0) & (sizes < LOWEST_VOLTAGE[bias] * (1 - 1e-9))
-        if low.any():
+        least, reason = max(
+            lowest, (LOWEST_VOLTAGE[bias], "the number of Floquet levels grows as 1/V")
+        )
+        self.beyond = (sizes > 0) & ((sizes < least * (1 - 1e-9)) | (sizes > MAX_VOLTAGE))
+        self.distinct = np.unique(sizes[(sizes > 0) & ~self.beyond])[::-1].copy()
+        self._reach = f"a size in [{least:.3g}, {MAX_VOLTAGE:g}] under {bias} bias ({reason})"
+        if self.beyond.any() and not self.distinct.size:
             raise ValueError(
-                f"voltages must be 0 or have a size in [{LOWEST_VOLTAGE[bias]:g}, {MAX_VOLTAGE:g}] "
-                f"under {bias} bias, got {self.voltages[low][0]:g}: "
-                "the number of Floquet levels grows as 1/V"
+                f"voltages must be 0 or have {self._reach}, got {self.voltages[self.beyond][0]:g}; "
+                "dynamics.swept_iv goes down to 0"
             )
-        self.distinct = np.unique(sizes[sizes > 0])[::-1].copy()
 
     def curve(
         self,
@@ -62,10 +75,12 @@ class Request:
         shunt: Shunt = _NO_SHUNT,
         branch: Branch | None = None,
         critical: float | None = None,
+        cause: str = "",
     ) -> IVCurve:
         """The curve from one point for each of `distinct`; warns of those that failed."""
-        points = [*points, _SUPERCURRENT]
+        points = [*points, _SUPERCURRENT, LOST]
         index = np.searchsorted(-self.distinct, -np.abs(self.voltages))
+        index[self.beyond] = -1
         size = max(len(point.state) for point in points)
         states = np.array([resized(point.state, size) for point in points])[index]
         slopes = np.array([resized(point.slope, size) for point in points])[index]
@@ -78,7 +93,9 @@ class Request:
             conductance=slopes[:, DC] + shunt.conductance,
             error=error,
             converged=error <= self.rtol * np.abs(own),
-            multivalued=_multivalued(np.abs(self.voltages), branch),
+            multivalued=branch._passes_again(np.abs(self.voltages))
+            if branch
+            else np.zeros(len(own), bool),
             branch=branch,
             critical_current=critical_current(self.junction) if critical is None else critical,
             junction=self.junction,
@@ -89,26 +106,24 @@ class Request:
             _states=states,
             _slopes=slopes,
         )
-        _warn_if_unconverged(curve)
+        if branch is not None and not branch.complete:
+            cause = cause or " The branch was lost on the way down."
+        self.warn(curve.converged, cause)
         return curve
 
-
-def _warn_if_unconverged(curve: IVCurve) -> None:
-    failed = curve.voltage[~curve.converged]
-    if failed.size:
-        lost = curve.branch is not None and not curve.branch.complete
-        cause = " The branch was lost, or time_limit ran out, on the way down." if lost else ""
-        checks.warn(
-            f"{failed.size} of {len(curve)} points did not converge to rtol={curve.rtol:g}, at "
-            f"V = {checks.listed(failed)}; see `converged` and `error`.{cause}"
-        )
-
-
-def _multivalued(sizes: Real, branch: Branch | None) -> Flags:
-    """True within the range of any stretch where the branch runs back up."""
-    flags = np.zeros(len(sizes), bool)
-    if branch is not None:
-        for low, high in zip(branch.voltage[:-1], branch.voltage[1:], strict=True):
-            if low < high:
-                flags |= (low <= sizes) & (sizes <= high)
-    return flags
+    def warn(self, converged: Flags, cause: str) -> None:
+        """One warning for all that failed. The voltages are the last axis of `converged`."""
+        failed, problems = ~converged & ~self.beyond, []
+        if failed.any():
+            places = self.voltages[failed.reshape(-1, len(self.voltages)).any(axis=0)]
+            problems.append(
+                f"{failed.sum()} of {failed.size} points did not converge to rtol={self.rtol:g}, "
+                f"at V = {checks.listed(places)}; see `converged` and `error`.{cause}"
+            )
+        if self.beyond.any():
+            problems.append(
+                f"{self.beyond.sum()} of {len(self.voltages)} voltages are out of reach, and give "
+                f"NaN: they need {self._reach}. dynamics.swept_iv goes down to 0."
+            )
+        if problems:
+            checks.warn(" ".join(problems))

@@ -2,8 +2,10 @@
 
 from functools import partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core import clock
 from .._core.arrays import Real
 from .._core.parallel import progress_bar, run_all, worker_count
 from ..currents.ladder import dc_currents
@@ -20,6 +22,7 @@ def voltage_biased_iv(
     *,
     workers: int | None = None,
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> IVCurve:
     """The DC current at constant voltage, where φ = 2Vt: multiple Andreev reflection.
 
@@ -29,18 +32,23 @@ def voltage_biased_iv(
         With Γ ≥ 1e-6.
     voltages
         eV/Δ, in any order and of either sign: 0, or 0.01 to 1000 in size.
-    rtol, workers, progress
+    rtol, workers, progress, time_limit
         As for `current_biased_iv`.
     """
     request = Request(junction, voltages, rtol, "voltage")
     workers, distinct = worker_count(workers), request.distinct
 
     def solve_batch(batch: Real) -> list[Point]:
-        rows = dc_currents(junction, request.rtol, batch)
+        lost = np.tile([np.nan, np.nan, np.inf], (len(batch), 1))
+        rows = clock.attempt(lost, dc_currents, junction, request.rtol, batch)
         advance(len(batch))
         return [Point(row[:1], row[1:2], row[2]) for row in rows]
 
     jobs = [partial(solve_batch, distinct[i : i + 25]) for i in range(0, len(distinct), 25)]
-    with progress_bar(len(distinct), "point", progress) as advance:
+    with (
+        clock.limit(time_limit) as timer,
+        progress_bar(len(distinct), "point", progress) as advance,
+    ):
         batches = run_all(jobs, workers)
-    return request.curve([point for batch in batches for point in batch], "exact")
+    points = [point for batch in batches for point in batch]
+    return request.curve(points, "exact", cause=clock.cause(timer, time_limit))

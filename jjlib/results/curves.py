@@ -1,6 +1,7 @@
 """Results: a current-voltage curve, and the traced branch behind it."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -67,6 +68,14 @@ class Branch:
             else:
                 turns.append(turn)
         return np.array(turns)
+
+    def _passes_again(self, sizes: Real) -> Flags:
+        """True within the range of any stretch where the branch runs back up."""
+        flags = np.zeros(len(sizes), bool)
+        for low, high in pairwise(self.voltage):
+            if low < high:
+                flags |= (low <= sizes) & (sizes <= high)
+        return flags
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else "incomplete"
@@ -240,18 +249,44 @@ class IVCurve:
         """Read a curve written by `save`."""
         header, arrays = storage.read_archive(path)
         try:
-            trace = arrays.get("branch")
+            branch = None
+            if "branch_complete" in header:
+                voltage, current = arrays["branch"]
+                branch = Branch(voltage, current, header["branch_complete"])
+            (count,) = {len(arrays[name.lstrip("_")]) for name in _SAVED_ARRAYS}
+            if (
+                any(arrays[name].shape != (count,) for name in _COLUMNS)
+                or arrays["states"].ndim != 2
+            ):
+                raise ValueError
             return cls(
                 junction=Junction(**header["junction"]),
                 shunt=Shunt(**header["shunt"]),
-                branch=None
-                if trace is None
-                else Branch(trace[0], trace[1], header["branch_complete"]),
+                branch=branch,
                 **{name: header[name] for name in _SAVED_VALUES},
                 **{name: arrays[name.lstrip("_")] for name in _SAVED_ARRAYS},
             )
-        except KeyError as missing:
-            raise ValueError(f"{path} is damaged: it lacks the entry {missing}") from None
+        except (KeyError, TypeError, ValueError):
+            raise ValueError(
+                f"{path} is damaged: an entry is missing or has the wrong form"
+            ) from None
+
+    def _filled_from(self, other: "IVCurve", rows: Flags) -> "IVCurve":
+        """This curve with its `rows` taken from `other`, which has just those voltages."""
+        arrays = {}
+        width = max(self._states.shape[1], other._states.shape[1])
+        for name in _SAVED_ARRAYS:
+            mine, theirs = getattr(self, name).copy(), getattr(other, name)
+            if mine.ndim == 2:
+                mine, theirs = (
+                    np.pad(x, [(0, 0), (0, width - x.shape[1])]) for x in (mine, theirs)
+                )
+            mine[rows], arrays[name] = theirs, mine
+        branch = max(
+            self.branch, other.branch, key=lambda trace: len(trace.voltage) if trace else 0
+        )
+        arrays["multivalued"] |= branch is not None and branch._passes_again(np.abs(self.voltage))
+        return replace(self, branch=branch, **arrays)
 
     def _solution(self, voltage: float) -> tuple[float, Real]:
         voltage = checks.number("voltage", voltage)

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 from scipy.special import j0, j1, y0, y1
 
-from .._core import checks
+from .._core import checks, clock
 from .._core.arrays import Complex, Real
 from .convolution import Kernel, cell_moments, checked_damping, extrapolate, memory, sample_count
 from .phases import Phase, first_step
@@ -64,7 +64,11 @@ def fourth_order_current(
     def compute(step: float) -> Complex:
         lags = step * np.arange(sample_count(span, step))
         loop = _damped_loop(lags, damping) if damping else _fused_loop(lags)
-        return -4j * np.array([loop(np.exp(0.5j * (phase(t) - phase(t - lags)))) for t in times]).T
+        rows = []
+        for t in times:
+            clock.check()
+            rows.append(loop(np.exp(0.5j * (phase(t) - phase(t - lags)))))
+        return -4j * np.array(rows).T
 
     (amplitude, *terms), error, converged = extrapolate(compute, step, atol)
     pair = (np.exp(-2j * phase(times)) * amplitude).imag

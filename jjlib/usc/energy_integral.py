@@ -79,13 +79,13 @@ class EnergyIntegral:
         )
         return (above - below) / (2 * delta)
 
-    def flag(self, voltages: Real, values: np.ndarray, errors: Real) -> Flags:
+    def flag(self, voltages: Real, values: np.ndarray, errors: Real, cause: str = "") -> Flags:
         """Which rows of `values` converged; warns of the others."""
         converged = errors <= self._allowed(np.abs(values).max(axis=1))
         if not converged.all():
             checks.warn(
                 f"the energy integral did not converge to rtol={self.rtol:g} "
-                f"at V = {checks.listed(voltages[~converged])}"
+                f"at V = {checks.listed(voltages[~converged])}.{cause}"
             )
         return converged
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import checks
+from .._core import checks, clock
 from .._core.arrays import Complex, Flags, Real
 from .._core.parallel import map_points
 from ..model.grids import Levels
@@ -15,6 +16,7 @@ from ..model.junction import Junction
 from .energy_integral import Density, EnergyIntegral, checked_harmonics, checked_voltages
 from .path_kernel import path_density
 
+_BETWEEN_CHECKS = 3_000_000  # About a tenth of a second.
 _MAX_WORK = 3e7  # About a minute for one voltage.
 
 
@@ -52,6 +54,7 @@ def current(
     rtol: float = 1e-4,
     workers: int | None = None,
     progress: bool | None = None,
+    time_limit: float | None = None,
 ) -> Contribution:
     """The DC current of an even `order`, from 2 to 20, at voltages from 0.02 to 1000.
 
@@ -66,9 +69,11 @@ def current(
         slope = ohmic + integral.derivative(density, voltage, panels)
         return value.real, slope.real, error
 
-    rows = map_points(solve, voltages.tolist(), workers, progress)
+    lost = np.full(3, np.nan), np.full(3, np.nan), np.inf
+    with clock.limit(time_limit) as timer:
+        rows = map_points(partial(clock.attempt, lost, solve), voltages.tolist(), workers, progress)
     values, slopes, errors = (np.array(column) for column in zip(*rows, strict=True))
-    converged = integral.flag(voltages, values, errors)
+    converged = integral.flag(voltages, values, errors, clock.cause(timer, time_limit))
     return Contribution(voltages, _parts(values), _parts(slopes), errors, converged)
 
 
@@ -125,7 +130,14 @@ def _prepare(
 
     def density(energies: Real, voltage: float) -> Complex:
         levels = Levels(voltage, 0, float(gamma), float(temperature))
-        return path_density(energies, levels, order, (steps, amplitudes), harmonic)
+        parts, count = (
+            [],
+            1 + len(energies) * order * (reach + harmonic) * len(w) // _BETWEEN_CHECKS,
+        )
+        for some in np.array_split(energies, min(count, len(energies))):
+            clock.check()
+            parts.append(path_density(some, levels, order, (steps, amplitudes), harmonic))
+        return np.concatenate(parts)
 
     # The normal state drops out of the integrand. Its current is local in time:
     # τ(t)/π times the rate of W's phase, with τ = 4c²|W|²/(1 + c²|W|²)² expanded in c.

@@ -23,7 +23,7 @@ CASES = [
     (lambda: Shunt(capacitance=-2), r"capacitance.*\[0, .*-2"),
     (lambda: jjlib.current_biased_iv(Junction(0.4, 0), 1), r"gamma.*\[0.0001, 1\].*got 0"),
     (lambda: jjlib.voltage_biased_iv(Junction(0.4, 1e-7), 1), r"gamma.*\[1e-06, 1\].*1e-07"),
-    (lambda: jjlib.current_biased_iv(J, [1, -0.05]), r"voltages.*\[0.1, 1000\].*-0.05"),
+    (lambda: jjlib.current_biased_iv(J, [0, -0.02]), r"voltages.*1000\].*-0.02.*swept_iv"),
     (lambda: jjlib.voltage_biased_iv(J, 0.001), r"voltages.*\[0.01, 1000\].*0.001"),
     (lambda: jjlib.current_biased_iv(J, [1, np.inf]), r"voltages.*inf"),
     (lambda: jjlib.current_biased_iv(J, "1"), r"voltages.*'1'"),

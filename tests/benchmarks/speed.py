@@ -65,12 +65,17 @@ def report_scaling():
     cases = [(v, 0.01) for v in (1, 0.5, 0.2, 0.1)] + [(0.5, g) for g in (0.1, 1e-3, 1e-4)]
     for voltage, gamma in [*cases, (0.1, 1e-4)]:
         code = f"""
-import time, jjlib
+import threading, time, psutil, jjlib
 jjlib.current_biased_iv(jjlib.Junction(0.4), 2.5)
+peak, process = [0], psutil.Process()
+def watch():
+    while True:
+        peak[0] = max(peak[0], process.memory_info().rss)
+        time.sleep(0.01)
+threading.Thread(target=watch, daemon=True).start()
 start = time.perf_counter()
 curve = jjlib.current_biased_iv(jjlib.Junction(0.4, {gamma}), {voltage}, workers=1, progress=False)
-peak = next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line)
 taken = time.perf_counter() - start
-print(f"{{taken:.2f}} s, {{peak / 1024:.0f}} MB, converged: {{curve.converged[0]}}")
+print(f"{{taken:.2f}} s, {{peak[0] / 2**20:.0f}} MB, converged: {{curve.converged[0]}}")
 """
         print(f"V = {voltage}, Γ = {gamma}: {in_new_process(code)[1]}")

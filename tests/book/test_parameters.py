@@ -1,11 +1,18 @@
-"""Every notebook runs with every parameter changed, and its text and numbers follow."""
+"""Every parameter of every notebook reaches the physics, and the text follows it."""
 
+import inspect
 import json
+import numbers
 import re
+import warnings
+from contextlib import suppress
+from unittest import mock
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
+from jjlib import features, report
 from jjlib.cli import runner
 
 NOTEBOOKS = runner.notebooks()
@@ -94,24 +101,113 @@ OTHER_VALUES = {
 }
 
 
-def text_of(path):
-    """The prose that a notebook computed, and the numbers that it took from its results."""
-    outputs = [
-        out for cell in json.loads(path.read_text())["cells"] for out in cell.get("outputs", [])
+class Reached(Exception):
+    """A call into jjlib differs from all those of the first run."""
+
+
+class Spy:
+    """A module or a function of jjlib, as a notebook sees it. `calls` is shared by all."""
+
+    def __init__(self, target, calls, first):
+        self._target, self._calls, self._first = target, calls, first
+
+    def __getattr__(self, name):
+        value = getattr(self._target, name)
+        return Spy(value, self._calls, self._first) if callable(value) else value
+
+    def __call__(self, *arguments, **options):
+        if self._target is features.grid:  # Γ must reach the physics, and not only the voltages.
+            return features.grid(*arguments[:3])
+        key = self._target.__qualname__, fingerprint([arguments, options])
+        if key not in self._calls:
+            if not self._first:
+                raise Reached
+            self._calls[key] = self._target(*arguments, **options)
+        return self._calls[key]
+
+
+def fingerprint(value):
+    if isinstance(value, dict):
+        return fingerprint(list(value.items()))
+    if isinstance(value, list | tuple):
+        return tuple(map(fingerprint, value))
+    if isinstance(value, np.ndarray):
+        return value.tobytes()
+    if inspect.isfunction(value):
+        return fingerprint(value.__defaults__)
+    return value if isinstance(value, numbers.Number | str | range) else id(value)
+
+
+def run(sources, values, calls, first):
+    """Run a notebook's cells here. Returns its prose and the data of its figures."""
+    prose, data, namespace = [], [], {}
+
+    def show(figure, name, caption, digits=3):
+        data.extend(
+            np.asarray(line.get_xydata()).tobytes() for ax in figure.axes for line in ax.lines
+        )
+        prose.append(caption)
+        plt.close(figure)
+
+    shown = {
+        "show": show,
+        "say": prose.append,
+        "explore": lambda *a: prose.append(a[-1]),
+        "setup": lambda: None,
+    }
+    with (
+        mock.patch.multiple(report, **shown),
+        mock.patch("jjlib.report.text.say", prose.append),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore", UserWarning)
+        for source, is_parameters in sources:
+            exec(source, namespace)
+            namespace |= values if is_parameters else {}
+            for name, value in namespace.items():
+                if inspect.ismodule(value) and re.fullmatch(
+                    r"jjlib(\.(?!report|plotting)\w+)?", value.__name__
+                ):
+                    namespace[name] = Spy(value, calls, first)
+    return "\n".join(prose), data
+
+
+def idle_parameters(notebook, values, edit=str):
+    """Those that change neither a call into jjlib nor a figure, each tried alone; and the prose.
+
+    A trial ends at the first call that differs and reuses those before it, so it is nearly free.
+    """
+    cells = [
+        c for c in json.loads(notebook.path.read_text("utf-8"))["cells"] if c["cell_type"] == "code"
     ]
-    prose = "".join("".join(out.get("data", {}).get("text/markdown", "")) for out in outputs)
-    printed = "\n".join("".join(out.get("data", {}).get("text/plain", "")) for out in outputs)
-    return prose, re.findall(r"rms of the curves.*", printed) or re.findall(r":\* [\d.]+", prose)
+    sources = [
+        (edit("".join(c["source"])), "parameters" in c["metadata"].get("tags", [])) for c in cells
+    ]
+    calls, idle = {}, []
+    prose, data = run(sources, values, calls, first=True)
+    for key, default in notebook.defaults.items():
+        with suppress(Reached):
+            if run(sources, values | {key: default}, calls, first=False)[1] == data:
+                idle.append(key)
+    return idle, prose
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_other_values_take_effect(name, tmp_path):
+def test_each_parameter_takes_effect_and_is_shown(name):
     notebook, values = NOTEBOOKS[name], OTHER_VALUES[name]
     assert values.keys() == notebook.defaults.keys()
-    runner.run(name, {key: str(value) for key, value in values.items()}, tmp_path)
-    (prose, numbers), (_, stored) = text_of(tmp_path / notebook.path.name), text_of(notebook.path)
-    assert numbers != stored
+    idle, prose = idle_parameters(notebook, values)
+    assert idle == []
     for key, value in values.items():
-        assert value != notebook.defaults[key]
         for item in np.ravel(value):
             assert re.search(rf"(?<![\d.]){item:g}(?!\d)", prose), f"{key} = {item} is not shown"
+
+
+@pytest.mark.parametrize(
+    ("call", "idle"), [("(c, gamma)", "temperature"), ("(c, 0.043, temperature)", "gamma")]
+)
+def test_a_dropped_parameter_is_noticed(call, idle):
+    def edit(source):
+        return source.replace("(c, gamma, temperature)", call)
+
+    assert idle_parameters(NOTEBOOKS["fig1"], OTHER_VALUES["fig1"], edit)[0] == [idle]

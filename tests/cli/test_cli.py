@@ -1,5 +1,10 @@
 import json
+import os
 import shutil
+import signal
+import subprocess
+import sys
+import time
 
 import numpy as np
 import pytest
@@ -37,6 +42,7 @@ def test_list_shows_parameters_and_defaults(call):
         ("iv --transparency 1.4", "transparency must be numbers in (0, 1], got 1.4"),
         ("iv --transparency 0.4 -o missing/curve.csv", "a folder that exists"),
         ("iv --transparency 0.4 --bias voltage --shunt-conductance 1", "with a shunt"),
+        ("iv --transparency 0.4 -o curve.xlsx", "the ending of -o"),
         ("fit missing.csv --channels 1 --bias voltage", "missing.csv"),
     ],
 )
@@ -77,6 +83,10 @@ def test_run_saves_the_notebook_the_figure_and_its_data(call, tmp_path):
     ]
     peak = max(float(row.split(",")[-1]) for row in rows)
     assert peak == pytest.approx(jjlib.critical_current(jjlib.Junction(0.5, 0.02)), rel=1e-4)
+    assert call("run fig6 -o out")[0] == 0
+    (tmp_path / "out/fig6.csv").write_text("my own")
+    assert "fig6.csv is not the output of an earlier run" in call("run fig6 -o out")[2]
+    assert (tmp_path / "out/fig6.csv").read_text() == "my own"
 
 
 def test_the_books_notebooks_are_never_overwritten(call, tmp_path):
@@ -124,3 +134,55 @@ def test_fit_reports_plots_and_spares_the_data(call, tmp_path):
     assert (tmp_path / "data_fit.png").exists()
     assert "model [A]" in (tmp_path / "fit.csv").read_text()
     assert "different files" in call("fit data.csv --channels 1 --bias voltage -o data.csv")[2]
+    assert "different files" in call("fit data.csv --channels 1 --bias voltage -o Data.csv")[2]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs FIFOs and modes of folders")
+def test_what_must_not_be_replaced_is_refused_before_the_work(call, tmp_path, monkeypatch):
+    monkeypatch.setattr(cli.commands, "solve", None)
+    os.mkfifo("pipe.csv")
+    (tmp_path / "kept.csv").touch(0o444)
+    (tmp_path / "shut").mkdir(0o555)
+    for name, reason in [
+        ("pipe", "not an ordinary file"),
+        ("kept", "read-only"),
+        ("shut/x", "shut: it is read-only"),
+    ]:
+        assert reason in call(f"iv --transparency 0.4 -o {name}.csv")[2]
+    assert "read-only" in call("run fig6 -o shut/new")[2]
+
+
+def test_iv_takes_a_range_through_zero_a_time_limit_and_a_capital_ending(call):
+    status, _, error = call("iv --transparency 0.4 --bias voltage --vmin -3 --points 20 -o c.NPZ")
+    curve = jjlib.IVCurve.load("c.NPZ")
+    assert (status, error.count("\n"), "out of reach" in error) == (0, 1, True)
+    assert (curve.voltage[0], 0 in curve.voltage, (~curve.converged).sum()) == (-3, True, 2)
+    assert "time_limit of 1e-09 s" in call("iv --transparency 0.4 --time-limit 1e-9")[2]
+
+
+def test_list_survives_a_legacy_code_page():
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert b"fig1" in subprocess.check_output(
+        [sys.executable, "-m", "jjlib", "list"], env=environment
+    )
+
+
+@pytest.mark.skipif(os.name != "posix", reason="signals a group of processes")
+def test_ctrl_c_ends_a_run_without_a_traceback(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "jjlib",
+        "run",
+        "stability",
+        "-p",
+        "points",
+        "5000",
+        "-o",
+        tmp_path,
+    ]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    time.sleep(7)
+    os.killpg(process.pid, signal.SIGINT)
+    assert "Traceback" not in process.communicate()[1]
+    assert (process.returncode != 0, list(tmp_path.iterdir())) == (True, [])

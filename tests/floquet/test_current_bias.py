@@ -4,7 +4,7 @@ import time
 import numpy as np
 import pytest
 from scipy.special import ellipe, ellipk
-from threadpoolctl import threadpool_info
+from threadpoolctl import ThreadpoolController
 
 import jjlib
 from jjlib import Junction, Shunt, features, matrix, usc
@@ -33,11 +33,20 @@ def test_voltages_may_come_in_any_order_and_sign():
     assert curve.converged.all()
 
 
-def test_threads_change_neither_the_result_nor_the_blas_setting():
-    before, voltages = threadpool_info(), np.linspace(0.8, 3.5, 12)
-    one, three = (jjlib.current_biased_iv(JUNCTION, voltages, workers=n) for n in (1, 3))
+def test_threads_change_neither_the_result_nor_the_blas_setting(monkeypatch):
+    current, inside = ScalarModel.current, set()
+
+    def watched(*arguments):
+        inside.update(pool["num_threads"] for pool in blas.info())
+        return current(*arguments)
+
+    blas, voltages = ThreadpoolController().select(user_api="blas"), np.linspace(0.8, 3.5, 12)
+    monkeypatch.setattr(ScalarModel, "current", watched)
+    with blas.limit(limits=2):
+        one, three = (jjlib.current_biased_iv(JUNCTION, voltages, workers=n) for n in (1, 3))
+        assert {pool["num_threads"] for pool in blas.info()} == {2}
+    assert inside == {1}
     np.testing.assert_allclose(one.current, three.current, rtol=1e-12)
-    assert threadpool_info() == before
     assert not any("ThreadPool" in thread.name for thread in threading.enumerate())
 
 
@@ -140,8 +149,9 @@ def test_a_time_limit_flags_the_rest_and_keeps_the_first_points(monkeypatch):
     solve = branch._refine
 
     def slow_below_two(problem, voltage, *rest):
+        point = solve(problem, voltage, *rest)
         late[0] += 1e6 * (voltage < 2)
-        return solve(problem, voltage, *rest)
+        return point
 
     monkeypatch.setattr(time, "monotonic", lambda: real() + late[0])
     monkeypatch.setattr(branch, "_refine", slow_below_two)
@@ -150,6 +160,32 @@ def test_a_time_limit_flags_the_rest_and_keeps_the_first_points(monkeypatch):
     assert curve.converged.tolist() == [True, False, True]
     assert np.isnan(curve.current).tolist() == [False, True, False]
     assert not curve.branch.complete
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda **limit: jjlib.current_biased_iv(JUNCTION, 0.1, 1e-8, **limit),
+        lambda **limit: matrix.current_biased_iv(JUNCTION, 3.5, modes=200, **limit),
+        lambda **limit: matrix.voltage_biased_iv(JUNCTION, 3.5, modes=200, **limit),
+        lambda **limit: usc.current(20, 0.02, {1: 0.7, 9: 0.7}, **limit),
+    ],
+)
+def test_a_time_limit_stops_a_point_in_progress(call):
+    """Each of these is a single point that would take minutes."""
+    with pytest.warns(jjlib.ConvergenceWarning, match="time_limit of 0.5 s ran out"):
+        assert not call(time_limit=0.5).converged.any()
+
+
+@pytest.mark.parametrize(
+    "solver", [jjlib.current_biased_iv, jjlib.voltage_biased_iv, matrix.voltage_biased_iv]
+)
+def test_voltages_out_of_reach_are_flagged_with_one_warning(solver):
+    with pytest.warns(jjlib.ConvergenceWarning, match=r"3 of 6.*out of reach.*swept_iv") as warned:
+        curve = solver(JUNCTION, [-0.001, 0, 0.002, 2.5, -3.5, 2000], time_limit=None)
+    assert len(warned) == 1
+    assert curve.converged.tolist() == [False, True, False, True, True, False]
+    assert np.isnan(curve.current).tolist() == (~curve.converged).tolist()
 
 
 def test_a_missed_tolerance_is_flagged(monkeypatch):

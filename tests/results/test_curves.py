@@ -88,3 +88,25 @@ def test_plot_draws_the_sorted_curve(curve):
     assert list(x) == sorted(curve.voltage)
     assert y[-1] == curve.conductance[6]
     assert "dI/dV" in ax.get_ylabel()
+
+
+def test_a_damaged_file_is_refused_or_comes_back_whole(curve, tmp_path):
+    curve.save(path := tmp_path / "curve.npz")
+    whole, refused = path.read_bytes(), 0
+    for place in [*range(0, len(whole) - 700, 37), *range(len(whole) - 700, len(whole), 2)]:
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
+        try:
+            loaded = IVCurve.load(path)
+        except ValueError as error:
+            refused += "damaged" in str(error)
+        else:
+            np.testing.assert_equal(vars(loaded.branch), vars(curve.branch))
+            np.testing.assert_equal(loaded.current, curve.current)
+    assert refused > 100
+
+
+def test_pandas_reads_the_csv_as_the_manual_says(curve, tmp_path):
+    import pandas
+
+    curve.to_csv(path := tmp_path / "curve.csv")
+    np.testing.assert_allclose(pandas.read_csv(path, comment="#").iloc[:, 1], curve.current)

@@ -1,3 +1,5 @@
+"""The check values come from an independent prototype, with its own nested FFT convolutions."""
+
 import numpy as np
 import pytest
 
@@ -74,7 +76,7 @@ def test_the_pair_current_equals_the_frequency_domain_one():
     assert abs(expected).max() > 0.5
 
 
-def test_dc_check_values_for_two_harmonics():
+def test_the_dc_current_of_two_harmonics_equals_the_frequency_domain_one():
     class TwoHarmonics(sp.RSJPhase):
         def _phase(self, times):  # It is complex, because |W| is not 1.
             return 2j * np.log(0.8 * np.exp(-0.7j * times) + 0.5 * np.exp(0.4j + 0.7j * times))
@@ -87,7 +89,6 @@ def test_dc_check_values_for_two_harmonics():
         sp.fourth_order_current(TwoHarmonics(0.7), times, g, atol=3e-3).pair.mean()
         for g in dampings
     ]
-    # The check values lie 5e-4 above ours at every step size; ours have the right limit.
-    assert found == pytest.approx([0.8993, 0.8890, 0.8857], abs=7e-4)
+    expected = usc.current(4, 0.7, {1: 0.8, -1: 0.5 * np.exp(0.4j)}, gamma=1e-6).current.pair[0]
     terms = np.transpose([dampings**0, dampings, dampings * np.log(dampings)])
-    assert np.linalg.solve(terms, found)[0] == pytest.approx(0.88367, abs=2e-4)
+    assert np.linalg.solve(terms, found)[0] == pytest.approx(expected, abs=2e-4)

@@ -1,3 +1,5 @@
+"""The check values come from an independent prototype, which integrated the memory kernels directly."""
+
 import numpy as np
 import pytest
 from scipy.integrate import quad

@@ -1,3 +1,5 @@
+"""The check values come from an independent prototype, a matrix Dyson recursion checked by a path sum."""
+
 import numpy as np
 import pytest
 

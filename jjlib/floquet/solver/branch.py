@@ -5,7 +5,6 @@ the other voltages nor on the number of threads.
 """
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import dropwhile
@@ -13,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import clock
 from ..._core.arrays import Real
 from ..._core.parallel import run_all
 from ...model.ripple import distance
@@ -26,25 +26,23 @@ _RETRACE_TOLERANCE = 2e-5
 _MOST_TURNS = 6
 
 
-def trace(problem: Problem, lowest: float, tolerance: float, deadline: float) -> Iterator[Node]:
+def trace(problem: Problem, lowest: float, tolerance: float) -> Iterator[Node]:
     """The nodes of the branch from its start down to `lowest`."""
     start = start_voltage(problem)
     node = settle(problem, np.array([start]), start, tolerance, math.inf)
     if node is not None:
         yield node
-        yield from _descend(problem, node, lowest, tolerance, deadline)
+        yield from _descend(problem, node, lowest, tolerance)
 
 
-def _descend(
-    problem: Problem, node: Node, lowest: float, tolerance: float, deadline: float
-) -> Iterator[Node]:
+def _descend(problem: Problem, node: Node, lowest: float, tolerance: float) -> Iterator[Node]:
     """`follow`, which is done again more finely where it goes round in circles.
 
     Two sheets may almost touch beside a fold, and a coarse grid can join them into
     a closed loop. So the nodes after a fold are held back until the fold is passed.
     """
     passed, held = [node], []
-    for node in follow(problem, passed[0], lowest, tolerance, deadline):
+    for node in follow(problem, passed[0], lowest, tolerance):
         held.append(node)
         target = max(lowest, 0.99 * held[0].voltage)
         if held[0].direction < 0 or node.voltage <= target:
@@ -59,11 +57,11 @@ def _descend(
     start = settle(problem, clear[-1].state, clear[-1].voltage, tolerance / 10, 0.03)
     if start is None or start.direction > 0 or tolerance < _RETRACE_TOLERANCE:
         return
-    finer = _descend(problem, start, target, tolerance / 10, deadline)
+    finer = _descend(problem, start, target, tolerance / 10)
     for node in dropwhile(lambda n: n.direction < 0 and n.voltage >= passed[-1].voltage, finer):
         yield node
         if node.voltage <= target:
-            yield from _descend(problem, node, lowest, tolerance, deadline)
+            yield from _descend(problem, node, lowest, tolerance)
 
 
 def solve_voltages(
@@ -72,7 +70,6 @@ def solve_voltages(
     voltages: Real,
     rtol: float,
     workers: int,
-    deadline: float,
     advance: Callable[[int], Any],
 ) -> tuple[list[Point], list[Node]]:
     """The points at `voltages`, which are positive and descending, and the trace.
@@ -83,18 +80,18 @@ def solve_voltages(
     rtol = min(rtol, TRACE_TOLERANCE)  # A grid coarser than the trace's may not have its solution.
 
     def solve(voltage: float, above: list[Node]) -> Point:
-        point = _solve(problem, voltage, above, rtol, deadline)
+        point = clock.attempt(LOST, _solve, problem, voltage, above, rtol)
         advance(1)
         return point
 
     def jobs() -> Iterator[Callable[[], Point]]:
-        tracing = trace(guide, float(voltages.min(initial=math.inf)), TRACE_TOLERANCE, deadline)
+        tracing = trace(guide, float(voltages.min(initial=math.inf)), TRACE_TOLERANCE)
         for voltage in voltages.tolist():
             if voltage >= start_voltage(problem):
                 yield partial(solve, voltage, [])
                 continue
             while not nodes or nodes[-1].voltage > voltage:
-                node = next(tracing, None)
+                node = clock.attempt(None, next, tracing, None)
                 if node is None:
                     return
                 nodes.append(node)
@@ -105,12 +102,8 @@ def solve_voltages(
     return points + [LOST] * (len(voltages) - len(points)), nodes
 
 
-def _solve(
-    problem: Problem, voltage: float, above: list[Node], rtol: float, deadline: float
-) -> Point:
+def _solve(problem: Problem, voltage: float, above: list[Node], rtol: float) -> Point:
     """Solve at a voltage between the last two nodes of `above`, or above the trace."""
-    if time.monotonic() > deadline:
-        return LOST
     if not above:
         return _refine(problem, voltage, np.array([voltage]), np.ones(1), rtol, math.inf) or LOST
     point = _between(problem, voltage, above[-2], above[-1], rtol)
@@ -121,7 +114,7 @@ def _solve(
         start = settle(problem, coarse.state, coarse.voltage, _RETRACE_TOLERANCE, 0.03)
         if start is None or start.direction != coarse.direction:
             continue
-        nodes = [start, *follow(problem, start, voltage, _RETRACE_TOLERANCE, deadline)]
+        nodes = [start, *follow(problem, start, voltage, _RETRACE_TOLERANCE)]
         if nodes[-1].voltage <= voltage:
             point = _between(problem, voltage, nodes[-2], nodes[-1], rtol)
             if point is not None:

@@ -6,7 +6,6 @@ measured in the state and in gap_sum/V, in which the subharmonics are evenly spa
 """
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -49,17 +48,15 @@ def settle(
     return None if root is None else _node(problem, root, np.ones(1))
 
 
-def follow(
-    problem: Problem, node: Node, lowest: float, tolerance: float, deadline: float
-) -> Iterator[Node]:
+def follow(problem: Problem, node: Node, lowest: float, tolerance: float) -> Iterator[Node]:
     """Yield the nodes after `node` until one lies at or below `lowest`.
 
-    It stops early if the branch is lost or `time.monotonic()` passes `deadline`.
+    It stops early if the branch is lost.
     """
     bend = 0.7 * math.sqrt(tolerance)  # How far a solution may lie from its prediction.
     step, switch = 4 * bend, False
     for _ in range(_MAX_ATTEMPTS):
-        if node.voltage <= lowest or step < _SHORTEST_STEP or time.monotonic() > deadline:
+        if node.voltage <= lowest or step < _SHORTEST_STEP:
             return
         scale = problem.model.gap_sum / node.voltage**2
         speed = math.hypot(scale, length(node.slope))  # arclength per unit voltage

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from ..._core import clock
 from ..._core.arrays import Real
 from ..._core.jit import kernel
 from ...model import quadrature
@@ -75,6 +76,7 @@ class Problem:
         self, state: Real, voltage: float, grid: Grid, jacobian: bool = False
     ) -> Response:
         """The model's `current` on `grid`."""
+        clock.check()
         model, rule = self.model, quadrature.gauss_rule(grid.order)
         levels = Levels(voltage, grid.window, model.gamma, model.temperature)
         nodes = quadrature.nodes(model.sharp, voltage, grid.panels, rule)

@@ -25,7 +25,7 @@ _MAY_BE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 
 
 def read_lines(path: storage.PathLike, encoding: str | None) -> list[str]:
-    with open(path, "rb") as file:
+    with open(storage.expanded(path), "rb") as file:
         raw = file.read(MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:
         raise ValueError(f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
