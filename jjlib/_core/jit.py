@@ -1,6 +1,7 @@
 """The one way jjlib compiles a function, and the cache on disk that it keeps."""
 
 import hashlib
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -10,11 +11,14 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 
+from .parallel import someone_is_watching
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": the solvers rely on NaN to notice a failed step.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "arcp", "nsz"},
 }
@@ -31,6 +35,13 @@ def _sources() -> str:
     return digest.hexdigest()
 
 
+@cache
+def _announce() -> None:
+    """Once in a process, and only to someone who is watching."""
+    if someone_is_watching():
+        print("jjlib is compiling for this computer, once: some ten seconds.", file=sys.stderr)
+
+
 class _Cache(FunctionCache):
     """numba's own looks at one file, and so keeps a kernel whose callee has changed."""
 
@@ -39,12 +50,15 @@ class _Cache(FunctionCache):
         self._cache_file._source_stamp = _sources()
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        compiled = None
         try:
-            return super().load_overload(sig, target_context)
+            compiled = super().load_overload(sig, target_context)
         except Exception:  # A damaged file can raise anything.
             with suppress(OSError):
                 self.flush()
-            return None
+        if compiled is None:
+            _announce()
+        return compiled
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(Exception):  # As on a full or read-only disk.
@@ -62,3 +76,8 @@ def kernel(function: Function, **more: Any) -> Function:
 def lean_kernel(function: Function) -> Function:
     """A kernel that allocates nothing, and so saves counting the references to its arrays."""
     return kernel(function, _nrt=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A lean kernel that only kernels may call: an entry from Python is slow to compile."""
+    return cast(Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))

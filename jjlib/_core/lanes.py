@@ -7,7 +7,9 @@ In a kernel, ``+ - *`` work between lanes and plain numbers, with `conj`, `total
 
 import math
 import operator
+import threading
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ intrinsic: Any = extending.intrinsic  # Its callers do not pass the first argume
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_ZERO = ir.Constant(_VECTOR, None)
 _PAIR = ir.ArrayType(_VECTOR, 2)
 _FAST = ("contract", "reassoc", "nsz")
 
@@ -34,17 +37,40 @@ _LANES = _Lanes("lanes")
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _PAIR))
 
 
-def zeros(*shape: int) -> Real:
+def empty(*shape: int) -> Real:
     """Memory for lanes of this shape, aligned to the cache lines."""
     size = 2 * WIDTH * math.prod(shape)
-    raw = np.zeros(size + WIDTH)
+    raw = np.empty(size + WIDTH)
     start = -raw.ctypes.data % (8 * WIDTH) // 8
     return raw[start : start + size].reshape(*shape, 2, WIDTH)
 
 
+class Arena(threading.local):
+    """Memory that each thread uses again: fresh pages can cost as much as the arithmetic."""
+
+    def __init__(self) -> None:
+        self._whole = empty(0)
+
+    def carve(self, *shapes: tuple[int, ...]) -> list[Real]:
+        """`empty` for several shapes. They take the place of the last call's."""
+        ends = list(accumulate(map(math.prod, shapes), initial=0))
+        if len(self._whole) < ends[-1]:
+            self._whole = empty(2 * ends[-1])  # Pages that are never touched cost nothing.
+        return [
+            self._whole[ends[i] : ends[i + 1]].reshape(*shape, 2, WIDTH)
+            for i, shape in enumerate(shapes)
+        ]
+
+
+def zeros(*shape: int) -> Real:
+    memory = empty(*shape)
+    memory.fill(0)
+    return memory
+
+
 def aligned(memory: Real) -> Real:
     """A contiguous, aligned copy."""
-    copy = zeros(*memory.shape[:-2])
+    copy = empty(*memory.shape[:-2])
     copy[:] = memory
     return copy
 
@@ -65,7 +91,17 @@ def unpack(memory: Real) -> Complex:
 @intrinsic
 def of(_: Any, memory: Any) -> Any:
     """In a kernel: contiguous memory of shape (..., 2, WIDTH) as an array of lanes."""
-    kind = types.Array(_LANES, memory.ndim - 2, "C", aligned=False)
+    return _view(memory, "C")
+
+
+@intrinsic
+def strided(_: Any, memory: Any) -> Any:
+    """The same, typed like its own slices and transposes, so that one compilation serves all."""
+    return _view(memory, "A")
+
+
+def _view(memory: Any, layout: str) -> Any:
+    kind = types.Array(_LANES, memory.ndim - 2, layout, aligned=False)
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
         old = context.make_array(memory)(context, builder, values[0])
@@ -92,14 +128,15 @@ def _parts(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
     singles = (
         builder.insert_element(empty, builder.extract_value(number, i), zero) for i in (0, 1)
     )
-    return [builder.shuffle_vector(single, empty, first) for single in singles]
+    real, imag = (builder.shuffle_vector(single, empty, first) for single in singles)
+    return [real, imag if isinstance(kind, types.Complex) else _ZERO]
 
 
 class _Vector:
     """Lets the formulas below be written with operators."""
 
     def __init__(self, builder: Any, value: Any) -> None:
-        self.builder, self.value = builder, value
+        self.builder, self.value, self.is_zero = builder, value, value is _ZERO
 
     def _apply(self, name: str, other: "_Vector") -> "_Vector":
         return _Vector(
@@ -114,6 +151,9 @@ class _Vector:
 
     def __mul__(self, other: "_Vector") -> "_Vector":
         return self._apply("fmul", other)
+
+    def __truediv__(self, other: "_Vector") -> "_Vector":
+        return self._apply("fdiv", other)
 
     def __neg__(self) -> "_Vector":
         return _Vector(self.builder, self.builder.fneg(self.value))
@@ -130,6 +170,13 @@ def _formula(parts: Callable[..., tuple[_Vector, _Vector]], *kinds: Any) -> Any:
     return _LANES(*kinds), build
 
 
+def _times(a: _Vector, b: _Vector, c: _Vector, d: _Vector) -> tuple[_Vector, _Vector]:
+    """A real factor has no imaginary vector, and takes half the work."""
+    if b.is_zero or d.is_zero:
+        return a * c, a * d if b.is_zero else b * c
+    return a * c - b * d, a * d + b * c
+
+
 def _define(symbols: tuple[Any, ...], parts: Callable[..., tuple[_Vector, _Vector]]) -> None:
     apply = intrinsic(lambda _, x, y: _formula(parts, x, y))
     for symbol in symbols:
@@ -138,7 +185,7 @@ def _define(symbols: tuple[Any, ...], parts: Callable[..., tuple[_Vector, _Vecto
 
 _define((operator.add, operator.iadd), lambda a, b, c, d: (a + c, b + d))
 _define((operator.sub, operator.isub), lambda a, b, c, d: (a - c, b - d))
-_define((operator.mul, operator.imul), lambda a, b, c, d: (a * c - b * d, a * d + b * c))
+_define((operator.mul, operator.imul), _times)
 
 
 @intrinsic
@@ -151,6 +198,12 @@ def spread(_: Any, number: Any) -> Any:
 def conj(_: Any, lanes: Any) -> Any:
     """In a kernel: the complex conjugate."""
     return _formula(lambda real, imag: (real, -imag), lanes)
+
+
+@intrinsic
+def reciprocal(_: Any, lanes: Any) -> Any:
+    """In a kernel: 1/x."""
+    return _formula(lambda x, y: (x / (x * x + y * y), -y / (x * x + y * y)), lanes)
 
 
 @intrinsic

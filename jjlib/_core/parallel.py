@@ -59,7 +59,7 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 
 
-def _someone_is_watching() -> bool:
+def someone_is_watching() -> bool:
     """True in a terminal or a live notebook; False under nbval, papermill or a book build."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if hasattr(shell, "kernel"):
@@ -71,7 +71,7 @@ def _someone_is_watching() -> bool:
 def progress_bar(total: int, unit: str, progress: bool | None) -> Iterator[Callable[[int], Any]]:
     """Give a function that advances a bar; by default it shows after two seconds."""
     checks.choice("progress", progress, (None, True, False))
-    if not (_someone_is_watching() if progress is None else progress):
+    if not (someone_is_watching() if progress is None else progress):
         yield lambda _: None
         return
     with tqdm(total=total, unit=unit, leave=False, miniters=0, delay=0 if progress else 2) as bar:

@@ -1,34 +1,62 @@
 """The scalar form of the Floquet problem, for two equal wide-band BCS leads."""
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Real
-from .._core.jit import kernel
+from .._core import clock, lanes
+from .._core.arrays import Complex, Integers, Real
 from ..model import quadrature
-from ..model.grids import Levels, PhaseFactor, Response
+from ..model.grids import Levels, Response
 from ..model.junction import Junction, channels
 from ..model.quadrature import Nodes
 from ..model.ripple import transforms
-from .scalar_kernel import add_channel
+from .scalar_kernel import Hopping, Work, add_nodes
 from .tunnel_kernel import add_tunnel
 
 
-@kernel
-def _phase_factor(ripple: Real) -> PhaseFactor:
-    """W of Eq. `harmonics`, from φ - θ at (points,) times."""
-    points = len(ripple)
-    roots = np.empty(2 * points, np.complex128)
-    for k in range(2 * points):
-        roots[k] = complex(math.cos(math.pi * k / points), -math.sin(math.pi * k / points))
-    w = np.empty(points, np.complex128)
-    harmonics = np.zeros(2 * points, np.complex128)
-    for t in range(points):
-        w[t] = roots[t] * complex(math.cos(ripple[t] / 2), -math.sin(ripple[t] / 2))
-        for k in range(1, 2 * points, 2):
-            harmonics[k] += w[t] * roots[(k * t) % (2 * points)].conjugate() * (1 / points)
-    return PhaseFactor(w, harmonics, roots)
+class _Layout(NamedTuple):
+    """What depends on the sizes alone. Levels go by parity; see `scalar_kernel`."""
+
+    angles: Real  # (N,): Ωt
+    to_harmonics: Complex  # (N, N): from W(t) to W_m, at the index (m - 1)/2 modulo N
+    index: Integers  # (sector, M, N): where each entry of A is in [W_m, -W_m*]; the window first
+    signs: Real  # (sector, 1, N - M): h of the levels outside
+    fed: Complex  # (sector, N, N - M): h·exp(imΩt) of those levels
+    waves: Complex
+    conjugates: Complex
+    outside: Complex
+
+
+@lru_cache(maxsize=12)
+def _layout(points: int, window: int) -> _Layout:
+    angles = np.pi * np.arange(points) / points
+    levels = np.arange(2)[:, None] - window + 2 * np.arange(points)
+    steps = levels[:, :window, None] - levels[::-1, None]
+    index = np.concatenate([(steps - 1) // 2 % points, (-steps - 1) // 2 % points + points])
+    signs = np.where(levels[:, None, window:] < points, 1.0, -1.0)
+    waves = np.exp(-1j * angles[:, None] * levels[:, None])
+    inside, beyond = waves[..., :window].copy(), waves[..., window:]
+    fed, others = signs * beyond.conj(), [1, 0, 1, 0]
+    to_harmonics = np.exp(1j * np.outer(2 * np.arange(points) + 1, angles)) / points
+    parts = signs[others], fed[others], inside, inside.conj(), beyond @ fed.mT
+    return _Layout(angles, to_harmonics, index, *parts)
+
+
+def _hopping(w: Complex, harmonics: Complex, layout: _Layout) -> Hopping:
+    """The blocks of U, Eq. `unitary`."""
+    entries, window = (
+        np.concatenate([harmonics, -harmonics.conj()])[layout.index],
+        layout.index.shape[1],
+    )
+    hop, link = entries[..., :window].copy(), entries[..., window:]
+    adjoint = hop.conj().mT
+    products = hop @ adjoint, (link * layout.signs) @ link.conj().mT, layout.fed @ link.mT
+    return Hopping(
+        hop, adjoint[[1, 0, 3, 2]].copy(), *products, *layout[-3:], np.array([w, w.conj()])
+    )
 
 
 class ScalarModel:
@@ -43,13 +71,15 @@ class ScalarModel:
         self.sharp = quadrature.sharp_points([1.0], self.gamma, self.temperature)
         self._typical = float(self.shares @ self.transparencies)
         self.feature_width = self.gamma + 0.2 * self._typical
+        self._channels = list(zip(np.sqrt(self.transparencies), self.shares, strict=True))
+        self._arena = lanes.Arena()
 
     def size(self, voltage: float, tolerance: float) -> tuple[int, int]:
         # Fitted so that the first check usually passes; accuracy does not rest on it.
-        digits = -math.log(tolerance)
-        energy = 1 + 0.9 * voltage + 0.62 * (digits + 0.7 * math.log(self._typical))
+        digits, tau = -math.log(tolerance), self._typical
+        energy = 1.0 + 1.1 * voltage + 0.62 * (digits + math.log(tau**0.7 * (1.1 - tau)))
         window = max(3, math.ceil(max(energy, 3) / voltage))
-        grid_energy = (2.1 - 0.7 * self._typical**0.3) * digits + 1.5 * voltage
+        grid_energy = (2.2 - 0.8 * tau**0.3) * digits + 1.0 + 2.3 * min(voltage, 2)
         return window, max(math.ceil(grid_energy / voltage), math.ceil(1.7 * window), 9) | 1
 
     def finer(self, voltage: float, window: int, points: int) -> tuple[int, int] | None:
@@ -57,13 +87,22 @@ class ScalarModel:
         return window + extra, (points + max(2 * extra, points // 4)) | 1
 
     def current(self, state: Real, levels: Levels, nodes: Nodes, jacobian: bool) -> Response:
-        points = len(state)
-        to_time, from_time = transforms(points, points)
-        phase, size = _phase_factor(to_time @ state), points * jacobian
+        points, window = len(state), levels.window
+        (to_time, from_time), layout = transforms(points, points), _layout(points, window)
+        w = np.exp(-1j * (layout.angles + to_time @ state / 2))
+        harmonics, size = layout.to_harmonics @ w, points * jacobian
         out = Response(np.zeros((len(nodes.energies), points)), np.zeros((size, size)))
-        if levels.window:  # Without one, only the tunnel limit is left.
-            for transparency, share in zip(self.transparencies, self.shares, strict=True):
-                add_channel(phase, transparency, share, levels, nodes, out)
-        add_tunnel(phase, levels, nodes, out)
+        if window:  # Without one, only the tunnel limit is left.
+            self._add_window(_hopping(w, harmonics, layout), levels, nodes, out)
+        add_tunnel(w, harmonics, levels, nodes, out)
         slopes = from_time @ out.jacobian @ to_time if jacobian else out.jacobian
         return Response(out.current @ from_time.T, slopes)
+
+    def _add_window(self, hopping: Hopping, levels: Levels, nodes: Nodes, out: Response) -> None:
+        points, n = out.current.shape[1], 2 * levels.window
+        shapes = (3, n), (4, n, n), (2, 2 * n, 2 * n), (2 * n, 4, points), (18, *out.jacobian.shape)
+        work = Work(*self._arena.carve(*shapes))
+        for channel in self._channels:
+            for first in range(0, nodes.energies.size, lanes.WIDTH):
+                clock.check()
+                add_nodes(channel, levels, nodes, first, hopping, work, out)

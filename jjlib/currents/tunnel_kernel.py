@@ -9,93 +9,92 @@ With an empty window this is the whole second-order current.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from .._core.arrays import Complex, Real
-from .._core.jit import kernel
+from .._core.jit import inner_kernel, lean_kernel
 from ..model.bcs import andreev_amplitude, distribution
-from ..model.grids import Levels, PhaseFactor, Response
+from ..model.grids import Levels, Response
 from ..model.quadrature import Nodes
 
 
-@kernel
-def _overlap(table: Real, shift: int, start: int, stop: int) -> complex:
-    """The sum in p over levels start..stop, from the (3, levels) rows h Re F, Re F, Im F."""
-    real = imag = 0.0
-    low, high = table[:, start:stop], table[:, start + shift : stop + shift]
-    for m in range(stop - start):
-        real += high[0, m] * low[1, m] - low[0, m] * high[1, m]
-        imag -= high[0, m] * low[2, m] + low[0, m] * high[2, m]
-    return complex(real, imag)
+@inner_kernel
+def _add_overlaps(table: Real, start: int, stop: int, weight: float, out: Complex) -> None:
+    """Add the sum in p for each odd k, from the (3, levels) rows h Re F, Re F and Im F."""
+    for index in range(len(out)):
+        k = 2 * index + 1
+        real = imag = 0.0
+        filled, even, odd = table[0, start - k :], table[1, start - k :], table[2, start - k :]
+        filled_k, even_k, odd_k = table[0, start:], table[1, start:], table[2, start:]
+        for m in range(stop - start + k):
+            real += filled_k[m] * even[m] - filled[m] * even_k[m]
+            imag -= filled_k[m] * odd[m] + filled[m] * odd_k[m]
+        out[index] += weight * complex(real, imag)
 
 
-@kernel
-def _missing_spectra(levels: Levels, points: int, energies: Real, weights: Real) -> Complex:
-    """q and p of one panel as (2, odd k ≤ points), less their values inside the window."""
-    voltage, window, gamma, temperature = levels
-    reach = points + max(window, points // 2)
-    centre = reach + points
-    tables = np.zeros((2, 2, 3, 2 * centre))  # [all or window, N or F, row, level]
+@lean_kernel
+def _missing_spectra(levels: Levels, reach: int, nodes: Nodes, tables: Real, out: Complex) -> None:
+    """q and p at the odd k, less their values inside the window, as (panels, 2, k).
+
+    `tables` is zero, of the shape (all or window, N or F, 3, levels).
+    """
+    (voltage, window, gamma, temperature), centre = levels, tables.shape[3] // 2
     for m in range(2 * centre):
         for version in range(2):
-            tables[version, 0, 0, m] = 1.0 if m >= centre else -1.0
-            tables[version, 0, 1, m] = 1.0
-    spectra = np.zeros((2, (points + 1) // 2), np.complex128)
-    for node in range(len(energies)):
-        for m in range(-reach, reach):
-            energy = energies[node] + m * voltage
-            a = andreev_amplitude(energy, gamma)
-            h = distribution(energy, temperature)
-            gap = 1 - a * a
-            inverse = gap.conjugate() * (1 / (gap.real**2 + gap.imag**2))
+            tables[version, 0, 0, m], tables[version, 0, 1, m] = 1.0 if m >= centre else -1.0, 1.0
+    for panel in range(len(out)):
+        for node in range(nodes.energies.shape[1]):
+            for m in range(-reach, reach):
+                energy = nodes.energies[panel, node] + m * voltage
+                a, h = andreev_amplitude(energy, gamma), distribution(energy, temperature)
+                gap = 1 - a * a
+                inverse = gap.conjugate() * (2 / (gap.real**2 + gap.imag**2))
+                for kind in range(2):
+                    value = a * inverse if kind else inverse - 1
+                    for version in range(2 if -window <= m < window else 1):
+                        tables[version, kind, 0, centre + m] = h * value.real
+                        tables[version, kind, 1, centre + m] = value.real
+                        tables[version, kind, 2, centre + m] = value.imag
+            weight = nodes.weights[panel, node]
             for kind in range(2):
-                value = 2 * a * inverse if kind else 2 * inverse - 1
-                for version in range(2 if -window <= m < window else 1):
-                    tables[version, kind, 0, centre + m] = h * value.real
-                    tables[version, kind, 1, centre + m] = value.real
-                    tables[version, kind, 2, centre + m] = value.imag
-        for index in range(spectra.shape[1]):
-            k = 2 * index + 1
-            start, stop = centre - reach - k, centre + reach
-            for kind in range(2):
-                whole = _overlap(tables[0, kind], k, start, stop)
-                inside = _overlap(tables[1, kind], k, centre - window - k, centre + window)
-                spectra[kind, index] += weights[node] * (whole - inside)
-    # Beyond the reach F ≈ 1/(ε + iΓ), which integrates in closed form.
-    edge, share = reach * voltage, 2 * weights.sum() / voltage
-    for index in range(spectra.shape[1]):
-        shift = (2 * index + 1) * voltage
-        angle = math.atan2(gamma, edge - shift) - math.atan2(gamma, edge)
-        spectra[1, index] += 1j * share * angle / shift
-    return spectra
+                spectrum = out[panel, kind]
+                _add_overlaps(tables[0, kind], centre - reach, centre + reach, weight, spectrum)
+                _add_overlaps(tables[1, kind], centre - window, centre + window, -weight, spectrum)
+        share = 0.0
+        for weight in nodes.weights[panel]:
+            share += 2 * weight / voltage
+        for index in range(out.shape[2]):  # Beyond the reach F ≈ 1/(ε + iΓ), in closed form.
+            edge, shift = reach * voltage, (2 * index + 1) * voltage
+            angle = math.atan2(gamma, edge - shift) - math.atan2(gamma, edge)
+            out[panel, 1, index] += 1j * share * angle / shift
 
 
-@kernel
-def add_tunnel(phase: PhaseFactor, levels: Levels, nodes: Nodes, out: Response) -> None:
-    """Add to `out` what the window misses of Eq. `scalar-current`; shapes as in `model.grids`."""
-    (w, harmonics, roots), (energies, weights), (current, jacobian) = phase, nodes, out
-    points = len(w)
-    memory = np.zeros((2, points), np.complex128)  # q and p against the time lag
-    for panel in range(len(energies)):
-        spectra = _missing_spectra(levels, points, energies[panel], weights[panel])
-        for t in range(points):
-            normal = pair = 0j
-            for k in range(2 - points, points + 1, 2):
-                wave = roots[(k * t) % (2 * points)]
-                q, p = spectra[0, abs(k) // 2], spectra[1, abs(k) // 2]
-                if k < 0:
-                    q, p = -q.conjugate(), -p.conjugate()
-                normal += harmonics[k % (2 * points)] * wave * q
-                pair += harmonics[k % (2 * points)] * wave * p
-                memory[0, t] += wave * q / points
-                memory[1, t] += wave * p / points
-            normal, pair = w[t].conjugate() * normal, w[t] * pair
-            current[panel, t] += (normal + pair).real
-            if len(jacobian):
-                jacobian[t, t] += 0.5 * (pair - normal).imag
-    for t in range(len(jacobian)):
-        for u in range(points):
-            lag, sign = (t - u, 0.5) if t >= u else (t - u + points, -0.5)
-            value = (w[t].conjugate() * memory[0, lag] + w[t] * memory[1, lag]) * w[u]
-            jacobian[t, u] += sign * value.imag
+@lru_cache(maxsize=12)
+def _waves(points: int) -> tuple[Complex, np.ndarray]:
+    """exp(-ikΩt) as (k, t), with k in the order of the harmonics; and where each t - t' lies."""
+    odd = (2 * np.arange(points) + points) % (2 * points) - points + 1
+    lags = np.subtract.outer(np.arange(points), np.arange(points)) % (2 * points)
+    return np.exp(-1j * np.pi / points * np.outer(odd, np.arange(points))), lags
+
+
+def add_tunnel(w: Complex, harmonics: Complex, levels: Levels, nodes: Nodes, out: Response) -> None:
+    """Add to `out` what the window misses of Eq. `scalar-current`.
+
+    `w` is W at N times, and `harmonics` has W_k at the index (k - 1)/2 modulo N.
+    """
+    points, (waves, lags) = len(w), _waves(len(w))
+    reach = points + max(levels.window, points // 2)
+    spectra = np.zeros((len(out.current), 2, (points + 1) // 2), complex)
+    _missing_spectra(levels, reach, nodes, np.zeros((2, 2, 3, 2 * (reach + points))), spectra)
+    spectra = np.concatenate([spectra, -spectra[..., -2::-1].conj()], axis=-1)
+    factors = np.array([w.conj(), w])
+    parts = (spectra * harmonics) @ waves * factors
+    out.current[:] += (parts[:, 0] + parts[:, 1]).real
+    if len(out.jacobian):
+        memory = spectra.sum(axis=0) @ waves / (2 * points)
+        normal, pair = np.hstack([memory, -memory])[:, lags] * factors[..., None]
+        out.jacobian[:] += ((normal + pair) * w).imag + np.diag(
+            (parts[:, 1] - parts[:, 0]).sum(axis=0).imag / 2
+        )

@@ -18,7 +18,7 @@ MAX_VOLTAGE = 1000.0
 MAX_VOLTAGES = 100_000
 RTOL_RANGE = (1e-8, 1e-2)
 LOWEST_GAMMA = {"current": 1e-4, "voltage": 1e-6}
-LOWEST_VOLTAGE = {"current": 0.1, "voltage": 0.01}
+LOWEST_VOLTAGE = {"current": 0.05, "voltage": 0.01}
 _NO_SHUNT = Shunt()
 
 

@@ -14,14 +14,6 @@ class Levels(NamedTuple):
     temperature: float
 
 
-class PhaseFactor(NamedTuple):
-    """W = exp(-iφ/2) on a grid of `points` times in one Josephson period."""
-
-    in_time: Complex  # (points,)
-    harmonics: Complex  # (2·points,): W_m at the index m modulo 2·points
-    roots: Complex  # (2·points,): exp(-iπk/points), which links the two
-
-
 class Response(NamedTuple):
     """The current for one phase: in time inside the kernels, and as coefficients outside."""
 

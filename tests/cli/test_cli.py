@@ -169,20 +169,17 @@ def test_list_survives_a_legacy_code_page():
 
 @pytest.mark.skipif(os.name != "posix", reason="signals a group of processes")
 def test_ctrl_c_ends_a_run_without_a_traceback(tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "jjlib",
-        "run",
-        "stability",
-        "-p",
-        "points",
-        "5000",
-        "-o",
-        tmp_path,
-    ]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    arguments = ["run", "stability", "-p", "points", "5000", "-o", tmp_path]
+    process = subprocess.Popen(
+        [sys.executable, "-m", "jjlib", *arguments],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(
+            signal.SIGINT, signal.SIG_DFL
+        ),  # Background jobs ignore it.
+    )
     time.sleep(7)
     os.killpg(process.pid, signal.SIGINT)
-    assert "Traceback" not in process.communicate()[1]
+    assert "Traceback" not in process.communicate(timeout=60)[1]
     assert (process.returncode != 0, list(tmp_path.iterdir())) == (True, [])

@@ -36,7 +36,7 @@ def trace(problem: Problem, lowest: float, tolerance: float) -> Iterator[Node]:
 
 
 def _descend(problem: Problem, node: Node, lowest: float, tolerance: float) -> Iterator[Node]:
-    """`follow`, which is done again more finely where it goes round in circles.
+    """`follow`, which is done again more finely where it gets lost or goes round in circles.
 
     Two sheets may almost touch beside a fold, and a coarse grid can join them into
     a closed loop. So the nodes after a fold are held back until the fold is passed.
@@ -44,16 +44,16 @@ def _descend(problem: Problem, node: Node, lowest: float, tolerance: float) -> I
     passed, held = [node], []
     for node in follow(problem, passed[0], lowest, tolerance):
         held.append(node)
-        target = max(lowest, 0.99 * held[0].voltage)
-        if held[0].direction < 0 or node.voltage <= target:
+        if held[0].direction < 0 or node.voltage <= max(lowest, 0.99 * held[0].voltage):
             yield from held
             passed, held = passed + held, []
         elif np.count_nonzero(np.diff([node.direction for node in held])) >= _MOST_TURNS:
             break
-    else:
-        yield from held
+    if passed[-1].voltage <= lowest:
         return
-    clear = [node for node in passed if distance(node.state, held[0].state) > 0.15] or passed[:1]
+    trouble = held[0] if held else passed[-1]
+    target = max(lowest, 0.99 * trouble.voltage)
+    clear = [node for node in passed if distance(node.state, trouble.state) > 0.15] or passed[:1]
     start = settle(problem, clear[-1].state, clear[-1].voltage, tolerance / 10, 0.03)
     if start is None or start.direction > 0 or tolerance < _RETRACE_TOLERANCE:
         return

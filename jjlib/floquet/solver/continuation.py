@@ -67,7 +67,8 @@ def follow(problem: Problem, node: Node, lowest: float, tolerance: float) -> Ite
         normal = (node.slope / speed, scale**2 / speed) if steep else None
 
         voltage = node.voltage + shift
-        grid, allowed = problem.grid(voltage, tolerance), min(bend, 0.4 * step + 3 * tolerance)
+        grid = problem.grid(voltage, tolerance, tolerance > 3e-4)
+        allowed = min(bend, 0.4 * step + 3 * tolerance)
         if step < bend:  # A change of grid would move the solution further than the step.
             grid = replace(grid, window=node.size[0], points=node.size[1])
         elif (grid.window, grid.points) != node.size:
@@ -126,8 +127,10 @@ def _correct(
     normal: tuple[Real, float] | None,
 ) -> Root | None:
     """Newton's method, with the nodes refined where sharp resonances need it."""
+    # The last step is still added, which leaves about its square; but not so beside a fold.
+    accuracy = tolerance if normal else max(tolerance, min(reach / 6, 0.3 * tolerance**0.5))
     for _ in range(4):
-        root = newton(problem, guess, voltage, grid, tolerance, reach, normal)
+        root = newton(problem, guess, voltage, grid, accuracy, reach, normal)
         # Too few nodes may be why Newton's method failed; then ask at the guess itself.
         probe = root or newton(problem, guess, voltage, grid, math.inf)
         if probe is None:

@@ -66,11 +66,12 @@ class Problem:
     model: Model
     shunt: Shunt
 
-    def grid(self, voltage: float, tolerance: float) -> Grid:
-        """A first guess at a grid that meets `tolerance`."""
+    def grid(self, voltage: float, tolerance: float, rough: bool = False) -> Grid:
+        """A first guess at a grid that meets `tolerance`; `rough` leaves no margin."""
         panels = quadrature.first_panels(self.model.sharp, voltage)
-        order = max(5, min(10, round(-1.7 * math.log10(tolerance))))
-        return Grid(*self.model.size(voltage, tolerance), panels, order)
+        if rough:  # Good to about 1e-3. Two panels of any of these orders fill the lanes.
+            return Grid(*self.model.size(voltage, 3 * tolerance), panels, 4)
+        return Grid(*self.model.size(voltage, tolerance), panels, 8 if tolerance > 1e-6 else 12)
 
     def integrate(
         self, state: Real, voltage: float, grid: Grid, jacobian: bool = False

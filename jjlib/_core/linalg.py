@@ -1,0 +1,61 @@
+"""Products and inverses of eight small matrices at once, one in each lane.
+
+At these sizes a call into BLAS costs more than its arithmetic.
+"""
+
+from typing import Any, TypeAlias
+
+from . import lanes
+from .jit import inner_kernel
+
+Matrix: TypeAlias = Any  # Two axes of lanes, from `lanes.strided`.
+SET, SUBTRACT = 0.0, -1.0
+_COLUMNS = 24  # So many columns of the right factor stay in the cache.
+_PIVOTS = 4
+
+
+@inner_kernel
+def product(out: Matrix, how: float, left: Matrix, right: Matrix) -> None:
+    """SET `out` to left·right, or add that times `how`. `left` may hold plain numbers."""
+    rows, columns = out.shape
+    for first in range(0, columns, _COLUMNS):
+        for i in range(0, rows, 2):
+            i2 = min(i + 1, rows - 1)  # Tiles of 2 × 2 halve the loads; an odd end is done twice.
+            for j in range(first, min(first + _COLUMNS, columns), 2):
+                j2 = min(j + 1, columns - 1)
+                a = b = c = d = lanes.spread(0.0)
+                for k in range(len(right)):
+                    a += left[i, k] * right[k, j]
+                    b += left[i, k] * right[k, j2]
+                    c += left[i2, k] * right[k, j]
+                    d += left[i2, k] * right[k, j2]
+                if how != SET:
+                    a, b = out[i, j] + how * a, out[i, j2] + how * b
+                    c, d = out[i2, j] + how * c, out[i2, j2] + how * d
+                out[i, j], out[i, j2], out[i2, j], out[i2, j2] = a, b, c, d
+
+
+@inner_kernel
+def invert(matrix: Matrix, scratch: Matrix) -> None:
+    """Gauss-Jordan in place, a few rows at a time; `scratch` is as large.
+
+    The lanes cannot pivot differently, so none does. That suits a matrix such as K, whose
+    pivots are complex and at least about sqrt(Γ).
+    """
+    n = len(matrix)
+    for start in range(0, n, _PIVOTS):
+        stop = min(start + _PIVOTS, n)
+        for k in range(start, stop):
+            factor, matrix[k, k] = lanes.reciprocal(matrix[k, k]), lanes.spread(1.0)
+            for j in range(n):
+                matrix[k, j] *= factor
+            for i in range(start, stop):
+                if i != k:
+                    factor, matrix[i, k] = matrix[i, k], lanes.spread(0.0)
+                    for j in range(n):
+                        matrix[i, j] -= factor * matrix[k, j]
+        for low, high in ((0, start), (stop, n)):
+            for i in range(low, high):
+                for k in range(start, stop):
+                    scratch[i, k], matrix[i, k] = matrix[i, k], lanes.spread(0.0)
+            product(matrix[low:high], SUBTRACT, scratch[low:high, start:stop], matrix[start:stop])
