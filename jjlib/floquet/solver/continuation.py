@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._core.arrays import Real
 from ...model.ripple import distance, length, resized
-from .newton import Root, newton, voltage_derivative
+from .newton import Root, linearise, newton, voltage_derivative
 from .problem import Grid, Problem
 from .refinement import check_nodes
 
@@ -132,9 +132,7 @@ def _correct(
     for _ in range(4):
         root = newton(problem, guess, voltage, grid, accuracy, reach, normal)
         # Too few nodes may be why Newton's method failed; then ask at the guess itself.
-        probe = root or newton(problem, guess, voltage, grid, math.inf)
-        if probe is None:
-            return None
+        probe = root or linearise(problem, resized(guess, grid.points), voltage, grid)
         # Near a fold the current at fixed voltage is ill-conditioned, but the branch is not.
         allowed = 2 * tolerance * max(1.0, float(np.max(probe.linear.sensitivity())))
         panels = check_nodes(problem, probe, allowed)[0]

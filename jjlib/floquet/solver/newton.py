@@ -53,6 +53,13 @@ class Root:
     drift: float  # The distance from where `linear` was computed.
 
 
+def linearise(problem: Problem, state: Real, voltage: float, grid: Grid) -> Root:
+    """What Newton's method knows at `state`, which need not be a solution."""
+    residual, parts, jacobian = problem.evaluate(state, voltage, grid, True)
+    linear = Linearisation(jacobian)
+    return Root(state, voltage, grid, residual, parts, -linear.solve(residual), linear, 0.0)
+
+
 def newton(
     problem: Problem,
     state: Real,

@@ -15,6 +15,7 @@ from .points import Points, inflation
 SIGNIFICANT = 12.0  # The fall in χ² that pays for one more parameter: 3.5 deviations.
 NAMES = Guess._fields[1:]
 NEUTRAL: dict[str, Any] = {"transparency": (LEAST_TRANSPARENCY,)} | dict.fromkeys(NAMES[3:], 0.0)
+_LEAPS = 6
 
 
 class Coordinates:
@@ -103,6 +104,7 @@ def _slopes(
     model: Circuit, points: Points, at: Coordinates, values: Real, here: Real, varied: np.ndarray
 ) -> Real:
     steps = np.where(values + at.steps > at.high, -at.steps, at.steps)
+    model = model.around(at.guess(values))
     moved = [points.residuals(model, at.guess(values + step)) for step in np.diag(steps)[varied]]
     return (np.array(moved) - here).T / steps[varied]
 
@@ -111,6 +113,19 @@ def descend(
     model: Circuit, points: Points, start: Guess, free: Collection[str], evaluations: int = 30
 ) -> Minimum:
     """Fit the parameters named in `free`. The gap may move by a factor of two."""
+    for _ in range(_LEAPS):  # A quick likeness goes most of the way, if the model bears it out.
+        if (quick := model.around(start)) is model:
+            break
+        leap, before = (
+            descend(quick, points, start, free, evaluations),
+            points.residuals(model, start),
+        )
+        after = points.residuals(model, leap.guess)
+        if np.sum((after - leap.residuals) ** 2) < 0.05 and leap.converged:
+            return leap._replace(residuals=after)
+        if after @ after > before @ before:
+            break
+        start = leap.guess
     at = Coordinates(start)
     varied = np.isin(at.names, list(free))
 

@@ -17,6 +17,7 @@ from ... import features
 from ..._core import checks
 from ..._core.arrays import Real
 from ...floquet.bias import solve
+from ...floquet.nearby import Neighbourhood
 from ...floquet.request import LOWEST_VOLTAGE, MAX_VOLTAGE
 from ...model.junction import MAX_TEMPERATURE, Junction, Shunt
 from ...results.curves import IVCurve
@@ -131,6 +132,7 @@ class Exact:
         )
         self.nodes = conditions.nodes(130 if self._shared else 280, min(near.gamma, 0.01))
         self._group, self.converged = lru_cache(maxsize=64)(self._solved), True
+        self._nearby: Nearby | None = None
 
     def __call__(self, guess: Guess) -> Real:
         # Under voltage bias channels add, so a change in one leaves the others cached.
@@ -140,10 +142,32 @@ class Exact:
         self.converged = all(curve.converged.all() for curve in curves)
         return np.average([_rows(curve) for curve in curves], 0, [sum(group) for group in groups])
 
+    def around(self, guess: Guess) -> Source:
+        """A quick likeness with the same value and derivatives at `guess`."""
+        if not self._shared:
+            return self
+        curve = self._group(guess.transparency, guess.gamma, self._conditions.shunt(guess))
+        if self._nearby is None or self._nearby.curve is not curve:
+            self._nearby = Nearby(curve, self._conditions)
+        return self._nearby
+
     def _solved(self, group: tuple[float, ...], gamma: float, shunt: Shunt) -> IVCurve:
         self._advance(1)
         junction = Junction(group, gamma, self._temperature)
         return self._conditions.solved(junction, self.nodes, 3e-4 if self._shared else 1e-4, shunt)
+
+
+class Nearby:
+    """Current-biased curves near `curve`, at a twentieth of the cost of solving them."""
+
+    def __init__(self, curve: IVCurve, conditions: Conditions) -> None:
+        self.curve, self.nodes, self._conditions = curve, curve.voltage, conditions
+        self._change = lru_cache(maxsize=16)(Neighbourhood(curve).change)
+
+    def __call__(self, guess: Guess) -> Real:
+        junction = Junction(guess.transparency, guess.gamma, self.curve.junction.temperature)
+        change = self._change(junction, self._conditions.shunt(guess))
+        return _rows(self.curve) + np.array([change, np.gradient(change, self.nodes)])
 
 
 class Tangent:
@@ -187,6 +211,11 @@ class Circuit:
         siemens = siemens / np.maximum(1 + guess.series * siemens, 0.1)
         curve = CubicHermiteSpline(read[rising], amperes[rising], siemens[rising])
         return curve(volts - guess.offset) + guess.current_offset, curve(volts - guess.offset, 1)
+
+    def around(self, guess: Guess) -> "Circuit":
+        """A quick likeness near `guess`, or this circuit if it is quick already."""
+        source = self.source.around(guess) if isinstance(self.source, Exact) else self.source
+        return self if source is self.source else Circuit(source)
 
     def _smear(self, guess: Guess) -> tuple[Real, Real, Real]:
         """The nodes of both signs, with the current and its slope."""

@@ -1,0 +1,51 @@
+"""How a current-biased curve moves with the junction, without solving it again."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.arrays import Real
+from .._core.parallel import serial_blas
+from ..currents.scalar import ScalarModel
+from ..model.junction import Junction, Shunt
+from ..model.ripple import DC, resized
+from ..results.curves import IVCurve
+from .solver.branch import TRACE_TOLERANCE
+from .solver.newton import Root, linearise
+from .solver.problem import Problem
+from .solver.refinement import check_nodes
+
+
+class Neighbourhood:
+    """One Newton step from the phases of `curve`, whose voltages are positive.
+
+    That is exact to first order in the change of the junction. It holds well beyond, since
+    only the phase is linearised, and the current at that phase is computed in full.
+    """
+
+    def __init__(self, curve: IVCurve) -> None:
+        problem = Problem(ScalarModel(curve.junction), curve.shunt)
+        with serial_blas:
+            pairs = zip(curve._states, curve.voltage.tolist(), strict=True)
+            self._roots = [_linearised(problem, *pair) for pair in pairs]
+
+    def change(self, junction: Junction, shunt: Shunt) -> Real:
+        """What `junction_current` gains at each voltage."""
+        problem = Problem(ScalarModel(junction), shunt)
+        with serial_blas:
+            return np.array([_change(problem, root) for root in self._roots])
+
+
+def _linearised(problem: Problem, state: Real, voltage: float) -> Root:
+    """On a rough grid, whose error cancels in a difference."""
+    grid = problem.grid(voltage, TRACE_TOLERANCE, rough=True)
+    root = linearise(problem, resized(state, grid.points), voltage, grid)
+    panels = check_nodes(problem, root, 3 * TRACE_TOLERANCE * abs(state[DC]))[0]
+    if len(panels) == len(grid.panels):
+        return root
+    return linearise(problem, root.state, voltage, replace(grid, panels=panels))
+
+
+def _change(problem: Problem, root: Root) -> float:
+    residual = problem.evaluate(root.state, root.voltage, root.grid)[0]
+    return root.linear.solve(root.residual - residual)[DC]
