@@ -100,7 +100,7 @@ def strided(_: Any, memory: Any) -> Any:
     return _view(memory, "A")
 
 
-def _view(memory: Any, layout: str) -> Any:
+def _view(memory: Any, layout: Any) -> Any:
     kind = types.Array(_LANES, memory.ndim - 2, layout, aligned=False)
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:

@@ -15,12 +15,27 @@ import numpy as np
 
 from .._core import clock
 from .._core.arrays import Complex, Real
+from .._core.jit import lean_kernel
 from ..model.grids import Levels, Response
 from ..model.leads import Lead
 from ..model.quadrature import Nodes
 from ..model.ripple import transforms
 
 _PARTNER = [2, 3, 0, 1]  # the site that each site hops to
+
+
+@lean_kernel
+def _times(blocks: Complex, matrices: Complex, out: Complex) -> None:
+    size = blocks.shape[2]
+    for node in range(len(blocks)):
+        for lead in range(2):
+            for mode in range(size):
+                g, electron = blocks[node, lead, mode], 2 * lead * size + mode
+                a, b, c, d = g[0, 0], g[0, 1], g[1, 0], g[1, 1]
+                for j in range(4 * size):
+                    upper, lower = matrices[node, electron, j], matrices[node, electron + size, j]
+                    out[node, electron, j] = a * upper + b * lower
+                    out[node, electron + size, j] = c * upper + d * lower
 
 
 class Ladder:
@@ -41,6 +56,7 @@ class Ladder:
             rows = self.waves[site].conj().T * self.local[site] / points
             sigma[site, :, partner] = rows @ self.waves[partner]
         self.sigma = sigma.reshape(4 * (modes + 1), -1)
+        self._hops = sigma[range(4), :, _PARTNER].reshape(2, 2, modes + 1, -1)
 
     def bare(self, leads: Sequence[Lead], energies: Real, at: Levels) -> tuple[Complex, Real]:
         """g^r as [node, lead, mode, Nambu, Nambu], and f - 1/2 as [node, lead, mode, 1, 1]."""
@@ -62,11 +78,32 @@ class Ladder:
 
     def times(self, blocks: Complex, matrices: Complex) -> Complex:
         """dense(blocks) @ matrices, without the zeros."""
+        product = np.empty_like(matrices)
+        _times(np.ascontiguousarray(blocks), matrices, product)
+        return product
+
+    def hop(self, matrices: Complex) -> Complex:
+        """sigma @ matrices, without the zeros."""
         rows = matrices.reshape(len(matrices), 2, 2, self.levels.shape[1], -1)
-        factors = np.moveaxis(blocks, 2, -1)[..., None]
-        product = factors[:, :, :, 0] * rows[:, :, :1]
-        product += factors[:, :, :, 1] * rows[:, :, 1:]
-        return product.reshape(matrices.shape)
+        return (self._hops @ rows[:, ::-1]).reshape(matrices.shape)
+
+    def dressed(self, inverse: Complex, g: Complex, coupling: float) -> Complex:
+        """(g⁻¹ - coupling·sigma)⁻¹. The right lead is eliminated first, which halves the size."""
+        half = len(self.sigma) // 2
+        left, right = slice(half), slice(half, None)
+        sigma, result = coupling * self.sigma, self.dense(g)
+        out, back = (
+            result[:, right, right] @ sigma[right, left],
+            sigma[left, right] @ result[:, right, right],
+        )
+        own = np.linalg.inv(self.dense(inverse)[:, left, left] - sigma[left, right] @ out)
+        result[:, left, left], result[:, left, right], result[:, right, left] = (
+            own,
+            own @ back,
+            out @ own,
+        )
+        result[:, right, right] += out @ result[:, left, right]
+        return result
 
     def trace(self, vertex: Complex, lesser: Complex) -> Real:
         """2 Im tr vertex(t) G^<(t, t)."""
@@ -108,7 +145,7 @@ def integrate(dyson: Dyson, state: Real, modes: int, nodes: Nodes, jacobian: boo
     current, slopes = np.zeros((len(energies), points)), np.zeros((points, points))
     for parity in range(2):
         ladder = Ladder(w, modes, parity)
-        batch = max(1, 200_000 // ladder.sigma.size)  # Keeps the matrices in the cache.
+        batch = max(1, 40_000 // ladder.sigma.size)  # Keeps the matrices in the cache.
         for panel in range(len(energies)):
             summed = np.zeros_like(ladder.sigma)
             for start in range(0, energies.shape[1], batch):

@@ -23,6 +23,7 @@ class MatrixModel:
     """
 
     ohmic = 0.0
+    nodes_at_once = 1
 
     def __init__(
         self,
@@ -68,7 +69,7 @@ class MatrixModel:
         source: np.ndarray = filling * (
             inverse - keldysh.adjoint(inverse) + 2j * self.surface * np.eye(2)
         )
-        retarded: np.ndarray = np.linalg.inv(ladder.dense(inverse) - coupling * ladder.sigma)
+        retarded = ladder.dressed(inverse, g, coupling)
         lesser = retarded @ ladder.times(source, np.ascontiguousarray(keldysh.adjoint(retarded)))
         return lesser, [(coupling * retarded, lesser)]
 

@@ -22,7 +22,7 @@ class _Layout(NamedTuple):
 
     angles: Real  # (N,): Ωt
     to_harmonics: Complex  # (N, N): from W(t) to W_m, at the index (m - 1)/2 modulo N
-    index: Integers  # (sector, M, N): where each entry of A is in [W_m, -W_m*]; the window first
+    places: Integers  # (sector, M, N): where each entry of A is in [W_m, -W_m*]; the window first
     signs: Real  # (sector, 1, N - M): h of the levels outside
     fed: Complex  # (sector, N, N - M): h·exp(imΩt) of those levels
     waves: Complex
@@ -35,21 +35,21 @@ def _layout(points: int, window: int) -> _Layout:
     angles = np.pi * np.arange(points) / points
     levels = np.arange(2)[:, None] - window + 2 * np.arange(points)
     steps = levels[:, :window, None] - levels[::-1, None]
-    index = np.concatenate([(steps - 1) // 2 % points, (-steps - 1) // 2 % points + points])
+    places = np.concatenate([(steps - 1) // 2 % points, (-steps - 1) // 2 % points + points])
     signs = np.where(levels[:, None, window:] < points, 1.0, -1.0)
     waves = np.exp(-1j * angles[:, None] * levels[:, None])
     inside, beyond = waves[..., :window].copy(), waves[..., window:]
     fed, others = signs * beyond.conj(), [1, 0, 1, 0]
     to_harmonics = np.exp(1j * np.outer(2 * np.arange(points) + 1, angles)) / points
     parts = signs[others], fed[others], inside, inside.conj(), beyond @ fed.mT
-    return _Layout(angles, to_harmonics, index, *parts)
+    return _Layout(angles, to_harmonics, places, *parts)
 
 
 def _hopping(w: Complex, harmonics: Complex, layout: _Layout) -> Hopping:
     """The blocks of U, Eq. `unitary`."""
     entries, window = (
-        np.concatenate([harmonics, -harmonics.conj()])[layout.index],
-        layout.index.shape[1],
+        np.concatenate([harmonics, -harmonics.conj()])[layout.places],
+        layout.places.shape[1],
     )
     hop, link = entries[..., :window].copy(), entries[..., window:]
     adjoint = hop.conj().mT
@@ -64,6 +64,7 @@ class ScalarModel:
 
     ohmic = 1.0
     gap_sum = 2.0
+    nodes_at_once = lanes.WIDTH // 2  # There are usually two panels.
 
     def __init__(self, junction: Junction) -> None:
         self.transparencies, self.shares = channels(junction)

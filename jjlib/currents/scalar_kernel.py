@@ -12,7 +12,7 @@ There are N times in a period, and each lane holds one ω.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,7 +54,7 @@ class Work(NamedTuple):
 
 
 @inner_kernel
-def _by_parity(out: Matrix, how: float, blocks: Complex, flip: int, matrix: Matrix) -> None:
+def _by_parity(out: Matrix, how: float, blocks: Complex, flip: Any, matrix: Matrix) -> None:
     """`product` for (2M, 2M) matrices, whose (2, M, M) `blocks` _KEEP or _FLIP the parity."""
     half = len(out) // 2
     for parity in range(2):

@@ -15,6 +15,8 @@ from .scalar import ScalarModel
 class TruncatedModel(ScalarModel):
     """I^(2), or I^(2) + I^(4), times the exact R_N."""
 
+    nodes_at_once = 1
+
     def __init__(self, junction: Junction, order: int) -> None:
         super().__init__(junction)
         squares = coupling_of(self.transparencies) ** 2
@@ -35,9 +37,9 @@ class TruncatedModel(ScalarModel):
             g_lesser = filling * (g_advanced - g)
             advanced, lesser = [ladder.dense(g_advanced)], [ladder.dense(g_lesser)]
             for _ in range(3):
-                hopped = ladder.sigma @ advanced[-1]
+                hopped = ladder.hop(advanced[-1])
                 lesser.append(
-                    ladder.times(g, ladder.sigma @ lesser[-1]) + ladder.times(g_lesser, hopped)
+                    ladder.times(g, ladder.hop(lesser[-1])) + ladder.times(g_lesser, hopped)
                 )
                 advanced.append(ladder.times(g_advanced, hopped))
             pairs = [(keldysh.adjoint(advanced[k]), lesser[2 - k]) for k in range(3 * jacobian)]

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._core.arrays import Complex, Real
+from .._core.arrays import Real
 
 
 class Levels(NamedTuple):

@@ -107,7 +107,7 @@ def halves(panels: Real) -> Real:
 
 def finer_order(order: int) -> int:
     """The order of the rule that checks a rule of `order` nodes."""
-    return order + max(4, order // 2)
+    return order + max(3, order // 2)
 
 
 def refine(

@@ -56,18 +56,28 @@ def fourth_order_current(
     At constant phase the amplitude is I_c^(4), which is 1 with no damping: I = -sin 2φ.
     Each time costs a few FFTs over the whole memory, whose length grows as 1/damping.
     """
+    return pure_pair(phase, times, damping, atol, by_terms=True)
+
+
+def pure_pair(
+    phase: Phase, times: ArrayLike, damping: float, atol: float, by_terms: bool
+) -> FourthOrderCurrent:
+    """`fourth_order_current`; leaving out its `terms` halves the work."""
     step, times = first_step(phase), checks.vector("times", times)
     damping = checked_damping(damping, "for a periodic phase" if phase.period else "")
     start = float(phase.start or 0)
     span = memory(damping, atol) if damping else max(float(times.max()) - start, 0)
 
+    kind = np.complex64 if damping >= 1e-3 and atol >= 1e-2 else np.complex128  # Rounds to 1e-4.
+
     def compute(step: float) -> Complex:
         lags = step * np.arange(sample_count(span, step))
-        loop = _damped_loop(lags, damping) if damping else _fused_loop(lags)
+        loop = _damped_loop(lags, damping, by_terms, kind) if damping else _fused_loop(lags)
         rows = []
         for t in times:
             clock.check()
-            rows.append(loop(np.exp(0.5j * (phase(t) - phase(t - lags)))))
+            angle = (0.5 * (phase(t) - phase(t - lags))).astype(kind().real.dtype)
+            rows.append(loop(np.cos(angle) + 1j * np.sin(angle)))
         return -4j * np.array(rows).T
 
     (amplitude, *terms), error, converged = extrapolate(compute, step, atol)
@@ -83,13 +93,13 @@ class _Link:
     The rest follows from F^<(s) = F^>(-s) = -conj F^>(s).
     """
 
-    def __init__(self, greater: Kernel, lags: Real) -> None:
-        count, step = len(lags), lags[1]
+    def __init__(self, greater: Kernel, lags: Real, kind: type = complex) -> None:
+        count, step = len(lags), float(lags[1])
         falling, rising = cell_moments(greater, step * np.arange(count + 1))
         weights = falling + np.append(0, rising[:-1])
         self._count, self._size = count, fft.next_fast_len(2 * count)
-        self._weights = np.array([weights, -weights.conj()])
-        self._outside = np.array([falling, -falling.conj()])
+        self._weights: Complex = np.array([weights, -weights.conj()], kind)
+        self._outside: Complex = np.array([falling, -falling.conj()], kind)
         # The spectra of F^> and F^< where the source lies earlier, and where it lies later.
         earlier = fft.ifft(self._weights, self._size) * self._size
         later = fft.fft(self._weights, self._size)
@@ -105,16 +115,27 @@ class _Link:
         # The sample at zero lag has only half a hat.
         return retarded, injected[:, : self._count] - self._outside * (chain[0, 0] - chain[1, 0])
 
+    def apply(self, chain: Complex) -> Complex:
+        """F·chain, the sum of those terms."""
+        spectra = fft.fft(chain, self._size)
+        spectra = self._retarded * spectra + self._two_sided * (spectra[0] - spectra[1])
+        whole = fft.ifft(spectra, overwrite_x=True)[:, : self._count]
+        return whole - self._outside * (chain[0, 0] - chain[1, 0])
+
     def close(self, chain: Complex) -> complex:
         """F·chain at equal times."""
         return complex(self._weights[0] @ chain[0] - self._weights[1] @ chain[1])
 
 
-def _damped_loop(lags: Real, damping: float) -> Callable[[Complex], list[complex]]:
-    link = _Link(lambda s: _FUSED[1](s) * np.exp(-damping * s), lags)
+def _damped_loop(
+    lags: Real, damping: float, by_terms: bool, kind: type
+) -> Callable[[Complex], list[complex]]:
+    link = _Link(lambda s: _FUSED[1](s) * np.exp(-damping * s), lags, kind)
 
     def loop(w: Complex) -> list[complex]:
         """The sum, and the three terms."""
+        if not by_terms:
+            return [link.close(w * link.apply(w * link.apply(w * link.chain)))]
         retarded, injected = link.extend(w * link.chain)
         (first, third), (second, more) = link.extend(w * retarded), link.extend(w * injected)
         terms = [link.close(w * chain) for chain in (first, second, third + more)]
@@ -142,7 +163,7 @@ def _fused_loop(lags: Real) -> Callable[[Complex], list[complex]]:
         for first, *middle, last in splits:
             chain = links[last].chain
             for n in middle:
-                chain = np.add(*links[n].extend(change * chain))
+                chain = links[n].apply(change * chain)
             total += past ** (2 - len(middle)) * links[first].close(change * chain)
         return [total]
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._core import checks
 from .._core.arrays import Flags, Real
 from .._core.parallel import map_points
-from .fourth_order import FourthOrderCurrent, fourth_order_current
+from .fourth_order import FourthOrderCurrent, pure_pair
 from .phases import PulseTrain
 from .second_order import Current, current
 
@@ -55,7 +55,7 @@ def train_iv(
             result = current(train, times, damping, atol=atol)
             parts = np.array([result.pair, result.quasiparticle])
         else:
-            result = fourth_order_current(train, times, damping, atol=atol)
+            result = pure_pair(train, times, damping, atol, by_terms=False)
             parts = result.pair[None]
         mean, rough = (np.average(parts[:, ::n], 1, weights[::n]) for n in (1, 2))
         return mean, max(result.error, np.abs(mean - rough).max())

@@ -22,6 +22,7 @@ class Outcome(NamedTuple):
     true_error: float
     reference_error: float
     seconds: float
+    phase_errors: tuple[float, ...]  # of φ(t), of V(t) over its largest size, and of the W_m
 
     @property
     def within_rtol(self):
@@ -29,7 +30,7 @@ class Outcome(NamedTuple):
 
     @property
     def bar_holds(self):
-        return self.true_error <= max(3 * self.estimate, 1e-9)
+        return self.true_error <= self.estimate
 
 
 def random_case(seed, lowest_voltage=0.2):
@@ -56,7 +57,29 @@ def run_case(seed, solver=jjlib.current_biased_iv, lowest_voltage=0.2):
     fine = solver(junction, voltage, max(rtol / 1000, FINE_RTOL), workers=1, progress=False)
     difference = abs(curve.current[0] - fine.current[0])
     values = curve.converged[0], curve.current[0], curve.error[0], difference, fine.error[0]
-    return Outcome(junction, voltage, rtol, *values, seconds)
+    return Outcome(junction, voltage, rtol, *values, seconds, phase_errors(curve, fine, voltage))
+
+
+def phase_errors(curve, fine, voltage):
+    if not (curve.converged[0] and np.isfinite(fine.current[0])):
+        return np.nan, np.nan, np.nan
+    times = np.linspace(0, np.pi / voltage, 1000)
+    phase, pulse, w = zip(
+        *[
+            (
+                c.phase(voltage, times),
+                c.instantaneous_voltage(voltage, times),
+                c.w_harmonics(voltage),
+            )
+            for c in (curve, fine)
+        ],
+        strict=True,
+    )
+    return (
+        np.abs(phase[0] - phase[1]).max(),
+        np.abs(pulse[0] - pulse[1]).max() / np.abs(pulse[1]).max(),
+        max(abs(w[0].get(m, 0) - value) for m, value in w[1].items()),
+    )
 
 
 def report(cases=240):
@@ -67,12 +90,19 @@ def report(cases=240):
         good = [outcome for outcome in outcomes if outcome.converged]
         print(f"{solver.__name__}: {len(good)} of {cases} cases converged")
         print(f"  true error within rtol:    {sum(o.within_rtol for o in good)}")
-        print(f"  true error within 3 error: {sum(o.bar_holds for o in good)}")
+        print(f"  true error within error:   {sum(o.bar_holds for o in good)}")
         ratios = [o.true_error / o.estimate for o in good]
         print(f"  true error / error:        median {np.median(ratios):.2g}, max {max(ratios):.2g}")
         finer = sum(o.reference_error < 0.02 * o.rtol * abs(o.current) for o in good)
         print(f"  finer run good to rtol/50: {finer}")
         print(f"  slowest case:              {max(o.seconds for o in outcomes):.1f} s")
+        print(
+            f"  tightest seeds:            {[outcomes.index(good[i]) for i in np.argsort(ratios)[-5:]]}"
+        )
+        for rtol in sorted({o.rtol for o in good}):
+            rows = [o.phase_errors for o in good if o.rtol == rtol]
+            middle, most = (" ".join(f"{x:.1g}" for x in f(rows, 0)) for f in (np.median, np.max))
+            print(f"  φ, V(t), W at rtol {rtol:g}: median {middle}, max {most}")
         for outcome in outcomes:
             if not (outcome.converged and outcome.within_rtol and outcome.bar_holds):
                 print("  missed:", outcome)

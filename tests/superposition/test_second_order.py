@@ -1,4 +1,4 @@
-"""The check values come from an independent prototype, which integrated the memory kernels directly."""
+"""Check values: an independent prototype, which integrated the memory kernels directly."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The check values come from an independent prototype, a matrix Dyson recursion checked by a path sum."""
+"""Check values: an independent prototype, a matrix Dyson recursion checked by a path sum."""
 
 import numpy as np
 import pytest

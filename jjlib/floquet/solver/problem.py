@@ -25,6 +25,7 @@ class Model(Protocol):
     gap_sum: float  # Subharmonics lie at gap_sum/n.
     feature_width: float  # Roughly how wide they are.
     ohmic: float  # The multiple of V(t) that `current` leaves out.
+    nodes_at_once: int  # In a panel, so many cost no more than one.
     sharp: Real  # See `quadrature.sharp_points`.
 
     def size(self, voltage: float, tolerance: float) -> tuple[int, int]:
@@ -69,9 +70,11 @@ class Problem:
     def grid(self, voltage: float, tolerance: float, rough: bool = False) -> Grid:
         """A first guess at a grid that meets `tolerance`; `rough` leaves no margin."""
         panels = quadrature.first_panels(self.model.sharp, voltage)
-        if rough:  # Good to about 1e-3. Two panels of any of these orders fill the lanes.
+        order = max(5, min(10, round(-1.7 * math.log10(tolerance))))
+        if rough:  # Good to about 1e-3.
             return Grid(*self.model.size(voltage, 3 * tolerance), panels, 4)
-        return Grid(*self.model.size(voltage, tolerance), panels, 8 if tolerance > 1e-6 else 12)
+        order += -order % self.model.nodes_at_once
+        return Grid(*self.model.size(voltage, tolerance), panels, order)
 
     def integrate(
         self, state: Real, voltage: float, grid: Grid, jacobian: bool = False
