@@ -80,5 +80,5 @@ def lean_kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A lean kernel that only kernels may call: an entry from Python is slow to compile."""
-    options = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+    options: Any = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))

@@ -42,7 +42,7 @@ def current_biased_iv(
     junction
         With Γ ≥ 1e-4.
     voltages
-        eV/Δ, in any order and of either sign: 0, or 0.1 to 1000 in size. Others give NaN,
+        eV/Δ, in any order and of either sign: 0, or 0.05 to 1000 in size. Others give NaN,
         with a warning.
     rtol
         Relative tolerance on the junction's current, from 1e-8 to 1e-2. A point

@@ -37,10 +37,10 @@ class Neighbourhood:
 
 
 def _linearised(problem: Problem, state: Real, voltage: float) -> Root:
-    """On a rough grid, whose error cancels in a difference."""
-    grid = problem.grid(voltage, TRACE_TOLERANCE, rough=True)
+    """In a narrow window, whose error cancels in a difference. That of the nodes moves with Γ."""
+    grid = problem.grid(voltage, 3 * TRACE_TOLERANCE)
     root = linearise(problem, resized(state, grid.points), voltage, grid)
-    panels = check_nodes(problem, root, 3 * TRACE_TOLERANCE * abs(state[DC]))[0]
+    panels = check_nodes(problem, root, TRACE_TOLERANCE * abs(state[DC]))[0]
     if len(panels) == len(grid.panels):
         return root
     return linearise(problem, root.state, voltage, replace(grid, panels=panels))

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import jjlib
+from jjlib._core import jit
 
 CALLER = """from ._core.jit import kernel
 from .model.bcs import distribution
@@ -38,3 +39,12 @@ def test_a_changed_callee_or_a_damaged_cache_compiles_again(tmp_path):
         for path in (tmp_path / "cache").rglob(pattern):
             path.write_bytes(path.read_bytes()[:40])
         assert [run(), run()] == ["2.0 0", "2.0 1"]
+
+
+def test_compiling_is_announced_once_and_only_to_a_watcher(monkeypatch, capsys):
+    monkeypatch.setattr(jit._Cache, "save_overload", lambda *_: None)
+    for watched in (False, True):
+        monkeypatch.setattr(jit, "someone_is_watching", lambda watched=watched: watched)
+        jit._announce.cache_clear()
+        assert [jit.kernel(lambda: 1)(), jit.kernel(lambda: 2)()] == [1, 2]
+        assert capsys.readouterr().err.count("compiling") == watched

@@ -5,10 +5,11 @@ import sys
 
 from jjlib._core import parallel
 from jjlib.cli import runner
-from tests.benchmarks import barriers, dynamics_study, error_study, fits, speed
+from tests.benchmarks import barriers, dynamics_study, error_study, fits, release, speed
 
 PARTS = {
     "speed": speed.report,
+    "release": release.report,
     "scaling": speed.report_scaling,
     "errors": error_study.report,
     "stepping": dynamics_study.report_speed,

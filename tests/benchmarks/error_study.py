@@ -64,17 +64,9 @@ def phase_errors(curve, fine, voltage):
     if not (curve.converged[0] and np.isfinite(fine.current[0])):
         return np.nan, np.nan, np.nan
     times = np.linspace(0, np.pi / voltage, 1000)
-    phase, pulse, w = zip(
-        *[
-            (
-                c.phase(voltage, times),
-                c.instantaneous_voltage(voltage, times),
-                c.w_harmonics(voltage),
-            )
-            for c in (curve, fine)
-        ],
-        strict=True,
-    )
+    phase = [c.phase(voltage, times) for c in (curve, fine)]
+    pulse = [c.instantaneous_voltage(voltage, times) for c in (curve, fine)]
+    w = [c.w_harmonics(voltage) for c in (curve, fine)]
     return (
         np.abs(phase[0] - phase[1]).max(),
         np.abs(pulse[0] - pulse[1]).max() / np.abs(pulse[1]).max(),
@@ -96,9 +88,8 @@ def report(cases=240):
         finer = sum(o.reference_error < 0.02 * o.rtol * abs(o.current) for o in good)
         print(f"  finer run good to rtol/50: {finer}")
         print(f"  slowest case:              {max(o.seconds for o in outcomes):.1f} s")
-        print(
-            f"  tightest seeds:            {[outcomes.index(good[i]) for i in np.argsort(ratios)[-5:]]}"
-        )
+        tightest = [outcomes.index(good[i]) for i in np.argsort(ratios)[-5:]]
+        print(f"  seeds that come closest:   {tightest}")
         for rtol in sorted({o.rtol for o in good}):
             rows = [o.phase_errors for o in good if o.rtol == rtol]
             middle, most = (" ".join(f"{x:.1g}" for x in f(rows, 0)) for f in (np.median, np.max))

@@ -24,10 +24,10 @@ def seconds(function, *arguments, repeats=5, **options):
     return min(times)
 
 
-def in_new_process(code, **environment):
+def in_new_process(code, folder=None, **environment):
     start = time.perf_counter()
     command = [sys.executable, "-c", code]
-    printed = subprocess.check_output(command, env=os.environ | environment, text=True)
+    printed = subprocess.check_output(command, cwd=folder, env=os.environ | environment, text=True)
     return time.perf_counter() - start, printed.strip()
 
 
@@ -62,7 +62,7 @@ def report():
 
 def report_scaling():
     """One point, with the trace down to it, on one core; the memory is the whole process's."""
-    cases = [(v, 0.01) for v in (1, 0.5, 0.2, 0.1)] + [(0.5, g) for g in (0.1, 1e-3, 1e-4)]
+    cases = [(v, 0.01) for v in (1, 0.5, 0.2, 0.1, 0.05)] + [(0.5, g) for g in (0.1, 1e-3, 1e-4)]
     for voltage, gamma in [*cases, (0.1, 1e-4)]:
         code = f"""
 import threading, time, psutil, jjlib

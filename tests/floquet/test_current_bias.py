@@ -144,6 +144,19 @@ def test_a_trace_that_circles_beside_a_fold_is_redone_more_finely():
     assert curve.branch.folds == pytest.approx([0.3324, 0.4132], abs=3e-4)
 
 
+def test_a_trace_that_gets_lost_is_redone_more_finely(monkeypatch):
+    expected, follow = jjlib.current_biased_iv(JUNCTION, 0.6), branch.follow
+
+    def lost_when_coarse(problem, node, lowest, tolerance):
+        stop = 0.9 if tolerance == branch.TRACE_TOLERANCE and node.voltage > 2 else lowest
+        return follow(problem, node, stop, tolerance)
+
+    monkeypatch.setattr(branch, "follow", lost_when_coarse)
+    curve = jjlib.current_biased_iv(JUNCTION, 0.6)
+    assert curve.current == pytest.approx(expected.current, rel=1e-4)
+    assert (np.diff(curve.branch.voltage) < 0).all()
+
+
 def test_a_time_limit_flags_the_rest_and_keeps_the_first_points(monkeypatch):
     real, late = time.monotonic, [0.0]
     solve = branch._refine

@@ -158,7 +158,7 @@ class Exact:
 
 
 class Nearby:
-    """Current-biased curves near `curve`, at a twentieth of the cost of solving them."""
+    """Current-biased curves near `curve`, at a tenth of the cost of solving them."""
 
     def __init__(self, curve: IVCurve, conditions: Conditions) -> None:
         self.curve, self.nodes, self._conditions = curve, curve.voltage, conditions
