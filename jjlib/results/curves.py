@@ -144,19 +144,23 @@ class IVCurve:
         )
 
     def phase(self, voltage: float, times: ArrayLike) -> Real:
-        """φ(t) at one of the curve's voltages, with φ(0) = 0. It slips once in π/V."""
+        """φ(t) at one of the curve's voltages, with φ(0) = 0. It slips once in π/V.
+
+        `rtol` bounds the DC current only. The phase is good to about sqrt(rtol)/2 radians.
+        """
         voltage, state, angles = self._angles(voltage, times)
         return np.sign(voltage) * (angles + ripple.ripple_at(state, angles))
 
     def instantaneous_voltage(self, voltage: float, times: ArrayLike) -> Real:
-        """V(t) = φ'(t)/2 at one of the curve's voltages."""
+        """V(t) = φ'(t)/2 at one of the curve's voltages, to about sqrt(rtol)/2 of its peak."""
         voltage, state, angles = self._angles(voltage, times)
         return voltage * (1 + ripple.ripple_at(state, angles, derivative=1))
 
     def w_harmonics(self, voltage: float, highest: int | None = None) -> dict[int, complex]:
         """The odd harmonics {m: W_m} of exp(-iφ/2) = Σ W_m exp(-imVt), with φ(0) = 0.
 
-        By default `highest`, the largest m, is high enough to rebuild `phase`.
+        By default `highest`, the largest m, is high enough to rebuild `phase`. Each W_m is
+        good to about 3·rtol.
         """
         _, state = self._solution(voltage)
         highest = checks.integer(

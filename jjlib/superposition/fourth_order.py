@@ -76,8 +76,7 @@ def pure_pair(
         rows = []
         for t in times:
             clock.check()
-            angle = (0.5 * (phase(t) - phase(t - lags))).astype(kind().real.dtype)
-            rows.append(loop(np.cos(angle) + 1j * np.sin(angle)))
+            rows.append(loop(np.exp(0.5j * (phase(t) - phase(t - lags))).astype(kind)))
         return -4j * np.array(rows).T
 
     (amplitude, *terms), error, converged = extrapolate(compute, step, atol)

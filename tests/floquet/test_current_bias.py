@@ -114,6 +114,18 @@ def test_error_bars_hold(seed, solver):
     assert outcome.converged
     assert outcome.within_rtol
     assert outcome.bar_holds
+    phase, pulse, harmonics = outcome.phase_errors
+    assert max(phase, pulse) < np.sqrt(outcome.rtol) / 2
+    assert harmonics < 3 * outcome.rtol
+
+
+@pytest.mark.parametrize(
+    ("solver", "seed"), [(jjlib.current_biased_iv, 190), (jjlib.voltage_biased_iv, 151)]
+)
+def test_error_bars_hold_where_they_are_tightest(solver, seed):
+    """The closest cases of `make bench`. Should one go slack, take its successor from there."""
+    outcome = error_study.run_case(seed, solver)
+    assert outcome.estimate / 5 < outcome.true_error <= outcome.estimate
 
 
 @pytest.mark.parametrize(
