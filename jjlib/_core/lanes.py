@@ -50,16 +50,19 @@ class Arena(threading.local):
 
     def __init__(self) -> None:
         self._whole = empty(0)
+        self._carved: dict[Any, list[Real]] = {}
 
     def carve(self, *shapes: tuple[int, ...]) -> list[Real]:
         """`empty` for several shapes. They take the place of the last call's."""
-        ends = list(accumulate(map(math.prod, shapes), initial=0))
-        if len(self._whole) < ends[-1]:
-            self._whole = empty(2 * ends[-1])  # Pages that are never touched cost nothing.
-        return [
-            self._whole[ends[i] : ends[i + 1]].reshape(*shape, 2, WIDTH)
-            for i, shape in enumerate(shapes)
-        ]
+        if shapes not in self._carved:
+            ends = list(accumulate(map(math.prod, shapes), initial=0))
+            if len(self._whole) < ends[-1]:  # Pages that are never touched cost nothing.
+                self._whole, self._carved = empty(2 * ends[-1]), {}
+            self._carved[shapes] = [
+                self._whole[ends[i] : ends[i + 1]].reshape(*shape, 2, WIDTH)
+                for i, shape in enumerate(shapes)
+            ]
+        return self._carved[shapes]
 
 
 def zeros(*shape: int) -> Real:

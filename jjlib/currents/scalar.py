@@ -1,62 +1,19 @@
 """The scalar form of the Floquet problem, for two equal wide-band BCS leads."""
 
 import math
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from .._core import clock, lanes
-from .._core.arrays import Complex, Integers, Real
+from .._core.arrays import Real
 from ..model import quadrature
 from ..model.grids import Levels, Response
 from ..model.junction import Junction, channels
 from ..model.quadrature import Nodes
 from ..model.ripple import transforms
-from .scalar_kernel import Hopping, Work, add_nodes
+from .hopping import Hopping, hopping_of
+from .scalar_kernel import Work, add_nodes
 from .tunnel_kernel import add_tunnel
-
-
-class _Layout(NamedTuple):
-    """What depends on the sizes alone. Levels go by parity; see `scalar_kernel`."""
-
-    angles: Real  # (N,): Ωt
-    to_harmonics: Complex  # (N, N): from W(t) to W_m, at the index (m - 1)/2 modulo N
-    places: Integers  # (sector, M, N): where each entry of A is in [W_m, -W_m*]; the window first
-    signs: Real  # (sector, 1, N - M): h of the levels outside
-    fed: Complex  # (sector, N, N - M): h·exp(imΩt) of those levels
-    waves: Complex
-    conjugates: Complex
-    outside: Complex
-
-
-@lru_cache(maxsize=12)
-def _layout(points: int, window: int) -> _Layout:
-    angles = np.pi * np.arange(points) / points
-    levels = np.arange(2)[:, None] - window + 2 * np.arange(points)
-    steps = levels[:, :window, None] - levels[::-1, None]
-    places = np.concatenate([(steps - 1) // 2 % points, (-steps - 1) // 2 % points + points])
-    signs = np.where(levels[:, None, window:] < points, 1.0, -1.0)
-    waves = np.exp(-1j * angles[:, None] * levels[:, None])
-    inside, beyond = waves[..., :window].copy(), waves[..., window:]
-    fed, others = signs * beyond.conj(), [1, 0, 1, 0]
-    to_harmonics = np.exp(1j * np.outer(2 * np.arange(points) + 1, angles)) / points
-    parts = signs[others], fed[others], inside, inside.conj(), beyond @ fed.mT
-    return _Layout(angles, to_harmonics, places, *parts)
-
-
-def _hopping(w: Complex, harmonics: Complex, layout: _Layout) -> Hopping:
-    """The blocks of U, Eq. `unitary`."""
-    entries, window = (
-        np.concatenate([harmonics, -harmonics.conj()])[layout.places],
-        layout.places.shape[1],
-    )
-    hop, link = entries[..., :window].copy(), entries[..., window:]
-    adjoint = hop.conj().mT
-    products = hop @ adjoint, (link * layout.signs) @ link.conj().mT, layout.fed @ link.mT
-    return Hopping(
-        hop, adjoint[[1, 0, 3, 2]].copy(), *products, *layout[-3:], np.array([w, w.conj()])
-    )
 
 
 class ScalarModel:
@@ -80,7 +37,7 @@ class ScalarModel:
         digits, tau = -math.log(tolerance), self._typical
         energy = 1.0 + 1.1 * voltage + 0.62 * (digits + math.log(tau**0.7 * (1.1 - tau)))
         window = max(3, math.ceil(max(energy, 3) / voltage))
-        grid_energy = (2.2 - 0.8 * tau**0.3) * digits + 1.0 + 2.3 * min(voltage, 2)
+        grid_energy = (2.2 - 0.8 * tau**0.3) * digits + 2.3 * min(voltage, 2) + 0.9 / voltage**0.4
         return window, max(math.ceil(grid_energy / voltage), math.ceil(1.7 * window), 9) | 1
 
     def finer(self, voltage: float, window: int, points: int) -> tuple[int, int] | None:
@@ -88,14 +45,12 @@ class ScalarModel:
         return window + extra, (points + max(2 * extra, points // 4)) | 1
 
     def current(self, state: Real, levels: Levels, nodes: Nodes, jacobian: bool) -> Response:
-        points, window = len(state), levels.window
-        (to_time, from_time), layout = transforms(points, points), _layout(points, window)
-        w = np.exp(-1j * (layout.angles + to_time @ state / 2))
-        harmonics, size = layout.to_harmonics @ w, points * jacobian
+        points, hopping = len(state), hopping_of(state, levels.window)
+        (to_time, from_time), size = transforms(points, points), points * jacobian
         out = Response(np.zeros((len(nodes.energies), points)), np.zeros((size, size)))
-        if window:  # Without one, only the tunnel limit is left.
-            self._add_window(_hopping(w, harmonics, layout), levels, nodes, out)
-        add_tunnel(w, harmonics, levels, nodes, out)
+        if levels.window:  # Without one, only the tunnel limit is left.
+            self._add_window(hopping, levels, nodes, out)
+        add_tunnel(hopping.w, levels, nodes, out)
         slopes = from_time @ out.jacobian @ to_time if jacobian else out.jacobian
         return Response(out.current @ from_time.T, slopes)
 

@@ -23,22 +23,9 @@ from .._core.linalg import SET, SUBTRACT, Matrix, invert, product
 from ..model.bcs import andreev_amplitude, distribution
 from ..model.grids import Levels, Response
 from ..model.quadrature import Nodes
+from .hopping import Hopping
 
 _KEEP, _FLIP = np.arange(2)  # numba would compile anew for each plain integer.
-
-
-class Hopping(NamedTuple):
-    """All that depends on the phase but not on ω, for s = 1. Matrices go by their row sector."""
-
-    hop: Complex  # (4, M, M): A inside the window
-    back: Complex  # (4, M, M): A†
-    square: Complex  # (4, M, M): A A†
-    noise: Complex  # (4, M, M): Λ = A h A†, through the levels outside
-    feed: Complex  # (4, N, M): Z = A h from those levels, its columns in time; transposed
-    waves: Complex  # (parity, N, M): exp(-imΩt)
-    conjugates: Complex  # (parity, N, M): exp(imΩt)
-    outside: Complex  # (parity, N, N): h(t, t') of the levels outside
-    w: Complex  # (component, N): W and W*
 
 
 class Work(NamedTuple):

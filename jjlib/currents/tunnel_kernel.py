@@ -9,7 +9,6 @@ With an empty window this is the whole second-order current.
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -34,7 +33,7 @@ def _add_overlaps(table: Real, start: int, stop: int, weight: float, out: Comple
         out[index] += weight * complex(real, imag)
 
 
-@lean_kernel
+@inner_kernel
 def _missing_spectra(levels: Levels, reach: int, nodes: Nodes, tables: Real, out: Complex) -> None:
     """q and p at the odd k, less their values inside the window, as (panels, 2, k).
 
@@ -71,30 +70,42 @@ def _missing_spectra(levels: Levels, reach: int, nodes: Nodes, tables: Real, out
             out[panel, 1, index] += 1j * share * angle / shift
 
 
-@lru_cache(maxsize=12)
-def _waves(points: int) -> tuple[Complex, np.ndarray]:
-    """exp(-ikΩt) as (k, t), with k in the order of the harmonics; and where each t - t' lies."""
-    odd = (2 * np.arange(points) + points) % (2 * points) - points + 1
-    lags = np.subtract.outer(np.arange(points), np.arange(points)) % (2 * points)
-    return np.exp(-1j * np.pi / points * np.outer(odd, np.arange(points))), lags
+@lean_kernel
+def _add_currents(
+    w: Complex, levels: Levels, nodes: Nodes, scratch: tuple[Real, Complex, Complex], out: Response
+) -> None:
+    (tables, spectra, in_time), points = scratch, w.shape[1]
+    circle, normal, pair = in_time[0], in_time[1], in_time[2]
+    for t in range(2 * points):
+        circle[t] = complex(math.cos(math.pi * t / points), -math.sin(math.pi * t / points))
+    _missing_spectra(levels, tables.shape[3] // 2 - points, nodes, tables, spectra)
+    for panel in range(len(spectra)):
+        for t in range(points):
+            single = paired = 0j
+            for index in range(points):
+                k = (2 * index + points) % (2 * points) - points + 1
+                q, p = spectra[panel, 0, abs(k) // 2], spectra[panel, 1, abs(k) // 2]
+                if k < 0:
+                    q, p = -q.conjugate(), -p.conjugate()
+                wave = circle[k * t % (2 * points)]
+                q, p = q * wave, p * wave
+                single, paired = single + q * w[2, index], paired + p * w[2, index]
+                normal[t], pair[t] = normal[t] + q, pair[t] + p
+            single, paired = single * w[1, t], paired * w[0, t]
+            out.current[panel, t] += (single + paired).real
+            if len(out.jacobian):
+                out.jacobian[t, t] += (paired - single).imag / 2
+    for t in range(len(out.jacobian)):
+        for u in range(points):  # The memory changes sign after a period.
+            lag, sign = (t - u, 0.5) if t >= u else (t - u + points, -0.5)
+            memory = normal[lag] * w[1, t] + pair[lag] * w[0, t]
+            out.jacobian[t, u] += sign / points * (memory * w[0, u]).imag
 
 
-def add_tunnel(w: Complex, harmonics: Complex, levels: Levels, nodes: Nodes, out: Response) -> None:
-    """Add to `out` what the window misses of Eq. `scalar-current`.
-
-    `w` is W at N times, and `harmonics` has W_k at the index (k - 1)/2 modulo N.
-    """
-    points, (waves, lags) = len(w), _waves(len(w))
+def add_tunnel(w: Complex, levels: Levels, nodes: Nodes, out: Response) -> None:
+    """Add to `out` what the window misses of Eq. `scalar-current`, for the `w` of a `Hopping`."""
+    panels, points = out.current.shape
     reach = points + max(levels.window, points // 2)
-    spectra = np.zeros((len(out.current), 2, (points + 1) // 2), complex)
-    _missing_spectra(levels, reach, nodes, np.zeros((2, 2, 3, 2 * (reach + points))), spectra)
-    spectra = np.concatenate([spectra, -spectra[..., -2::-1].conj()], axis=-1)
-    factors = np.array([w.conj(), w])
-    parts = (spectra * harmonics) @ waves * factors
-    out.current[:] += (parts[:, 0] + parts[:, 1]).real
-    if len(out.jacobian):
-        memory = spectra.sum(axis=0) @ waves / (2 * points)
-        normal, pair = np.hstack([memory, -memory])[:, lags] * factors[..., None]
-        out.jacobian[:] += ((normal + pair) * w).imag + np.diag(
-            (parts[:, 1] - parts[:, 0]).sum(axis=0).imag / 2
-        )
+    tables, in_time = np.zeros((2, 2, 3, 2 * (reach + points))), np.zeros((3, 2 * points), complex)
+    spectra = np.zeros((panels, 2, (points + 1) // 2), complex)
+    _add_currents(w, levels, nodes, (tables, spectra, in_time), out)
