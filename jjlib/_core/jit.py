@@ -67,10 +67,15 @@ class _Cache(FunctionCache):
 
 def kernel(function: Function, **more: Any) -> Function:
     """Compile on first use, release the GIL, and cache on disk where possible."""
-    compiled: Any = numba.njit(**_OPTIONS, **more)(function)
+    compiled: Any = numba.njit(**_OPTIONS | more)(function)
     with suppress(RuntimeError, OSError):  # No folder is writable, so every process compiles.
         compiled._cache = _Cache(function)
     return cast(Function, compiled)
+
+
+def brief_kernel(function: Function) -> Function:
+    """A kernel that keeps the GIL, as handing it over would take longer than the work."""
+    return kernel(function, nogil=False)
 
 
 def lean_kernel(function: Function) -> Function:

@@ -29,15 +29,16 @@ def hopping_of(state: Real, window: int) -> Hopping:
     """The blocks of U, Eq. `unitary`, at as many times as `state` has entries."""
     points = len(state)
     to_harmonics, fed, *constant = _tables(points, window)
-    blocks, feed = np.zeros((4, 4, window, window), complex), np.zeros((4, points, window), complex)
-    w, lines = np.zeros((3, points), complex), np.zeros((4, window + points), complex)
-    hopping = Hopping(*blocks, feed, w, lines, *constant)
+    hop, back, square, noise = np.zeros((4, 4, window, window), complex)
+    shapes = (4, points, window), (3, points), (4, window + points)
+    feed, w, lines = (np.zeros(shape, complex) for shape in shapes)
+    hopping = Hopping(hop, back, square, noise, feed, w, lines, *constant)
     _fill(state, transforms(points, points)[0], to_harmonics, fed, hopping)
     return hopping
 
 
 @lru_cache(maxsize=6)
-def _tables(points: int, window: int) -> tuple[Complex, ...]:
+def _tables(points: int, window: int) -> tuple[np.ndarray, ...]:
     """From W(t) to W_m; h·exp(imΩt) of the levels outside; and the last three of `Hopping`."""
     levels = np.arange(2)[:, None, None] - window + 2 * np.arange(points)
     times = np.arange(points)[:, None]

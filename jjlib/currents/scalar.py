@@ -36,8 +36,9 @@ class ScalarModel:
         # Fitted so that the first check usually passes; accuracy does not rest on it.
         digits, tau = -math.log(tolerance), self._typical
         energy = 1.0 + 1.1 * voltage + 0.62 * (digits + math.log(tau**0.7 * (1.1 - tau)))
+        energy += 0.04 / voltage
         window = max(3, math.ceil(max(energy, 3) / voltage))
-        grid_energy = (2.2 - 0.8 * tau**0.3) * digits + 2.3 * min(voltage, 2) + 0.9 / voltage**0.4
+        grid_energy = (2.2 - 0.8 * tau**0.3) * digits + 2.3 * min(voltage, 2) + 0.8 / voltage**0.4
         return window, max(math.ceil(grid_energy / voltage), math.ceil(1.7 * window), 9) | 1
 
     def finer(self, voltage: float, window: int, points: int) -> tuple[int, int] | None:

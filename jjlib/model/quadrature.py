@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Real
-from .._core.jit import kernel
+from .._core.jit import brief_kernel
 
 MAX_PANELS = 400
 _PANEL_LENGTH = 5.0  # in u
@@ -37,7 +37,7 @@ def sharp_points(edges: Sequence[float], gamma: float, temperature: float) -> Re
     return np.array(points)
 
 
-@kernel
+@brief_kernel
 def segments(points: Real, voltage: float) -> Real:
     """Rows (anchor, signed width, range of u) that cover [0, voltage/2], from `sharp_points`."""
     count = len(points)
@@ -61,7 +61,7 @@ def segments(points: Real, voltage: float) -> Real:
     return rows[1:] if points[0, 0] == 0 else rows
 
 
-@kernel
+@brief_kernel
 def first_panels(points: Real, voltage: float) -> Real:
     """The (count, 3) panels of moderate length in u from which refinement starts."""
     spans = segments(points, voltage)
@@ -82,7 +82,7 @@ def gauss_rule(order: int) -> Real:
     return np.array([(x + 1) / 2, w / 2])
 
 
-@kernel
+@brief_kernel
 def nodes(points: Real, voltage: float, panels: Real, rule: Real) -> Nodes:
     """`rule`, from `gauss_rule`, on each of the (count, 3) `panels`."""
     spans = segments(points, voltage)

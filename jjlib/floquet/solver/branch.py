@@ -137,5 +137,5 @@ def _refine(
     found = solve_point(problem, guess, voltage, rtol, reach)
     if found is None or found.root.linear.direction() > 0 or distance(found.state, guess) > reach:
         return None
-    slope = voltage_derivative(problem, found.root, slope, rtol)
+    slope = voltage_derivative(problem, found.root, slope, 5 * rtol)
     return Point(found.state, slope, found.error)

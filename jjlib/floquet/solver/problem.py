@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._core import clock
 from ..._core.arrays import Real
-from ..._core.jit import kernel
+from ..._core.jit import brief_kernel
 from ...model import quadrature
 from ...model.grids import Levels, Response
 from ...model.junction import Shunt
@@ -101,7 +101,7 @@ class Problem:
         return _add_circuit(state, voltage, circuit, response), *response
 
 
-@kernel
+@brief_kernel
 def _add_circuit(
     state: Real, voltage: float, circuit: tuple[float, float, float], response: Response
 ) -> Real:

@@ -16,7 +16,7 @@ from ...model.ripple import DC, resized
 from .newton import Root, newton
 from .problem import Problem
 
-# These bound the memory of one solve to about 0.4 GB.
+# These bound the memory of one solve to about 2 GB.
 MAX_WINDOW = 260
 MAX_POINTS = 801
 _ROUNDS = 12
