@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -36,11 +37,14 @@ def report():
     for coupling in (0.05, 0.36):
         junction = jjlib.Junction.from_coupling(coupling)
         w = jjlib.current_biased_iv(junction, 1.0).w_harmonics(1.0)
-        with threadpool_limits(1):
-            per_energy = seconds(baseline.dc_current, coupling, 0.01, 1.0, w, 60) / 60
+        rounds = []
+        for _ in range(20):  # Taking turns, so that a change in the machine's load hits all alike.
+            with threadpool_limits(1):
+                sample = seconds(baseline.dc_current, coupling, 0.01, 1.0, w, 60, repeats=1)
+            curve = partial(seconds, jjlib.current_biased_iv, junction, VOLTAGES, repeats=1)
+            rounds.append([sample / 60, curve(workers=1, **options), curve(**options)])
+        per_energy, one, default = np.median(rounds, axis=0)
         paper = per_energy * sum(baseline.energy_count(0.01, v) for v in VOLTAGES)
-        one = seconds(jjlib.current_biased_iv, junction, VOLTAGES, workers=1, **options)
-        default = seconds(jjlib.current_biased_iv, junction, VOLTAGES, **options)
         print(
             f"T/ζ = {coupling}: baseline {paper:.0f} s, one core {one:.2f} s "
             f"(1/{paper / one:.0f}), default {default:.2f} s ({one / default:.2f} times faster)"
