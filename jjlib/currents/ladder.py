@@ -18,14 +18,11 @@ def dc_currents(junction: Junction, rtol: float, voltages: Real) -> Real:
     order, digits, lead = _order(rtol), -math.log(rtol), (junction.gamma, junction.temperature)
     rules = quadrature.gauss_rule(order), quadrature.gauss_rule(quadrature.finer_order(order))
     windows = ((1.5 + junction.temperature * digits) / voltages + 0.35 * digits).astype(int) + 1
-    ladders = (
-        Levels(v, w, *lead) for v, w in zip(voltages.tolist(), windows.tolist(), strict=True)
-    )
     parallel, sharp = channels(junction), _sharp(junction)
     rows = []
-    for levels in ladders:
+    for voltage, window in zip(voltages.tolist(), windows.tolist(), strict=True):
         clock.check()
-        rows.append(dc_current(parallel, levels, sharp, rtol, rules))
+        rows.append(dc_current(parallel, Levels(voltage, window, *lead), sharp, rtol, rules))
     return np.array(rows)
 
 

@@ -35,9 +35,7 @@ class Work(NamedTuple):
     square: Real  # (4, 2M, 2M)
     solved: Real  # (2, 4M, 4M): R = (1 + aU)⁻¹a, and half of C inside the window
     half_way: Real  # (4M, sector, N): B, its columns in time, where C = B + B† + h outside
-    in_time: (
-        Real  # (18, N, N): C by sectors, a block of R, and their sum of products; for δI/δφ only
-    )
+    in_time: Real  # (18, N, N), for δI/δφ: C by sectors, a block of R, and their sum of products
 
 
 @inner_kernel

@@ -8,7 +8,7 @@ from .._core.arrays import Real
 from .._core.parallel import serial_blas
 from ..currents.scalar import ScalarModel
 from ..model.junction import Junction, Shunt
-from ..model.ripple import DC, resized
+from ..model.ripple import DC
 from ..results.curves import IVCurve
 from .solver.branch import TRACE_TOLERANCE
 from .solver.newton import Root, linearise
@@ -39,7 +39,7 @@ class Neighbourhood:
 def _linearised(problem: Problem, state: Real, voltage: float) -> Root:
     """In a narrow window, whose error cancels in a difference. That of the nodes moves with Γ."""
     grid = problem.grid(voltage, 3 * TRACE_TOLERANCE)
-    root = linearise(problem, resized(state, grid.points), voltage, grid)
+    root = linearise(problem, state, voltage, grid)
     panels = check_nodes(problem, root, TRACE_TOLERANCE * abs(state[DC]))[0]
     if len(panels) == len(grid.panels):
         return root

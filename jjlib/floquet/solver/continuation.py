@@ -132,7 +132,7 @@ def _correct(
     for _ in range(4):
         root = newton(problem, guess, voltage, grid, accuracy, reach, normal)
         # Too few nodes may be why Newton's method failed; then ask at the guess itself.
-        probe = root or linearise(problem, resized(guess, grid.points), voltage, grid)
+        probe = root or linearise(problem, guess, voltage, grid)
         # Near a fold the current at fixed voltage is ill-conditioned, but the branch is not.
         allowed = 2 * tolerance * max(1.0, float(np.max(probe.linear.sensitivity())))
         panels = check_nodes(problem, probe, allowed)[0]

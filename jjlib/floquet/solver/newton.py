@@ -55,6 +55,7 @@ class Root:
 
 def linearise(problem: Problem, state: Real, voltage: float, grid: Grid) -> Root:
     """What Newton's method knows at `state`, which need not be a solution."""
+    state = resized(state, grid.points)
     residual, parts, jacobian = problem.evaluate(state, voltage, grid, True)
     linear = Linearisation(jacobian)
     return Root(state, voltage, grid, residual, parts, -linear.solve(residual), linear, 0.0)

@@ -39,9 +39,7 @@ class Search:
     optional: set[str]
     advance: Callable[[int], object]
     rivals: list[Guess] = field(default_factory=list)  # Other channels that fit as well.
-    close: list[tuple[Guess, Guess]] = field(
-        default_factory=list
-    )  # Models that the data cannot part.
+    close: list[tuple[Guess, Guess]] = field(default_factory=list)  # Models that fit alike.
 
     def __post_init__(self) -> None:
         self.sample = thinned(self.data, _SEARCH_POINTS)

@@ -116,10 +116,8 @@ def descend(
     for _ in range(_LEAPS):  # A quick likeness goes most of the way, if the model bears it out.
         if (quick := model.around(start)) is model:
             break
-        leap, before = (
-            descend(quick, points, start, free, evaluations),
-            points.residuals(model, start),
-        )
+        before = points.residuals(model, start)
+        leap = descend(quick, points, start, free, evaluations)
         after = points.residuals(model, leap.guess)
         if np.sum((after - leap.residuals) ** 2) < 0.05 and leap.converged:
             return leap._replace(residuals=after)

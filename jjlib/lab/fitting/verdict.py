@@ -37,12 +37,11 @@ def judged(search: Search, found: Minimum, model: Circuit, chosen: bool) -> FitR
         failures.append(f"the model does not fit: it misses by {100 * misfit:.1f} % of full scale")
     quality = "failed" if failures else "good" if fits or misfit <= _GOOD else "poor"
     notes = failures + doubts
-    if failures or quality == "poor":
-        notes += (
-            []
-            if failures
-            else [f"the model does not fit well, and misses by {100 * misfit:.1f} % of full scale"]
+    if quality == "poor":
+        notes.append(
+            f"the model does not fit well, and misses by {100 * misfit:.1f} % of full scale"
         )
+    if quality != "good":
         more = "" if chosen else ", or leave out the number of channels"
         notes.append(f"check the bias, the temperature and the units{more}")
     elif not fits:

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from ..._core import checks
 from ..._core.arrays import Real
@@ -135,5 +136,5 @@ def integrated(against: Real, slope: Real) -> Real:
     means = np.bincount(index, slope) / counts
     grid = np.union1d(nodes, 0)
     values = np.interp(grid, nodes, means)
-    areas = np.append(0, np.cumsum(np.diff(grid) * (values[1:] + values[:-1]) / 2))
+    areas = cumulative_trapezoid(values, grid, initial=0)
     return np.interp(against, grid, areas - areas[np.searchsorted(grid, 0)])
