@@ -16,7 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .arrays import Complex, Real
 
@@ -161,6 +161,10 @@ class _Vector:
     def __neg__(self) -> "_Vector":
         return _Vector(self.builder, self.builder.fneg(self.value))
 
+    def reversed(self) -> "_Vector":
+        order = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), list(range(WIDTH))[::-1])
+        return _Vector(self.builder, self.builder.shuffle_vector(self.value, _ZERO, order))
+
 
 def _formula(parts: Callable[..., tuple[_Vector, _Vector]], *kinds: Any) -> Any:
     """An intrinsic's signature and code, from a formula in the real and imaginary parts."""
@@ -181,9 +185,15 @@ def _times(a: _Vector, b: _Vector, c: _Vector, d: _Vector) -> tuple[_Vector, _Ve
 
 
 def _define(symbols: tuple[Any, ...], parts: Callable[..., tuple[_Vector, _Vector]]) -> None:
-    apply = intrinsic(lambda _, x, y: _formula(parts, x, y))
+    """Lower an operator in place: through `overload`, each use would be a call to compile."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _formula(parts, *signature.args)[1](context, builder, signature, values)
+
     for symbol in symbols:
-        overload(symbol)(lambda x, y: (lambda x, y: apply(x, y)) if _LANES in (x, y) else None)
+        type_callable(symbol)(lambda _: lambda x, y: _LANES if _LANES in (x, y) else None)
+        for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+            lower_builtin(symbol, *kinds)(build)
 
 
 _define((operator.add, operator.iadd), lambda a, b, c, d: (a + c, b + d))
@@ -204,9 +214,21 @@ def conj(_: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def real(_: Any, lanes: Any) -> Any:
+    """In a kernel: the real part."""
+    return _formula(lambda x, y: (x, _Vector(x.builder, _ZERO)), lanes)
+
+
+@intrinsic
 def reciprocal(_: Any, lanes: Any) -> Any:
     """In a kernel: 1/x."""
     return _formula(lambda x, y: (x / (x * x + y * y), -y / (x * x + y * y)), lanes)
+
+
+@intrinsic
+def mirrored(_: Any, lanes: Any) -> Any:
+    """In a kernel: the lanes in reverse order."""
+    return _formula(lambda real, imag: (real.reversed(), imag.reversed()), lanes)
 
 
 @intrinsic

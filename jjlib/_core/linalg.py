@@ -10,7 +10,7 @@ from .jit import inner_kernel
 
 Matrix: TypeAlias = Any  # Two axes of lanes, from `lanes.strided`.
 SET, SUBTRACT = 0.0, -1.0
-_COLUMNS = 24  # So many columns of the right factor stay in the cache.
+_ROWS = 24  # So many rows of the left factor stay in the cache.
 _PIVOTS = 4
 
 
@@ -18,11 +18,13 @@ _PIVOTS = 4
 def product(out: Matrix, how: float, left: Matrix, right: Matrix) -> None:
     """SET `out` to left·right, or add that times `how`. `left` may hold plain numbers."""
     rows, columns = out.shape
-    for first in range(0, columns, _COLUMNS):
-        for i in range(0, rows, 2):
-            i2 = min(i + 1, rows - 1)  # Tiles of 2 × 2 halve the loads; an odd end is done twice.
-            for j in range(first, min(first + _COLUMNS, columns), 2):
-                j2 = min(j + 1, columns - 1)
+    for first in range(0, rows, _ROWS):
+        for j in range(0, columns, 2):
+            j2 = min(
+                j + 1, columns - 1
+            )  # Tiles of 2 × 2 halve the loads; an odd end is done twice.
+            for i in range(first, min(first + _ROWS, rows), 2):
+                i2 = min(i + 1, rows - 1)
                 a = b = c = d = lanes.spread(0.0)
                 for k in range(len(right)):
                     a += left[i, k] * right[k, j]

@@ -24,6 +24,7 @@ class MatrixModel:
 
     ohmic = 0.0
     nodes_at_once = 1
+    threads_below = math.inf
 
     def __init__(
         self,

@@ -11,9 +11,13 @@ from ..model.grids import Levels, Response
 from ..model.junction import Junction, channels
 from ..model.quadrature import Nodes
 from ..model.ripple import transforms
-from .hopping import Hopping, hopping_of
-from .scalar_kernel import Work, add_nodes
-from .tunnel_kernel import add_tunnel
+from .batches import NODES, by_panel, fill_batches
+from .hopping import Hopping, Waves, fourier, hopping_of, waves_of
+from .jacobian_kernel import STRIP, JacobianWork, add_jacobian
+from .scalar_kernel import Work, add_harmonics, sum_batches
+from .tunnel_kernel import add_spectra, tunnel_jacobian
+
+_WORK_PER_CALL = 60_000_000  # in (2M)³: under a second between two looks at the clock
 
 
 class ScalarModel:
@@ -21,7 +25,7 @@ class ScalarModel:
 
     ohmic = 1.0
     gap_sum = 2.0
-    nodes_at_once = lanes.WIDTH // 2  # There are usually two panels.
+    nodes_at_once = NODES
 
     def __init__(self, junction: Junction) -> None:
         self.transparencies, self.shares = channels(junction)
@@ -30,7 +34,8 @@ class ScalarModel:
         self._typical = float(self.shares @ self.transparencies)
         self.feature_width = self.gamma + 0.2 * self._typical
         self._channels = list(zip(np.sqrt(self.transparencies), self.shares, strict=True))
-        self._arena = lanes.Arena()
+        self.threads_below = 0.55 * len(self._channels) ** (1 / 3)
+        self._tables, self._matrices = lanes.Arena(), lanes.Arena()
 
     def size(self, voltage: float, tolerance: float) -> tuple[int, int]:
         # Fitted so that the first check usually passes; accuracy does not rest on it.
@@ -46,20 +51,49 @@ class ScalarModel:
         return window + extra, (points + max(2 * extra, points // 4)) | 1
 
     def current(self, state: Real, levels: Levels, nodes: Nodes, jacobian: bool) -> Response:
-        points, hopping = len(state), hopping_of(state, levels.window)
-        (to_time, from_time), size = transforms(points, points), points * jacobian
-        out = Response(np.zeros((len(nodes.energies), points)), np.zeros((size, size)))
-        if levels.window:  # Without one, only the tunnel limit is left.
-            self._add_window(hopping, levels, nodes, out)
-        add_tunnel(hopping.w, levels, nodes, out)
-        slopes = from_time @ out.jacobian @ to_time if jacobian else out.jacobian
-        return Response(out.current @ from_time.T, slopes)
+        points, (panels, order) = len(state), nodes.energies.shape
+        (to_time, from_time), waves = transforms(points, points), fourier(points)
+        back = np.exp(0.5j * (to_time @ state))  # w_1*
+        harmonics = (waves @ back).conj() / points
+        # I(t) is the real part of four series, each times one of these: two of the tunnel limit,
+        # and two of the window.
+        factors = np.array([back, waves[1] * back.conj(), waves[0], back])
 
-    def _add_window(self, hopping: Hopping, levels: Levels, nodes: Nodes, out: Response) -> None:
-        points, n = out.current.shape[1], 2 * levels.window
-        shapes = (3, n), (4, n, n), (2, 2 * n, 2 * n), (2 * n, 4, points), (18, *out.jacobian.shape)
-        work = Work(*self._arena.carve(*shapes))
+        pairs, reach = (panels + 1) // 2, points + max(levels.window, points // 2)
+        shapes = (pairs, -(-order // NODES), 3, 2 * reach), (2 * (reach + points), 4)
+        batches, scratch, series = self._tables.carve(*shapes, (pairs, 4, points))
+        series.fill(0)
+        fill_batches(levels, nodes, batches)
+        add_spectra(levels, batches, scratch, series)
+        slopes = np.zeros((points, points) if jacobian else (0, 0))
+        if levels.window:  # Without one, only the tunnel limit is left.
+            hopping = hopping_of(harmonics, levels.window)
+            tables = waves_of(hopping, back.conj()) if jacobian else None
+            self._add_window(hopping, batches, series, tables, slopes)
+
+        parts = by_panel(series)
+        if jacobian:
+            slopes += tunnel_jacobian(parts[:2].sum(axis=2), harmonics, factors[:2])
+            slopes = from_time @ slopes @ to_time
+        parts[:2] *= harmonics[:, None]
+        in_time = ((waves @ parts) * factors[..., None]).real.sum(axis=0)
+        return Response(in_time.T[:panels] @ from_time.T, slopes)
+
+    def _add_window(
+        self, hopping: Hopping, batches: Real, series: Real, waves: Waves | None, slopes: Real
+    ) -> None:
+        (_, half, points), size = hopping.rows.shape, len(slopes)
+        n = 2 * half
+        shapes = (n + 1,), (3, n, n), (5, 2, half, half), (2, half, points - half)
+        more = (3, 2 * n, n), (2, size, 2 * n), (2, 4, size, size), (2, 4, STRIP, size)
+        memory = self._matrices.carve(*shapes, *more)
+        work = Work(*memory[:4])
+        run = 1 if waves else 1 + _WORK_PER_CALL // n**3
         for channel in self._channels:
-            for first in range(0, nodes.energies.size, lanes.WIDTH):
-                clock.check()
-                add_nodes(channel, levels, nodes, first, hopping, work, out)
+            for pair in range(len(batches)):
+                for first in range(0, batches.shape[1], run):
+                    clock.check()
+                    sum_batches(channel[0], batches[pair, first : first + run], hopping, work)
+                    add_harmonics(channel, hopping, work, series[pair, 2:])
+                    if waves:
+                        add_jacobian(channel, waves, work, JacobianWork(*memory[4:]), slopes)

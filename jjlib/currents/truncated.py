@@ -24,6 +24,7 @@ class TruncatedModel(ScalarModel):
         self.ohmic = float(self.shares @ (4 * squares / self.transparencies))
         self._fourth = float(self.shares @ (squares**2 / self.transparencies))
         self.feature_width = self.gamma
+        self.threads_below = np.inf if order == 4 else 0.1
 
     def current(self, state: Real, levels: Levels, nodes: Nodes, jacobian: bool) -> Response:
         parts, slopes = super().current(state, levels._replace(window=0), nodes, jacobian)

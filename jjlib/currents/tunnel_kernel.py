@@ -12,100 +12,59 @@ import math
 
 import numpy as np
 
+from .._core import lanes
 from .._core.arrays import Complex, Real
-from .._core.jit import inner_kernel, lean_kernel
-from ..model.bcs import andreev_amplitude, distribution
-from ..model.grids import Levels, Response
-from ..model.quadrature import Nodes
-
-
-@inner_kernel
-def _add_overlaps(table: Real, start: int, stop: int, weight: float, out: Complex) -> None:
-    """Add the sum in p for each odd k, from the (3, levels) rows h Re F, Re F and Im F."""
-    for index in range(len(out)):
-        k = 2 * index + 1
-        real = imag = 0.0
-        filled, even, odd = table[0, start - k :], table[1, start - k :], table[2, start - k :]
-        filled_k, even_k, odd_k = table[0, start:], table[1, start:], table[2, start:]
-        for m in range(stop - start + k):
-            real += filled_k[m] * even[m] - filled[m] * even_k[m]
-            imag -= filled_k[m] * odd[m] + filled[m] * odd_k[m]
-        out[index] += weight * complex(real, imag)
-
-
-@inner_kernel
-def _missing_spectra(levels: Levels, reach: int, nodes: Nodes, tables: Real, out: Complex) -> None:
-    """q and p at the odd k, less their values inside the window, as (panels, 2, k).
-
-    `tables` is zero, of the shape (all or window, N or F, 3, levels).
-    """
-    (voltage, window, gamma, temperature), centre = levels, tables.shape[3] // 2
-    for m in range(2 * centre):
-        for version in range(2):
-            tables[version, 0, 0, m], tables[version, 0, 1, m] = 1.0 if m >= centre else -1.0, 1.0
-    for panel in range(len(out)):
-        for node in range(nodes.energies.shape[1]):
-            for m in range(-reach, reach):
-                energy = nodes.energies[panel, node] + m * voltage
-                a, h = andreev_amplitude(energy, gamma), distribution(energy, temperature)
-                gap = 1 - a * a
-                inverse = gap.conjugate() * (2 / (gap.real**2 + gap.imag**2))
-                for kind in range(2):
-                    value = a * inverse if kind else inverse - 1
-                    for version in range(2 if -window <= m < window else 1):
-                        tables[version, kind, 0, centre + m] = h * value.real
-                        tables[version, kind, 1, centre + m] = value.real
-                        tables[version, kind, 2, centre + m] = value.imag
-            weight = nodes.weights[panel, node]
-            for kind in range(2):
-                spectrum = out[panel, kind]
-                _add_overlaps(tables[0, kind], centre - reach, centre + reach, weight, spectrum)
-                _add_overlaps(tables[1, kind], centre - window, centre + window, -weight, spectrum)
-        share = 0.0
-        for weight in nodes.weights[panel]:
-            share += 2 * weight / voltage
-        for index in range(out.shape[2]):  # Beyond the reach F ≈ 1/(ε + iΓ), in closed form.
-            edge, shift = reach * voltage, (2 * index + 1) * voltage
-            angle = math.atan2(gamma, edge - shift) - math.atan2(gamma, edge)
-            out[panel, 1, index] += 1j * share * angle / shift
+from .._core.jit import lean_kernel
+from ..model.grids import Levels
+from .batches import AMPLITUDE, FILLING, WEIGHT
+from .hopping import fourier
 
 
 @lean_kernel
-def _add_currents(
-    w: Complex, levels: Levels, nodes: Nodes, scratch: tuple[Real, Complex, Complex], out: Response
-) -> None:
-    (tables, spectra, in_time), points = scratch, w.shape[1]
-    circle, normal, pair = in_time[0], in_time[1], in_time[2]
-    for t in range(2 * points):
-        circle[t] = complex(math.cos(math.pi * t / points), -math.sin(math.pi * t / points))
-    _missing_spectra(levels, tables.shape[3] // 2 - points, nodes, tables, spectra)
-    for panel in range(len(spectra)):
-        for t in range(points):
-            single = paired = 0j
-            for index in range(points):
-                k = (2 * index + points) % (2 * points) - points + 1
-                q, p = spectra[panel, 0, abs(k) // 2], spectra[panel, 1, abs(k) // 2]
-                if k < 0:
-                    q, p = -q.conjugate(), -p.conjugate()
-                wave = circle[k * t % (2 * points)]
-                q, p = q * wave, p * wave
-                single, paired = single + q * w[2, index], paired + p * w[2, index]
-                normal[t], pair[t] = normal[t] + q, pair[t] + p
-            single, paired = single * w[1, t], paired * w[0, t]
-            out.current[panel, t] += (single + paired).real
-            if len(out.jacobian):
-                out.jacobian[t, t] += (paired - single).imag / 2
-    for t in range(len(out.jacobian)):
-        for u in range(points):  # The memory changes sign after a period.
-            lag, sign = (t - u, 0.5) if t >= u else (t - u + points, -0.5)
-            memory = normal[lag] * w[1, t] + pair[lag] * w[0, t]
-            out.jacobian[t, u] += sign / points * (memory * w[0, u]).imag
+def add_spectra(levels: Levels, batches: Real, scratch: Real, series: Real) -> None:
+    """Add q and p, less their values inside the window, to the first two rows of each pair.
+
+    The odd k run in the order of `fourier`. The first term of p is the image of the second,
+    so the lanes sum the second alone.
+    """
+    lead, table, out = lanes.of(batches), lanes.of(scratch), lanes.of(series)
+    (pairs, count, _, size), points = lead.shape, out.shape[2]
+    for job in range(2 * pairs * count):
+        pair, batch, whole = job // 2 // count, job // 2 % count, job % 2
+        edge = size // 2 if whole else levels.window
+        weight = (1.0 - 2 * whole) * lanes.real(lead[pair, batch, WEIGHT, 0])
+        for i in range(2 * (edge + points)):
+            m = i - edge - points
+            a, h = lanes.spread(0.0), lanes.spread(1.0 if m >= 0 else -1.0)
+            if -edge <= m < edge:
+                a = lead[pair, batch, AMPLITUDE, size // 2 + m]
+                h = lanes.real(lead[pair, batch, FILLING, size // 2 + m])
+            inverse = 2.0 * lanes.reciprocal(1.0 - a * a)
+            normal, anomalous = inverse - 1.0, a * inverse
+            table[i, 0], table[i, 1] = normal, h * normal
+            table[i, 2], table[i, 3] = anomalous, h * anomalous
+        for index in range((points + 1) // 2):
+            k = 2 * index + 1
+            q = p = lanes.spread(0.0)
+            for i in range(points - k, points + 2 * edge):
+                q += lanes.real(table[i, 1]) * table[i + k, 0]
+                p += lanes.real(table[i, 3]) * table[i + k, 2]
+            if whole:  # Further out F ≈ 1/(ε + iΓ), in closed form.
+                end, shift = edge * levels.voltage, k * levels.voltage
+                angle = math.atan2(levels.gamma, end - shift) - math.atan2(levels.gamma, end)
+                p -= complex(0, angle / (shift * levels.voltage))
+            for kind in range(2):
+                value = weight * (p if kind else q)
+                out[pair, kind, index] += value
+                if k < points:
+                    out[pair, kind, -1 - index] -= lanes.conj(value)
 
 
-def add_tunnel(w: Complex, levels: Levels, nodes: Nodes, out: Response) -> None:
-    """Add to `out` what the window misses of Eq. `scalar-current`, for the `w` of a `Hopping`."""
-    panels, points = out.current.shape
-    reach = points + max(levels.window, points // 2)
-    tables, in_time = np.zeros((2, 2, 3, 2 * (reach + points))), np.zeros((3, 2 * points), complex)
-    spectra = np.zeros((panels, 2, (points + 1) // 2), complex)
-    _add_currents(w, levels, nodes, (tables, spectra, in_time), out)
+def tunnel_jacobian(spectra: Complex, harmonics: Complex, factors: Complex) -> Real:
+    """δI(t)/δφ(t'), from the (2, N) values of q and p, the W_k, and the factors w_1* and w_0."""
+    points, steps = len(harmonics), np.arange(len(harmonics))
+    memory = (spectra @ fourier(points)).take(steps[:, None] - steps, axis=1) * factors[..., None]
+    slopes = ((memory[0] + memory[1]) * factors[0].conj()).imag * (0.5 / points)
+    single, paired = ((spectra * harmonics) @ fourier(points) * factors).imag
+    slopes.flat[:: points + 1] += (paired - single) / 2
+    return slopes

@@ -40,7 +40,7 @@ def test_threads_change_neither_the_result_nor_the_blas_setting(monkeypatch):
         inside.update(pool["num_threads"] for pool in blas.info())
         return current(*arguments)
 
-    blas, voltages = ThreadpoolController().select(user_api="blas"), np.linspace(0.8, 3.5, 12)
+    blas, voltages = ThreadpoolController().select(user_api="blas"), np.geomspace(0.3, 3.5, 12)
     monkeypatch.setattr(ScalarModel, "current", watched)
     with blas.limit(limits=2):
         one, three = (jjlib.current_biased_iv(JUNCTION, voltages, workers=n) for n in (1, 3))
@@ -159,9 +159,9 @@ def test_a_trace_that_circles_beside_a_fold_is_redone_more_finely():
 def test_a_trace_that_gets_lost_is_redone_more_finely(monkeypatch):
     expected, follow = jjlib.current_biased_iv(JUNCTION, 0.6), branch.follow
 
-    def lost_when_coarse(problem, node, lowest, tolerance):
+    def lost_when_coarse(problem, node, lowest, tolerance, hasty):
         stop = 0.9 if tolerance == branch.TRACE_TOLERANCE and node.voltage > 2 else lowest
-        return follow(problem, node, stop, tolerance)
+        return follow(problem, node, stop, tolerance, hasty)
 
     monkeypatch.setattr(branch, "follow", lost_when_coarse)
     curve = jjlib.current_biased_iv(JUNCTION, 0.6)

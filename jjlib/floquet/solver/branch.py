@@ -7,7 +7,7 @@ the other voltages nor on the number of threads.
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import dropwhile
+from itertools import dropwhile, islice
 from typing import Any
 
 import numpy as np
@@ -32,17 +32,19 @@ def trace(problem: Problem, lowest: float, tolerance: float) -> Iterator[Node]:
     node = settle(problem, np.array([start]), start, tolerance, math.inf)
     if node is not None:
         yield node
-        yield from _descend(problem, node, lowest, tolerance)
+        yield from _descend(problem, node, lowest, tolerance, tolerance > 0.3 * TRACE_TOLERANCE)
 
 
-def _descend(problem: Problem, node: Node, lowest: float, tolerance: float) -> Iterator[Node]:
-    """`follow`, which is done again more finely where it gets lost or goes round in circles.
+def _descend(
+    problem: Problem, node: Node, lowest: float, tolerance: float, hasty: bool
+) -> Iterator[Node]:
+    """`follow`, done again where it stops or goes round in circles: first calmly, then finely.
 
     Two sheets may almost touch beside a fold, and a coarse grid can join them into
     a closed loop. So the nodes after a fold are held back until the fold is passed.
     """
     passed, held = [node], []
-    for node in follow(problem, passed[0], lowest, tolerance):
+    for node in follow(problem, passed[0], lowest, tolerance, hasty):
         held.append(node)
         if held[0].direction < 0 or node.voltage <= max(lowest, 0.99 * held[0].voltage):
             yield from held
@@ -54,14 +56,15 @@ def _descend(problem: Problem, node: Node, lowest: float, tolerance: float) -> I
     trouble = held[0] if held else passed[-1]
     target = max(lowest, 0.99 * trouble.voltage)
     clear = [node for node in passed if distance(node.state, trouble.state) > 0.15] or passed[:1]
-    start = settle(problem, clear[-1].state, clear[-1].voltage, tolerance / 10, 0.03)
+    retry = tolerance if hasty else tolerance / 10
+    start = settle(problem, clear[-1].state, clear[-1].voltage, retry, 0.03)
     if start is None or start.direction > 0 or tolerance < _RETRACE_TOLERANCE:
         return
-    finer = _descend(problem, start, target, tolerance / 10)
+    finer = _descend(problem, start, target, retry, False)
     for node in dropwhile(lambda n: n.direction < 0 and n.voltage >= passed[-1].voltage, finer):
         yield node
         if node.voltage <= target:
-            yield from _descend(problem, node, lowest, tolerance)
+            yield from _descend(problem, node, lowest, tolerance, hasty)
 
 
 def solve_voltages(
@@ -98,7 +101,8 @@ def solve_voltages(
                 advance(0)
             yield partial(solve, voltage, nodes[-4:])
 
-    points = run_all(jobs(), workers)
+    pending, brief = jobs(), int(np.sum(voltages > problem.model.threads_below))
+    points = run_all(islice(pending, brief), 1) + run_all(pending, workers)
     return points + [LOST] * (len(voltages) - len(points)), nodes
 
 

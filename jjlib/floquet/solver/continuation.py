@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._core.arrays import Real
 from ...model.ripple import distance, length, resized
-from .newton import Root, linearise, newton, voltage_derivative
+from .newton import Root, linearise, newton, sketch, voltage_derivative
 from .problem import Grid, Problem
 from .refinement import check_nodes
 
@@ -21,6 +21,7 @@ _LONGEST_STEP = 0.4
 _SHORTEST_STEP = 1e-7
 _STEEP = 8.0  # Above this slope, arclength steps are tried first.
 _MAX_ATTEMPTS = 20_000
+_SKETCH_ERROR = 0.013
 
 
 @dataclass(frozen=True)
@@ -45,13 +46,16 @@ def settle(
     """The node at `voltage` within `reach` of `guess`, if there is one."""
     grid = problem.grid(voltage, tolerance)
     root = _correct(problem, guess, voltage, grid, tolerance, reach, None)
-    return None if root is None else _node(problem, root, np.ones(1))
+    return None if root is None else _node(problem, root, np.ones(1), 0.01)
 
 
-def follow(problem: Problem, node: Node, lowest: float, tolerance: float) -> Iterator[Node]:
+def follow(
+    problem: Problem, node: Node, lowest: float, tolerance: float, hasty: bool = False
+) -> Iterator[Node]:
     """Yield the nodes after `node` until one lies at or below `lowest`.
 
-    It stops early if the branch is lost.
+    It stops early if the branch is lost. A `hasty` trace takes a rough grid and loose
+    solutions. That will not do at a fold, so it stops there too.
     """
     bend = 0.7 * math.sqrt(tolerance)  # How far a solution may lie from its prediction.
     step, switch = 4 * bend, False
@@ -67,13 +71,14 @@ def follow(problem: Problem, node: Node, lowest: float, tolerance: float) -> Ite
         normal = (node.slope / speed, scale**2 / speed) if steep else None
 
         voltage = node.voltage + shift
-        grid = problem.grid(voltage, tolerance, tolerance > 3e-4)
+        grid = problem.grid(voltage, tolerance, rough=hasty)
         allowed = min(bend, 0.4 * step + 3 * tolerance)
         if step < bend:  # A change of grid would move the solution further than the step.
             grid = replace(grid, window=node.size[0], points=node.size[1])
         elif (grid.window, grid.points) != node.size:
             allowed = 2 * bend
-        root = _correct(problem, guess, voltage, grid, tolerance, 2 * allowed, normal)
+        easy = hasty and not steep and step >= bend
+        root = _correct(problem, guess, voltage, grid, tolerance, 2 * allowed, normal, easy)
         miss = math.inf
         if root is not None:
             sideways = scale * (root.voltage - voltage)
@@ -85,8 +90,8 @@ def follow(problem: Problem, node: Node, lowest: float, tolerance: float) -> Ite
             # A fold is crossed only by a short arclength step, which locates its tip.
             step, switch = step / 2, switch if steep else not switch
             continue
-        node = _node(problem, root, node.slope)
-        if node.voltage > start_voltage(problem):
+        node = _node(problem, root, node.slope, 0.1 if easy else 0.01)
+        if node.voltage > start_voltage(problem) or (hasty and node.direction > 0):
             return
         yield node
         step *= min(2.0, max(0.7, 0.75 * math.sqrt(bend / (miss + 1e-12))))
@@ -125,12 +130,18 @@ def _correct(
     tolerance: float,
     reach: float,
     normal: tuple[Real, float] | None,
+    easy: bool = False,
 ) -> Root | None:
     """Newton's method, with the nodes refined where sharp resonances need it."""
-    # The last step is still added, which leaves about its square; but not so beside a fold.
-    accuracy = tolerance if normal else max(tolerance, min(reach / 6, 0.3 * tolerance**0.5))
+    first, accuracy = None, tolerance
+    if easy:  # The last step is still added, which leaves about its square.
+        first = sketch(problem, guess, voltage, grid, _SKETCH_ERROR)
+        accuracy = min(reach / 6, 0.3 * tolerance**0.5) * (2 if first else 1)
     for _ in range(4):
-        root = newton(problem, guess, voltage, grid, accuracy, reach, normal)
+        root = newton(problem, guess, voltage, grid, accuracy, reach, normal, first)
+        if root and first and root.linear is first.linear:
+            break  # Half as many nodes were nearly right, so these need no check.
+        first = None
         # Too few nodes may be why Newton's method failed; then ask at the guess itself.
         probe = root or linearise(problem, guess, voltage, grid)
         # Near a fold the current at fixed voltage is ill-conditioned, but the branch is not.
@@ -142,7 +153,7 @@ def _correct(
     return root
 
 
-def _node(problem: Problem, root: Root, slope: Real) -> Node:
-    slope = voltage_derivative(problem, root, slope, 0.01)
+def _node(problem: Problem, root: Root, slope: Real, tolerance: float) -> Node:
+    slope = voltage_derivative(problem, root, slope, tolerance)
     size = root.grid.window, root.grid.points
     return Node(root.voltage, root.state + root.step, slope, root.linear.direction(), size)

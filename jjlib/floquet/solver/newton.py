@@ -12,6 +12,7 @@ from .problem import Grid, Problem
 
 _MAX_ITERATIONS = 25
 _MAX_MOVE = 0.5  # The damping: the longest step in the state.
+_NEAR = 0.05  # Within this distance a Jacobian can be used again.
 _SLOW = 0.2  # A step that shrinks less than this calls for a new Jacobian.
 
 
@@ -61,6 +62,16 @@ def linearise(problem: Problem, state: Real, voltage: float, grid: Grid) -> Root
     return Root(state, voltage, grid, residual, parts, -linear.solve(residual), linear, 0.0)
 
 
+def sketch(problem: Problem, state: Real, voltage: float, grid: Grid, error: float) -> Root | None:
+    """`linearise` on fewer nodes, if they are good to `error` and the solution is near."""
+    gain = problem.node_gain(voltage)
+    order = 2 * math.ceil(math.log(error, gain) / 2)
+    if order >= grid.order:
+        return None
+    root = linearise(problem, state, voltage, replace(grid, order=order))
+    return replace(root, drift=gain**order) if length(root.step) < _NEAR else None
+
+
 def newton(
     problem: Problem,
     state: Real,
@@ -69,6 +80,7 @@ def newton(
     tolerance: float,
     reach: float = math.inf,
     normal: tuple[Real, float] | None = None,
+    first: Root | None = None,
 ) -> Root | None:
     """Solve to `tolerance` in the state, or give None on straying further than `reach`.
 
@@ -76,7 +88,9 @@ def newton(
     iterates stay in the plane through the guess: a pseudo-arclength corrector.
     """
     state = start = resized(state, grid.points)
-    previous, refresh = math.inf, True
+    previous, refresh = math.inf, first is None
+    if first is not None:
+        state, linear, drift = state + first.step, first.linear, first.drift + length(first.step)
     for _ in range(_MAX_ITERATIONS):
         residual, parts, jacobian = problem.evaluate(state, voltage, grid, refresh)
         if refresh:
@@ -94,7 +108,7 @@ def newton(
         if not math.isfinite(size) or abs(shift) > voltage / 10:
             return None
         stale = not refresh and size > previous
-        refresh = normal is not None or size > min(_SLOW * previous, 0.05)
+        refresh = normal is not None or size > min(_SLOW * previous, _NEAR)
         if stale:  # The old Jacobian points the wrong way, so stay put and renew it.
             continue
         damping = min(1.0, _MAX_MOVE / size)

@@ -26,6 +26,7 @@ class Model(Protocol):
     feature_width: float  # Roughly how wide they are.
     ohmic: float  # The multiple of V(t) that `current` leaves out.
     nodes_at_once: int  # In a panel, so many cost no more than one.
+    threads_below: float  # At higher voltages, threads would mostly wait for the GIL.
     sharp: Real  # See `quadrature.sharp_points`.
 
     def size(self, voltage: float, tolerance: float) -> tuple[int, int]:
@@ -70,11 +71,17 @@ class Problem:
     def grid(self, voltage: float, tolerance: float, rough: bool = False) -> Grid:
         """A first guess at a grid that meets `tolerance`; `rough` leaves no margin."""
         panels = quadrature.first_panels(self.model.sharp, voltage)
-        order = max(5, min(10, round(-1.7 * math.log10(tolerance))))
         if rough:  # Good to about 1e-3.
             return Grid(*self.model.size(voltage, 3 * tolerance), panels, 4)
+        order = max(5, min(10, math.ceil(math.log(tolerance / 8, self.node_gain(voltage)))))
         order += -order % self.model.nodes_at_once
-        return Grid(*self.model.size(voltage, tolerance), panels, order)
+        margin = min(1 + 0.07 / voltage, 1.6)  # A second try is dear where the window is large.
+        return Grid(*self.model.size(voltage, tolerance / margin), panels, order)
+
+    def node_gain(self, voltage: float) -> float:
+        """Roughly the factor by which each further node in a panel shrinks the error."""
+        # Fitted to the range of u, which `first_panels` cuts up when it grows long.
+        return min(math.asinh(voltage / (2 * self.model.gamma)), 5.5) / 27
 
     def integrate(
         self, state: Real, voltage: float, grid: Grid, jacobian: bool = False

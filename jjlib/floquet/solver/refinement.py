@@ -13,7 +13,7 @@ import numpy as np
 from ..._core.arrays import Real
 from ...model import quadrature
 from ...model.ripple import DC, resized
-from .newton import Root, newton
+from .newton import Root, newton, sketch
 from .problem import Problem
 
 # These bound the memory of one solve to about 2 GB.
@@ -63,9 +63,9 @@ def solve_point(
 ) -> Refined | None:
     """The best solution within `reach` of `guess`, or None if Newton's method finds none."""
     grid, best = problem.grid(voltage, rtol), None
-    accuracy = 3 * rtol
+    accuracy, first = 3 * rtol, sketch(problem, guess, voltage, grid, 10 * rtol)
     for rounds_left in reversed(range(_ROUNDS)):
-        root = newton(problem, guess, voltage, grid, accuracy, reach)
+        root, first = newton(problem, guess, voltage, grid, accuracy, reach, first=first), None
         if root is None:
             break
         guess = root.state + root.step

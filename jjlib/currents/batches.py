@@ -1,0 +1,48 @@
+"""How the nodes are dealt to the lanes, and the leads at their levels.
+
+The panels go in pairs. A *batch* holds two nodes ω of each panel of a pair and, in the
+mirrored lanes, their particle-hole images Ω - ω. A lane so stays with its panel, and a sum
+over the nodes is a sum over the batches until the very end.
+"""
+
+import numpy as np
+
+from .._core import lanes
+from .._core.arrays import Complex, Real
+from .._core.jit import lean_kernel
+from ..model.bcs import andreev_amplitude, distribution
+from ..model.grids import Levels
+from ..model.quadrature import Nodes
+
+NODES = lanes.WIDTH // 4  # of one panel in one batch
+AMPLITUDE, FILLING, WEIGHT = range(3)  # The rows of a batch: a and h by level, and one weight.
+_MEMBERS = np.eye(2).repeat(NODES, axis=0)
+_BY_PANEL = np.kron(np.array([[1], [1j]]), np.vstack([_MEMBERS, _MEMBERS[::-1]])).view(float)
+
+
+@lean_kernel
+def fill_batches(levels: Levels, nodes: Nodes, out: Real) -> None:
+    """Fill the (pairs, batches, 3, levels) lanes, with as many levels m < 0 as m ≥ 0."""
+    (panels, order), size = nodes.energies.shape, out.shape[3]
+    for panel in range(2 * len(out)):
+        for node in range(NODES * out.shape[1]):
+            omega, weight = 0.5 * levels.voltage, 0.0  # for a spare lane
+            if panel < panels and node < order:
+                omega, weight = nodes.energies[panel, node], nodes.weights[panel, node]
+            batch, lane = out[panel // 2, node // NODES], panel % 2 * NODES + node % NODES
+            image = lanes.WIDTH - 1 - lane
+            batch[WEIGHT, 0, 0, lane] = batch[WEIGHT, 0, 0, image] = weight
+            for i in range(size):
+                energy, j = omega + (i - size // 2) * levels.voltage, size - 1 - i
+                a = andreev_amplitude(energy, levels.gamma)
+                h = distribution(energy, levels.temperature)
+                batch[AMPLITUDE, i, 0, lane], batch[AMPLITUDE, j, 0, image] = a.real, -a.real
+                batch[AMPLITUDE, i, 1, lane] = batch[AMPLITUDE, j, 1, image] = a.imag
+                batch[FILLING, i, 0, lane], batch[FILLING, j, 0, image] = h, -h
+
+
+def by_panel(memory: Real) -> Complex:
+    """Lanes of the shape (pairs, rows, columns), summed to (rows, columns, 2·pairs)."""
+    pairs, rows, columns = memory.shape[:3]
+    sums = (memory.reshape(pairs, -1, 2 * lanes.WIDTH) @ _BY_PANEL).view(complex)
+    return sums.swapaxes(0, 1).reshape(rows, columns, 2 * pairs)
