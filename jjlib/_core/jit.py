@@ -1,9 +1,10 @@
 """The one way jjlib compiles a function, and the cache on disk that it keeps."""
 
+import gc
 import hashlib
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -65,9 +66,22 @@ class _Cache(FunctionCache):
             super().save_overload(sig, data)
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Compiling leaves little garbage, and looking for it would take a tenth of the time."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
 def kernel(function: Function, **more: Any) -> Function:
     """Compile on first use, release the GIL, and cache on disk where possible."""
     compiled: Any = numba.njit(**_OPTIONS | more)(function)
+    compiled.compile = _collector_paused()(compiled.compile)
     with suppress(RuntimeError, OSError):  # No folder is writable, so every process compiles.
         compiled._cache = _Cache(function)
     return cast(Function, compiled)

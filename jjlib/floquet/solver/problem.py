@@ -9,12 +9,11 @@ import numpy as np
 
 from ..._core import clock
 from ..._core.arrays import Real
-from ..._core.jit import brief_kernel
 from ...model import quadrature
 from ...model.grids import Levels, Response
 from ...model.junction import Shunt
 from ...model.quadrature import Nodes
-from ...model.ripple import DC
+from ...model.ripple import DC, RIPPLE
 
 
 class Model(Protocol):
@@ -102,34 +101,21 @@ class Problem:
     def evaluate(
         self, state: Real, voltage: float, grid: Grid, jacobian: bool = False
     ) -> tuple[Real, Real, Real]:
-        """The residual, the panels' parts of it and, if asked, its Jacobian."""
-        response, ohmic = self.integrate(state, voltage, grid, jacobian), self.model.ohmic
-        circuit = ohmic, self.shunt.conductance, self.shunt.capacitance
-        return _add_circuit(state, voltage, circuit, response), *response
-
-
-@brief_kernel
-def _add_circuit(
-    state: Real, voltage: float, circuit: tuple[float, float, float], response: Response
-) -> Real:
-    """The (points,) residual of Eq. `current-bias`; its terms in V and V' join the Jacobian."""
-    (ohmic, conductance, capacitance), (parts, slopes) = circuit, response
-    residual = np.zeros(len(state))
-    for panel in range(len(parts)):
-        for i in range(len(state)):
-            residual[i] += parts[panel, i]
-    residual[DC] += ohmic * voltage - state[DC]
-    if len(slopes):
-        slopes[DC, DC] = -1
-    for k in range(1, len(state) // 2 + 1):
-        cos, sin = 2 * k - 1, 2 * k
-        resistive = (ohmic + conductance) * k * voltage
-        reactive = -2 * capacitance * (k * voltage) ** 2
-        residual[cos] += reactive * state[cos] + resistive * state[sin]
-        residual[sin] += reactive * state[sin] - resistive * state[cos]
-        if len(slopes):
-            slopes[cos, cos] += reactive
-            slopes[sin, sin] += reactive
-            slopes[cos, sin] += resistive
-            slopes[sin, cos] -= resistive
-    return residual
+        """The residual of Eq. `current-bias`, the panels' parts and, if asked, the Jacobian."""
+        (parts, slopes), ohmic = self.integrate(state, voltage, grid, jacobian), self.model.ohmic
+        # The terms in V(t) and V'(t) multiply each c_k + i s_k by a number.
+        rates = np.arange(1, len(state) // 2 + 1) * voltage
+        gains = rates * (
+            -2 * self.shunt.capacitance * rates - 1j * (ohmic + self.shunt.conductance)
+        )
+        residual = parts.sum(axis=0)
+        residual[DC] += ohmic * voltage - state[DC]
+        residual[RIPPLE] += (gains * state[RIPPLE].view(complex)).view(float)
+        if jacobian:
+            cos = np.arange(1, len(state), 2)
+            slopes[DC, DC] = -1
+            slopes[cos, cos] += gains.real
+            slopes[cos + 1, cos + 1] += gains.real
+            slopes[cos, cos + 1] -= gains.imag
+            slopes[cos + 1, cos] += gains.imag
+        return residual, parts, slopes
