@@ -4,7 +4,10 @@ import io
 import subprocess
 import tempfile
 import zipfile
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from tests.benchmarks.speed import in_new_process
 
@@ -17,10 +20,16 @@ from tests.benchmarks import fits
 warnings.simplefilter("ignore")
 weak, one = jjlib.Junction.from_coupling(0.1), {"workers": 1, "progress": False}
 jjlib.current_biased_iv(weak, 2.5, order=4), jjlib.current_biased_iv(weak, 2.5)
-jjlib.voltage_biased_iv(weak, 2.5)
+jjlib.voltage_biased_iv(weak, 2.5), superposition.train_iv(1.5, 4)
 """
 CASES = {  # What is timed, and how often.
-    "V = 0.1": ("jjlib.current_biased_iv(jjlib.Junction(0.4), 0.1, **one)", 3),
+    **{
+        f"V = {voltage}, τ = {tau}": (
+            f"jjlib.current_biased_iv(jjlib.Junction({tau}), {voltage}, **one)",
+            5,
+        )
+        for voltage, tau in [(0.1, 0.4), (0.105, 0.4), (0.1, 0.03), (0.1, 0.7), (0.1, 0.9)]
+    },
     "order=4": (
         "jjlib.current_biased_iv(weak, np.linspace(0.4, 1.5, 30), 1e-3, order=4, **one)",
         3,
@@ -34,25 +43,33 @@ CASES = {  # What is timed, and how often.
 }
 
 
-def best_time(call, repeats, folder, cache):
+def first_use(folder):
+    code = "import jjlib; jjlib.current_biased_iv(jjlib.Junction(0.4), 1.0)"
+    with tempfile.TemporaryDirectory() as empty:
+        return in_new_process(code, folder, NUMBA_CACHE_DIR=empty)[0]
+
+
+def warm_time(call, cache, folder):
     data = "data = fits.noisy(fits.synthetic_curve('current'), 0)" if "data" in call else ""
-    timing = f"import timeit; print(min(timeit.repeat(lambda: {call}, number=1, repeat={repeats})))"
+    timing = f"start = time.perf_counter()\n{call}\nprint(time.perf_counter() - start)"
     return float(in_new_process(f"{SETUP}{data}\n{timing}", folder, NUMBA_CACHE_DIR=cache)[1])
+
+
+def compare(name, timed, rounds, old):
+    """The two take turns, so that a change in the machine's load hits both alike."""
+    before, now = np.transpose([[timed(old), timed(ROOT)] for _ in range(rounds)])
+    gains = before / now
+    print(
+        f"{name}: released {np.median(before):.3g} s, now {np.median(now):.3g} s, "
+        f"{np.median(gains):.1f} times faster ({gains.min():.1f} to {gains.max():.1f})",
+        flush=True,
+    )
 
 
 def report():
     archive = subprocess.check_output(["git", "archive", "--format=zip", RELEASE], cwd=ROOT)
     with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as cache:
         zipfile.ZipFile(io.BytesIO(archive)).extractall(old)
-
-        def show(name, before, now):
-            print(
-                f"{name}: released {before:.3g} s, now {now:.3g} s, {before / now:.1f} times faster"
-            )
-
-        first = "import jjlib; jjlib.current_biased_iv(jjlib.Junction(0.4), 1.0)"
-        show(
-            "first use", *(in_new_process(first, f, NUMBA_CACHE_DIR=cache)[0] for f in (old, ROOT))
-        )
-        for name, case in CASES.items():
-            show(name, *(best_time(*case, folder, cache) for folder in (old, ROOT)))
+        compare("first use", first_use, 5, old)
+        for name, (call, rounds) in CASES.items():
+            compare(name, partial(warm_time, call, cache), rounds, old)
