@@ -1,8 +1,8 @@
 """Eight complex numbers that a kernel treats as one, on the processor's vector units.
 
 numba vectorises short loops over complex numbers poorly, so this type does it outright.
-In a kernel, ``+ - *`` work between lanes and plain numbers, with `conj`, `total` and
-`reciprocal`. In memory one value is a (2, WIDTH) block of floats: real parts, then imaginary.
+In a kernel, ``+ - *`` work between lanes and plain numbers, with the functions at the end of
+this file. In memory one value is a (2, WIDTH) block of floats: real parts, then imaginary.
 """
 
 import math

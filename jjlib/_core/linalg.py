@@ -19,10 +19,8 @@ def product(out: Matrix, how: float, left: Matrix, right: Matrix) -> None:
     """SET `out` to left·right, or add that times `how`. `left` may hold plain numbers."""
     rows, columns = out.shape
     for first in range(0, rows, _ROWS):
-        for j in range(0, columns, 2):
-            j2 = min(
-                j + 1, columns - 1
-            )  # Tiles of 2 × 2 halve the loads; an odd end is done twice.
+        for j in range(0, columns, 2):  # Tiles of 2 × 2 halve the loads.
+            j2 = min(j + 1, columns - 1)  # An odd end is done twice.
             for i in range(first, min(first + _ROWS, rows), 2):
                 i2 = min(i + 1, rows - 1)
                 a = b = c = d = lanes.spread(0.0)

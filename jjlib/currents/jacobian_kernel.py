@@ -59,10 +59,10 @@ def add_jacobian(
     """Add the last batch's part to the (N, N) `slopes`; `channel` is s and its share."""
     solved, lead = lanes.strided(solution.solved), lanes.of(solution.lead)
     inside, half_way = lanes.strided(work.inside), lanes.strided(work.half_way)
-    b, r = lanes.strided(work.correlation), lanes.strided(work.response)
+    b, response = lanes.strided(work.correlation), lanes.strided(work.response)
     (s, share), (_, points, half), w = channel, waves.feed.shape, waves.w
     n, r2, folded = 2 * half, 1 - s * s, (waves.cosines, waves.sines)
-    a, weight = lead[:n], share / s * lanes.real(lead[n])
+    a, weight = lead[:n], share / points * lanes.real(lead[n])
 
     for kind in range(3):  # From χ to y and u: in K⁻¹a, in ρ, and in the adjoint of the result.
         for i in range(n):
@@ -86,11 +86,11 @@ def add_jacobian(
                 for row in range(4):
                     _to_time(b[q, row], -1j, folded, half_way[q, :, row * half : (row + 1) * half])
 
-    for first in range(0, points, STRIP):
+    for first in range(0, points, STRIP):  # u is t', and p and q are the parities at t and t'.
         for q in range(2):
             for row in range(4):
                 strip = half_way[q, first : first + STRIP, row * half : (row + 1) * half]
-                _to_time(r[q, row], -1j, folded, strip)
+                _to_time(response[q, row], -1j, folded, strip)
         for t in range(points):
             for u in range(first, min(first + STRIP, points)):
                 total = lanes.spread(0.0)
@@ -100,12 +100,12 @@ def add_jacobian(
                         if p == q:
                             c_y += waves.outside[p, t, u]
                         c_u = b[q, 3 - p, u, t] + lanes.mirrored(b[p, 3 - q, t, u])
-                        r_y, r_u = r[1 - q, p, u - first, t], r[1 - q, 3 - p, u - first, t]
-                        term = r_y * (
-                            s * s * lanes.conj(c_y) - r2 * s * lanes.conj(c_u) * w[1 - p, t]
-                        )
-                        term -= r_u * lanes.conj(r2 * s * (s * c_u + c_y * w[1 - p, t]))
-                        total += term * w[1 - q, u]
+                        r_y = response[1 - q, p, u - first, t]
+                        r_u = response[1 - q, 3 - p, u - first, t]
+                        mixing = lanes.spread(1 / s) * w[1 - p, t]
+                        term = r_y * (lanes.conj(c_y) - r2 * mixing * lanes.conj(c_u))
+                        term -= r2 * r_u * lanes.conj(c_u + mixing * c_y)
+                        total += s * term * w[1 - q, u]
                     if t == u:  # The current depends on the phase directly, too.
-                        total += points * r2 * lanes.conj(b[p, 3 - p, t, t]) * w[1 - p, t]
-                slopes[t, u] += lanes.total(weight * total).imag / points
+                        total += points * r2 / s * lanes.conj(b[p, 3 - p, t, t]) * w[1 - p, t]
+                slopes[t, u] += lanes.total(weight * total).imag

@@ -52,12 +52,12 @@ class ScalarModel:
 
     def current(self, state: Real, levels: Levels, nodes: Nodes, jacobian: bool) -> Response:
         points, (panels, order) = len(state), nodes.energies.shape
-        (to_time, from_time), waves = transforms(points, points), fourier(points)
+        (to_time, from_time), dft = transforms(points, points), fourier(points)
         back = np.exp(0.5j * (to_time @ state))  # w_1*
-        harmonics = (waves @ back).conj() / points
-        # I(t) is the real part of four series, each times one of these: two of the tunnel limit,
-        # and two of the window.
-        factors = np.array([back, waves[1] * back.conj(), waves[0], back])
+        harmonics = (dft @ back).conj() / points
+        # I(t) is the real part of four Fourier series, each times a factor: those of the tunnel
+        # limit times w_1* and w_0, and those of the window times 1 and w_1*.
+        factors = np.array([back, dft[1] * back.conj(), dft[0], back])
 
         pairs, reach = (panels + 1) // 2, points + max(levels.window, points // 2)
         shapes = (pairs, -(-order // NODES), 3, 2 * reach), (2 * (reach + points), 4)
@@ -68,27 +68,28 @@ class ScalarModel:
         slopes = np.zeros((points, points) if jacobian else (0, 0))
         if levels.window:  # Without one, only the tunnel limit is left.
             hopping = hopping_of(harmonics, levels.window)
-            tables = waves_of(hopping, back.conj()) if jacobian else None
-            self._add_window(hopping, batches, series, tables, slopes)
+            waves = waves_of(hopping, back.conj()) if jacobian else None
+            self._add_window(hopping, batches, series, waves, slopes)
 
         parts = by_panel(series)
         if jacobian:
             slopes += tunnel_jacobian(parts[:2].sum(axis=2), harmonics, factors[:2])
             slopes = from_time @ slopes @ to_time
         parts[:2] *= harmonics[:, None]
-        in_time = ((waves @ parts) * factors[..., None]).real.sum(axis=0)
+        in_time = ((dft @ parts) * factors[..., None]).real.sum(axis=0)
         return Response(in_time.T[:panels] @ from_time.T, slopes)
 
     def _add_window(
         self, hopping: Hopping, batches: Real, series: Real, waves: Waves | None, slopes: Real
     ) -> None:
+        """Add the window's part to the last two `series` and, given `waves`, to `slopes`."""
         (_, half, points), size = hopping.rows.shape, len(slopes)
         n = 2 * half
         shapes = (n + 1,), (3, n, n), (5, 2, half, half), (2, half, points - half)
         more = (3, 2 * n, n), (2, size, 2 * n), (2, 4, size, size), (2, 4, STRIP, size)
         memory = self._matrices.carve(*shapes, *more)
         work = Work(*memory[:4])
-        run = 1 if waves else 1 + _WORK_PER_CALL // n**3
+        run = 1 if waves else 1 + _WORK_PER_CALL // n**3  # The Jacobian needs every solution.
         for channel in self._channels:
             for pair in range(len(batches)):
                 for first in range(0, batches.shape[1], run):

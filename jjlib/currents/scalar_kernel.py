@@ -25,12 +25,12 @@ class Work(NamedTuple):
     lead: Real  # (2M + 1,): a, and then the weight
     solved: Real  # (3, 2M, 2M): K⁻¹a, ρ = <χχ†>, and a spare
     sums: Real  # (5, 2, M, M): those blocks of ρ, aρ, aρa†, K⁻¹a, aK⁻¹a that the current needs
-    fed: Real  # (2, M, N - M)
+    fed: Real  # (2, M, N - M): the correlations of y and u with the sources outside
 
 
 @lean_kernel
 def sum_batches(s: float, batches: Real, hopping: Hopping, work: Work) -> None:
-    """Solve at the nodes of `batches`, and put their weighted sums into `work`."""
+    """Solve at the nodes of `batches`, and leave their weighted sums in `work`."""
     lead, a, solved = lanes.of(batches), lanes.of(work.lead), lanes.strided(work.solved)
     green, rho, spare, sums = solved[0], solved[1], solved[2], lanes.of(work.sums)
     n, half = len(green), len(green) // 2
@@ -99,11 +99,11 @@ def add_harmonics(channel: tuple[float, float], hopping: Hopping, work: Work, me
         yy, uy, uu = sums[0, 1 - p], sums[1, p], sums[2, p]
         response_y, response_u = sums[3, 1 - p], sums[4, p]
         back = hopping.conjugate[p, :, :half].T
-        product(yy, -s, back, uy)
+        product(yy, -s, back, uy)  # <χu†>W is the adjoint of this, with the same real diagonal.
         product(uy.T, -s, hopping.rows[p, :, :half].T, uu.T)
         product(yy, -s, back, uy)
         product(response_y, -s, back, response_u)
-        filled = hopping.filled[p, :, :].T
+        filled = hopping.filled[p, :half, : fed.shape[2]].T  # Sliced, it needs no new `product`.
         product(fed[0].T, SET, filled, response_y.T)
         product(fed[1].T, SET, filled, response_u.T)
         for i in range(half):  # A harmonic is a sum along a diagonal.

@@ -54,7 +54,8 @@ def current_biased_iv(
         T/ζ after that power, in the same units; this warns near V = 2, where the
         series fails.
     workers
-        Threads; by default one for each core, up to 8. The result does not depend on it.
+        Threads; by default one for each core, up to 8. Points above V ≈ 0.6 are too
+        quick to gain from them, and take one. The result does not depend on it.
     progress
         Show a progress bar; by default in a terminal or live notebook, after two seconds.
     time_limit

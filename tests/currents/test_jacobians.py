@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -22,7 +24,19 @@ WARM_PAIR = Junction([0.7, 0.2], 0.03, 0.1)
 )
 def test_jacobian_matches_finite_differences(model):
     problem = Problem(model, Shunt(0.5, 0.2))
-    grid = problem.grid(1.1, 1e-3)
+    assert_jacobian(problem, problem.grid(1.1, 1e-3))
+
+
+@pytest.mark.parametrize(("window", "points", "order"), [(3, 9, 2), (6, 17, 3), (9, 25, 5)])
+def test_jacobian_with_lanes_to_spare(window, points, order):
+    """A cold Fermi step makes three panels, and neither they nor odd sizes pair up."""
+    problem = Problem(ScalarModel(Junction(0.8, 0.03, 0.01)), Shunt())
+    grid = replace(problem.grid(1.1, 1e-3), window=window, points=points, order=order)
+    assert len(grid.panels) == 3
+    assert_jacobian(problem, grid)
+
+
+def assert_jacobian(problem, grid):
     state = np.random.default_rng(1).normal(size=grid.points) * 0.6 ** np.arange(grid.points)
     jacobian = problem.evaluate(state, 1.1, grid, jacobian=True)[2]
     columns = [

@@ -9,7 +9,7 @@ from threadpoolctl import ThreadpoolController
 import jjlib
 from jjlib import Junction, Shunt, features, matrix, usc
 from jjlib.currents.scalar import ScalarModel
-from jjlib.floquet.solver import branch
+from jjlib.floquet.solver import branch, continuation, newton, refinement
 from tests.benchmarks import error_study
 
 JUNCTION = Junction(0.4)
@@ -147,6 +147,33 @@ def test_a_fold_is_followed_and_marked():
     finer = jjlib.trace_branch(junction, 0.245, rtol=1e-4)
     np.testing.assert_allclose(finer.folds[:2], curve.branch.folds[:2], atol=1e-3)
     assert not jjlib.trace_branch(Junction(0.7, 0.01), 0.245).folds.size
+
+
+def test_a_loop_that_the_rough_grid_cuts_short_is_followed():
+    """Near V = 0.2 the returning sheet almost touches the next; folds from a trace at 3e-5."""
+    folds = jjlib.trace_branch(Junction(0.8), 0.18).folds
+    assert folds == pytest.approx([0.189, 0.241], abs=1e-3)
+
+
+def test_jacobians_on_fewer_nodes_move_nothing_beyond_the_error(monkeypatch):
+    junction, voltages = Junction(0.4), [0.16, 0.19, 0.45, 0.9]
+    sketches = []
+
+    def counted(*arguments):
+        sketches.append(newton.sketch(*arguments))
+        return sketches[-1]
+
+    def solved(sketch):
+        for module in (continuation, refinement):
+            monkeypatch.setattr(module, "sketch", sketch)
+        return jjlib.current_biased_iv(junction, voltages)
+
+    quick, plain = solved(counted), solved(lambda *_: None)
+    assert {root.grid.order for root in sketches if root} == {2, 4}
+    assert (abs(quick.current - plain.current) < 0.2 * quick.error).all()
+    np.testing.assert_allclose(quick.conductance, plain.conductance, atol=1e-3)
+    on_trace = np.interp(voltages, quick.branch.voltage[::-1], quick.branch.current[::-1])
+    np.testing.assert_allclose(on_trace, plain.current, rtol=3e-3)
 
 
 def test_a_trace_that_circles_beside_a_fold_is_redone_more_finely():

@@ -38,7 +38,7 @@ def trace(problem: Problem, lowest: float, tolerance: float) -> Iterator[Node]:
 def _descend(
     problem: Problem, node: Node, lowest: float, tolerance: float, hasty: bool
 ) -> Iterator[Node]:
-    """`follow`, done again where it stops or goes round in circles: first calmly, then finely.
+    """`follow`, done again where it stops or goes round in circles: without haste, then finer.
 
     Two sheets may almost touch beside a fold, and a coarse grid can join them into
     a closed loop. So the nodes after a fold are held back until the fold is passed.

@@ -21,7 +21,7 @@ _LONGEST_STEP = 0.4
 _SHORTEST_STEP = 1e-7
 _STEEP = 8.0  # Above this slope, arclength steps are tried first.
 _MAX_ATTEMPTS = 20_000
-_SKETCH_ERROR = 0.013
+_SKETCH_ERROR = 0.013  # Two nodes a panel then serve below V ≈ 20Γ.
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,7 @@ def newton(
 
     With a `normal` (its state and voltage parts) the voltage is free too, and the
     iterates stay in the plane through the guess: a pseudo-arclength corrector.
+    `first`, a `sketch` at `state`, gives the first step and the first Jacobian.
     """
     state = start = resized(state, grid.points)
     previous, refresh = math.inf, first is None

@@ -78,8 +78,10 @@ class Problem:
         return Grid(*self.model.size(voltage, tolerance / margin), panels, order)
 
     def node_gain(self, voltage: float) -> float:
-        """Roughly the factor by which each further node in a panel shrinks the error."""
-        # Fitted to the range of u, which `first_panels` cuts up when it grows long.
+        """Roughly the factor by which each further node shrinks the error, from a fit.
+
+        It goes with a panel's length in u, which `first_panels` limits.
+        """
         return min(math.asinh(voltage / (2 * self.model.gamma)), 5.5) / 27
 
     def integrate(
@@ -105,9 +107,8 @@ class Problem:
         (parts, slopes), ohmic = self.integrate(state, voltage, grid, jacobian), self.model.ohmic
         # The terms in V(t) and V'(t) multiply each c_k + i s_k by a number.
         rates = np.arange(1, len(state) // 2 + 1) * voltage
-        gains = rates * (
-            -2 * self.shunt.capacitance * rates - 1j * (ohmic + self.shunt.conductance)
-        )
+        conductance = ohmic + self.shunt.conductance
+        gains = -rates * (2 * self.shunt.capacitance * rates + 1j * conductance)
         residual = parts.sum(axis=0)
         residual[DC] += ohmic * voltage - state[DC]
         residual[RIPPLE] += (gains * state[RIPPLE].view(complex)).view(float)
