@@ -39,7 +39,8 @@ def _to_time(out: Matrix, turn: complex, waves: tuple[Real, Real], matrix: Matri
     (cosines, sines), (count, size) = waves, matrix.shape
     times, levels = cosines.shape
     for first in range(0, count, STRIP):
-        rows, target = matrix[first : first + STRIP], out[first : first + STRIP]
+        rows = matrix[first : first + STRIP]
+        target = out[first : first + len(rows)]
         for i in range(len(rows)):
             for k in range(size // 2):
                 low, high = rows[i, k], rows[i, size - 1 - k]

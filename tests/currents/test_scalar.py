@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -27,3 +31,13 @@ def test_a_panel_is_the_sum_of_its_nodes_wherever_they_fall_in_the_lanes(
         np.testing.assert_allclose(together.current, currents, atol=1e-12)
     slopes = sum(node.jacobian for panel in alone for node in panel)
     np.testing.assert_allclose(together.jacobian, slopes, atol=1e-12)
+
+
+def test_the_kernels_stay_inside_their_arrays(tmp_path):
+    """They share one block of memory, so a stray index would otherwise go unnoticed."""
+    code = """import jjlib
+for order in (None, 2):
+    jjlib.current_biased_iv(jjlib.Junction(0.1, 0.01, 0.01), [0.18, 0.5, 9], 1e-3, order=order)"""
+    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
