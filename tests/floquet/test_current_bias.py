@@ -136,6 +136,13 @@ def test_every_subharmonic_converges_at_the_corners_of_the_range(junction, rtol)
     assert jjlib.current_biased_iv(junction, [50, *2 / np.arange(1, 11)], rtol).converged.all()
 
 
+def test_the_conductance_has_no_false_feature_where_the_nodes_are_strained():
+    """At second order there is nothing at V = 2/4, so any kink there comes from the nodes."""
+    junction, voltages = Junction.from_coupling(0.12, 0.005), np.linspace(0.49, 0.51, 21)
+    rough, fine = (jjlib.current_biased_iv(junction, voltages, r, order=2) for r in (1e-3, 1e-6))
+    assert np.ptp(rough.conductance - fine.conductance) < 2e-3
+
+
 def test_a_fold_is_followed_and_marked():
     junction = Junction(0.7, 1e-4)
     curve = jjlib.current_biased_iv(junction, [0.35, 0.29, 0.26, 0.245])

@@ -25,7 +25,7 @@ _ROUNDING = 1e-12  # of the terms of order V + I_c that cancel in the current
 
 @dataclass(frozen=True)
 class Refined:
-    """A root on the final grid, its corrected state, and the current's absolute error."""
+    """A root with its residual on the finest nodes, the corrected state, the current's error."""
 
     root: Root
     state: Real
@@ -76,6 +76,9 @@ def solve_point(
         if more_nodes and rounds_left:
             continue
 
+        # dI/dV feels the nodes more than the current does, so it gets those of the check.
+        dense = replace(grid, order=quadrature.finer_order(grid.order))
+        checked = replace(root, grid=dense, residual=root.residual + change)
         finer, window_error = problem.model.finer(voltage, grid.window, grid.points), 0.0
         if finer is not None:
             window_change, window_error = _check_window(problem, root, *finer)
@@ -84,7 +87,7 @@ def solve_point(
         # The last linear solve used a Jacobian from some way off.
         newton_error = 5 * float(np.abs(correction).max()) * (root.drift + accuracy)
         error += window_error + newton_error + _ROUNDING * (1 + voltage)
-        best = Refined(root, root.state + correction, error)
+        best = Refined(checked, root.state + correction, error)
         if error <= allowed:
             break
         if finer is not None and window_error > 0.3 * allowed:
