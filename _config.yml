@@ -11,11 +11,14 @@ execute:
 bibtex_bibfiles: [book/references.bib]
 
 sphinx:
+  local_extensions:
+    side_by_side: book/_ext
   config:
     # Listed in full to leave out Thebe, which loads a script from the network.
     extensions:
       - jupyter_book
       - myst_nb
+      - side_by_side
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
       - sphinx_book_theme

@@ -10,6 +10,7 @@ from tests.benchmarks import barriers, dynamics_study, error_study, fits, releas
 PARTS = {
     "speed": speed.report,
     "release": release.report,
+    "book": release.report_book,
     "scaling": speed.report_scaling,
     "errors": error_study.report,
     "stepping": dynamics_study.report_speed,

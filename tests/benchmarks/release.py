@@ -4,6 +4,7 @@ import io
 import subprocess
 import tempfile
 import zipfile
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -55,6 +56,14 @@ def warm_time(call, cache, folder):
     return float(in_new_process(f"{SETUP}{data}\n{timing}", folder, NUMBA_CACHE_DIR=cache)[1])
 
 
+def book_time(folder):
+    """As in a fresh clone, with nothing compiled."""
+    with tempfile.TemporaryDirectory() as out:
+        arguments = ["build", ".", "--all", "--quiet", "--path-output", out]
+        code = f"from jupyter_book.cli.main import main; main({arguments})"
+        return in_new_process(code, folder, NUMBA_CACHE_DIR=out, PYTHONPATH=str(folder))[0]
+
+
 def compare(name, timed, rounds, old):
     """The two take turns, so that a change in the machine's load hits both alike."""
     before, now = np.transpose([[timed(old), timed(ROOT)] for _ in range(rounds)])
@@ -66,10 +75,21 @@ def compare(name, timed, rounds, old):
     )
 
 
-def report():
+@contextmanager
+def released():
     archive = subprocess.check_output(["git", "archive", "--format=zip", RELEASE], cwd=ROOT)
-    with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as cache:
-        zipfile.ZipFile(io.BytesIO(archive)).extractall(old)
+    with tempfile.TemporaryDirectory() as folder:
+        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+        yield folder
+
+
+def report():
+    with released() as old, tempfile.TemporaryDirectory() as cache:
         compare("first use", first_use, 5, old)
         for name, (call, rounds) in CASES.items():
             compare(name, partial(warm_time, call, cache), rounds, old)
+
+
+def report_book():
+    with released() as old:
+        compare("the book", book_time, 1, old)

@@ -1,0 +1,17 @@
+"""Run two notebooks at a time: jupyter-book does not pass on Sphinx's option for that."""
+
+from typing import Any
+
+# These note nothing while a page is read, but do not say so, and Sphinx would then go one by one.
+HARMLESS = {"sphinx-mathjax-offline", "sphinx_jupyterbook_latex", "sphinx_multitoc_numbering"}
+
+
+def _allow(app: Any) -> None:
+    for name in HARMLESS & app.extensions.keys():
+        app.extensions[name].parallel_read_safe = True
+
+
+def setup(app: Any) -> dict[str, bool]:
+    app.parallel = 2  # Sphinx ignores this on Windows.
+    app.connect("builder-inited", _allow)
+    return {"parallel_read_safe": True}
