@@ -12,7 +12,7 @@ from jjlib import cli
 
 RECORD = Path(__file__).parents[1] / "data" / "released_interface.json"
 NOTEBOOKS = Path(jjlib.__file__).parents[1] / "book" / "notebooks"
-MODULES = ["features", "lab", "matrix", "plotting", "report", "superposition", "usc"]
+MODULES = ["dynamics", "features", "lab", "matrix", "plotting", "report", "superposition", "usc"]
 
 
 def describe():
