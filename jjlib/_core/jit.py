@@ -1,4 +1,8 @@
-"""The one way jjlib compiles a function, and the cache on disk that it keeps."""
+"""The one way jjlib compiles a function, and the cache on disk that it keeps.
+
+The cache and three options use private parts of numba. They only save time, so where a
+part is missing the kernel is compiled plainly, in every process.
+"""
 
 import gc
 import hashlib
@@ -10,7 +14,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
 
 from .parallel import someone_is_watching
 
@@ -19,7 +22,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No "nnan" or "ninf": the solvers rely on NaN to notice a failed step.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
-    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "arcp", "nsz"},
 }
@@ -43,27 +45,46 @@ def _announce() -> None:
         print("jjlib is compiling for this computer, once: some ten seconds.", file=sys.stderr)
 
 
-class _Cache(FunctionCache):
-    """numba's own looks at one file, and so keeps a kernel whose callee has changed."""
+@cache
+def _cache_class() -> type:
+    from numba.core.caching import FunctionCache
 
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = _sources()
+    class Cache(FunctionCache):
+        """numba's own looks at one file, and so keeps a kernel whose callee has changed."""
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        compiled = None
-        try:
-            compiled = super().load_overload(sig, target_context)
-        except Exception:  # A damaged file can raise anything.
-            with suppress(OSError):
-                self.flush()
-        if compiled is None:
-            _announce()
-        return compiled
+        def __init__(self, function: Any) -> None:
+            super().__init__(function)
+            if not hasattr(self._cache_file, "_source_stamp"):
+                raise AttributeError("without its stamp, the cache would keep stale kernels")
+            self._cache_file._source_stamp = _sources()
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):  # As on a full or read-only disk.
-            super().save_overload(sig, data)
+        def load_overload(self, sig: Any, target_context: Any) -> Any:
+            compiled = None
+            try:
+                compiled = super().load_overload(sig, target_context)
+            except Exception:  # A damaged file can raise anything.
+                with suppress(OSError):
+                    self.flush()
+            if compiled is None:
+                _announce()
+            return compiled
+
+        def save_overload(self, sig: Any, data: Any) -> None:
+            with suppress(Exception):  # As on a full or read-only disk.
+                super().save_overload(sig, data)
+
+    return Cache
+
+
+def _compile(function: Any, **private: bool) -> Any:
+    """`numba.njit`, with those of the `private` options that this numba knows."""
+    try:
+        from numba.core.cpu import CPUTargetOptions as known
+    except ImportError:
+        return numba.njit(**_OPTIONS)(function)
+    wanted = {"no_cfunc_wrapper": True} | private
+    options: Any = _OPTIONS | {name: on for name, on in wanted.items() if hasattr(known, name)}
+    return numba.njit(**options)(function)
 
 
 @contextmanager
@@ -78,12 +99,12 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def kernel(function: Function, **more: Any) -> Function:
+def kernel(function: Function, **more: bool) -> Function:
     """Compile on first use, release the GIL, and cache on disk where possible."""
-    compiled: Any = numba.njit(**_OPTIONS | more)(function)
-    compiled.compile = _collector_paused()(compiled.compile)
-    with suppress(RuntimeError, OSError):  # No folder is writable, so every process compiles.
-        compiled._cache = _Cache(function)
+    compiled = _compile(function, **more)
+    with suppress(Exception):  # No folder is writable, the JIT is off, or numba has changed.
+        compiled.compile = _collector_paused()(compiled.compile)
+        compiled._cache = _cache_class()(function)
     return cast(Function, compiled)
 
 
@@ -99,5 +120,4 @@ def lean_kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A lean kernel that only kernels may call: an entry from Python is slow to compile."""
-    options: Any = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, _compile(function, _nrt=False, no_cpython_wrapper=True))

@@ -14,19 +14,29 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .arrays import Complex, Real
-
-intrinsic: Any = extending.intrinsic  # Its callers do not pass the first argument.
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _ZERO = ir.Constant(_VECTOR, None)
 _PAIR = ir.ArrayType(_VECTOR, 2)
 _FAST = ("contract", "reassoc", "nsz")
+
+
+def _needs_the_jit(*_: Any) -> None:
+    raise RuntimeError(
+        "the current- and voltage-biased solvers and the exact time stepper use vector types "
+        "that exist only in compiled code, so they cannot run with NUMBA_DISABLE_JIT=1: unset it"
+    )
+
+
+def intrinsic(definition: Any) -> Any:
+    """A function for kernels, which writes its own code. Callers leave out its first argument."""
+    return _needs_the_jit if getattr(config, "DISABLE_JIT", 0) else extending.intrinsic(definition)
 
 
 class _Lanes(types.Type):

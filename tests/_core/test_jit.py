@@ -7,11 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numba import TypingError
 
 import jjlib
-from jjlib._core import jit
+from jjlib._core import jit, lanes
 
 CALLER = """from ._core.jit import kernel
 from .model.bcs import distribution
@@ -46,7 +47,7 @@ def test_a_changed_callee_or_a_damaged_cache_compiles_again(tmp_path):
 
 
 def test_compiling_is_announced_once_and_only_to_a_watcher(monkeypatch, capsys):
-    monkeypatch.setattr(jit._Cache, "save_overload", lambda *_: None)
+    monkeypatch.setattr(jit._cache_class(), "save_overload", lambda *_: None)
     for watched in (False, True):
         monkeypatch.setattr(jit, "someone_is_watching", lambda watched=watched: watched)
         jit._announce.cache_clear()
@@ -56,7 +57,7 @@ def test_compiling_is_announced_once_and_only_to_a_watcher(monkeypatch, capsys):
 
 @pytest.mark.parametrize("running", [True, False])
 def test_compiling_leaves_the_garbage_collector_as_it_was(monkeypatch, running):
-    monkeypatch.setattr(jit._Cache, "save_overload", lambda *_: None)
+    monkeypatch.setattr(jit._cache_class(), "save_overload", lambda *_: None)
     (gc.enable if running else gc.disable)()
     try:
         assert jit.kernel(lambda: 3)() == 3
@@ -65,3 +66,32 @@ def test_compiling_leaves_the_garbage_collector_as_it_was(monkeypatch, running):
         assert gc.isenabled() == running
     finally:
         gc.enable()
+
+
+def test_without_the_jit_jjlib_imports_and_says_what_cannot_run():
+    code = (
+        "import jjlib, jjlib.lab; junction = jjlib.Junction(1e-6, 0)\n"
+        "print(round(jjlib.critical_current(junction), 4))\n"
+        "jjlib.current_biased_iv(jjlib.Junction(0.4), 2.5)"
+    )
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=environment, text=True, capture_output=True
+    )
+    assert done.stdout == "1.5708\n"
+    assert "cannot run with NUMBA_DISABLE_JIT=1" in done.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    "missing", ["numba.core.caching.FunctionCache", "numba.core.cpu.CPUTargetOptions"]
+)
+def test_a_missing_private_part_of_numba_only_costs_time(monkeypatch, missing):
+    def real_part(memory):
+        return lanes.total(lanes.of(memory)[0]).real
+
+    monkeypatch.delattr(missing)
+    monkeypatch.setattr(jit, "_cache_class", jit._cache_class.__wrapped__)
+    monkeypatch.setattr(jit, "_sources", lambda: os.urandom(8).hex())  # Never from the disk.
+    compiled = jit.lean_kernel(real_part)
+    monkeypatch.undo()  # numba itself needs them.
+    assert compiled(lanes.pack(np.arange(8.0))) == 28
