@@ -1,8 +1,12 @@
+import itertools
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib
 import numpy as np
 import pytest
+
+from jjlib._core import clock
 
 matplotlib.use("agg")
 
@@ -31,6 +35,15 @@ def measured():
         return path
 
     return find
+
+
+@pytest.fixture(autouse=True)
+def ticking_clock(monkeypatch):
+    """Time limits count looks at the clock, 10 000 a second, whatever the machine's speed."""
+    ticks = itertools.count()
+    fake = SimpleNamespace(monotonic=lambda: 1e-4 * next(ticks))
+    monkeypatch.setattr(clock, "time", fake)
+    return fake
 
 
 @pytest.fixture(autouse=True)

@@ -86,6 +86,8 @@ def _iv(options: argparse.Namespace) -> None:
         _save(figure, picture)
     elif picture:
         _save(result.plot(_plotting().panels(height=4)[1][0]).figure, picture)
+    if picture:  # A printed table must stay a table.
+        print(f"plot: {picture}", file=sys.stdout if options.output else sys.stderr)
 
 
 def _curve(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any:

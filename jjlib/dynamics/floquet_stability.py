@@ -105,7 +105,8 @@ def stability(
 
     The time stepper is put on each solution, and Arnoldi's method finds the disturbance that
     grows most in one slip. The sign of dI/dV plays no part. The options are those of
-    `current_biased_iv`; points that `time_limit` cuts off are "undecided", with a warning.
+    `current_biased_iv`; the highest voltages, which are quickest, come first, and points that
+    `time_limit` cuts off are "undecided", with a warning.
     """
     check_curve(curve)
     checks.choice("the curve's bias", curve.bias, ["current"])
@@ -119,7 +120,8 @@ def stability(
         return clock.attempt(_UNKNOWN, _decide, curve, curve._state(point), voltage)
 
     with clock.limit(time_limit) as timer:
-        distinct = map_points(solve, first.tolist(), workers, progress)
+        # From the top, where a slip is short, so that a time limit leaves the most verdicts.
+        distinct = map_points(solve, first[::-1].tolist(), workers, progress)[::-1]
     if timer.struck:
         checks.warn(f"some points were left undecided.{clock.cause(timer, time_limit)}")
     found = [distinct[i] for i in index]

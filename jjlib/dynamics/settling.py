@@ -7,7 +7,7 @@ they do not depend on where the steps fall.
 
 import math
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,11 @@ _KICK = 4e-3
 _BATCHES = 12
 _LONGEST_WAIT = 6e4  # or 100 times the memory, or 400 periods of the drive
 _PLATEAU = 2.0  # Roughly the phase at which a slip lingers.
+_BLURRED = 6  # So many entries share each step, and so are incomplete at the ends of a series.
+_SHARE_OF_RTOL = 0.6  # The rest is left for the difference between resolutions.
+# Memory times for which irregular motion must last. Chaos that could fall to rest is watched
+# longest, since beside each lasting state there are currents at which it is only a transient.
+_PATIENCE_DRIVEN, _PATIENCE_RUNNING, _PATIENCE_BESIDE_REST = 10, 30, 90
 
 
 class Settled(NamedTuple):
@@ -33,6 +38,65 @@ class Settled(NamedTuple):
         return self.error <= rtol * max(abs(self.voltage), LOWEST_SCALE)
 
 
+AT_REST = Settled(0.0, 0.0, "at rest")
+
+
+class _Span(NamedTuple):
+    """The lowest and the highest phase in one spell of watching."""
+
+    low: float
+    high: float
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def shows_rest_after(self, earlier: "_Span") -> bool:
+        """Whether the phase creeps to a halt, or swings in place.
+
+        Behind a capacitor the swing is damped only at order Γ², and outlasts any wait.
+        """
+        creeps = self.width < 1e-4 or self.width < earlier.width < 0.5
+        overshoot = max(earlier.low - self.low, self.high - earlier.high)
+        swings = earlier.width < 2 * math.pi and overshoot < 0.1 * self.width
+        return creeps or swings
+
+
+class _Watch:
+    """A stepper under a bias, and the series of its motion since `start`."""
+
+    def __init__(self, stepper: Stepper, source: Signal, period: float) -> None:
+        self.stepper, self.source, self.period = stepper, source, period
+        self.start, self.first_phase = stepper.time, float(stepper.state.track[0, PHASE])
+        self.direction = math.copysign(1, source(np.array([self.start]))[0])
+        self.first_slip = math.floor(self._slips(self.first_phase))
+        self.series: Real = np.zeros(0)
+        # A capacitor blunts the kick. Making up for that must not shake a phase that is trapped.
+        speed = min(abs(float(stepper.state.track[0, VOLTAGE])), 1)
+        self.kick = self.direction * _KICK * (1 + stepper.lag * speed)
+
+    def _kicked(self, times: Real) -> Real:
+        return self.source(times) + self.kick * np.exp(-((2.5 * (times - self.start) - 5) ** 2))
+
+    def _slips(self, phase: Any) -> Any:
+        return (self.direction * phase - _PLATEAU) / (2 * np.pi)
+
+    def until(self, waited: float) -> _Span:
+        """Step on, and lengthen the series."""
+        low, high = math.inf, -math.inf
+        for stretch in self.stepper.follow(self._kicked, self.start + waited, steady=True):
+            phase, voltage = stretch.track[PAST:, PHASE], stretch.track[PAST:, VOLTAGE]
+            low, high = phase.min(initial=low), phase.max(initial=high)
+            if self.period:
+                times = stretch.start - self.start + stretch.step * np.arange(1, len(phase) + 1)
+                position, amounts = times / self.period, voltage * stretch.step / self.period
+            else:
+                position = self._slips(phase) - self.first_slip
+                amounts = np.full(len(phase), stretch.step)
+            self.series = _shared_out(self.series, np.maximum(position, 0), amounts)
+        return _Span(low, high)
+
+
 def memory_time(stepper: Stepper) -> float:
     """Roughly how long the leads and the capacitor remember."""
     return max(1 / stepper.junction.gamma, 30) + 3 * stepper.lag
@@ -40,50 +104,34 @@ def memory_time(stepper: Stepper) -> float:
 
 def settle(stepper: Stepper, source: Signal, period: float, may_rest: bool, rtol: float) -> Settled:
     """Kick the junction off any unstable orbit, and watch it. With no drive, `period` is 0."""
-    start, first, memory = stepper.time, stepper.state.track[0, PHASE], memory_time(stepper)
-    shunt, centre = stepper.shunt, math.copysign(_PLATEAU, source(np.array([start]))[0])
-    slowest = shunt.capacitance / (shunt.conductance + stepper.junction.gamma)
+    watch, memory = _Watch(stepper, source, period), memory_time(stepper)
+    half_turn = watch.direction * math.pi
+    charging_time = stepper.shunt.capacitance / (stepper.shunt.conductance + stepper.junction.gamma)
+    patience = _PATIENCE_BESIDE_REST if may_rest else _PATIENCE_RUNNING
+    patience = _PATIENCE_DRIVEN if period else patience
 
-    def kicked(times: Real) -> Real:
-        return source(times) + _KICK * (1 + stepper.lag) * np.exp(
-            -((2.5 * (times - start) - 5) ** 2)
-        )
-
-    series: Real = np.zeros(0)
-    waited, swing, found = memory / 2, 0.0, None
-    offset = math.floor((first - centre) / (2 * math.pi) * np.sign(centre))
+    waited, span, found = memory / 2, _Span(math.nan, math.nan), None
     while waited < max(_LONGEST_WAIT, 100 * memory, 400 * period):
         waited += max(memory / 2, waited / 5)
-        low, high = math.inf, -math.inf
-        for stretch in stepper.follow(kicked, start + waited, steady=True):
-            phase, voltage = stretch.track[PAST:, PHASE], stretch.track[PAST:, VOLTAGE]
-            low, high = phase.min(initial=low), phase.max(initial=high)
-            if period:
-                times = stretch.start - start + stretch.step * np.arange(1, len(phase) + 1)
-                position, amounts = times / period, voltage * stretch.step / period
-            else:
-                position = (phase - centre) / (2 * np.pi) * np.sign(centre) - offset
-                amounts = np.full(len(phase), stretch.step)
-            series = _shared_out(series, np.maximum(position, 0), amounts)
-        before, swing = swing, high - low
-        if may_rest and (swing < 1e-4 or swing < before < 0.5):
-            return Settled(0.0, 0.0, "at rest")
-        whole = series[6:-6]
+        earlier, span = span, watch.until(waited)
+        if may_rest and span.shows_rest_after(earlier):
+            return AT_REST
+        series = watch.series[_BLURRED:-_BLURRED]
         if period:
-            found = _locked(whole, math.pi / period, waited > 3 * memory)
+            found = _locked(series, math.pi / period, waited > 3 * memory)
         else:
-            found = _periodic(whole, math.copysign(math.pi, centre), 1 + 3 * slowest / waited)
-        if found is None and waited > (10 if period else 30) * memory:
-            found = _irregular(whole, period, math.copysign(math.pi, centre))
-        if found is not None and found.within(0.6 * rtol):
+            found = _periodic(series, half_turn, 1 + 3 * charging_time / waited)
+        if found is None and waited > patience * memory:
+            found = _irregular(series, period, half_turn)
+        if found is not None and found.within(_SHARE_OF_RTOL * rtol):
             return found
-    mean = (stepper.state.track[0, PHASE] - first) / (2 * waited)
+    mean = (stepper.state.track[0, PHASE] - watch.first_phase) / (2 * waited)
     return found or Settled(float(mean), math.inf, "unsettled")
 
 
 def _shared_out(series: Real, position: Real, amounts: Real) -> Real:
     """Add each amount to the six entries around its position, with Gaussian shares."""
-    entries = position.astype(int) + np.arange(6)[:, None]
+    entries = position.astype(int) + np.arange(_BLURRED)[:, None]
     shares = np.exp(-2.5 * (entries - 2 - position) ** 2)
     shares *= amounts / shares.sum(axis=0)
     added = 1.0 * np.bincount(entries.ravel(), shares.ravel(), len(series))
@@ -133,15 +181,23 @@ def _irregular(series: Real, period: float, half_turn: float) -> Settled | None:
     if len(recent) < 8 * _BATCHES:
         return None
     early, late = (_unrest(half) for half in np.array_split(recent, 2))
-    floor = _REPEATS * abs(recent.mean())
-    if abs(late - early) > 0.1 * late + (floor if period else -floor):
+    # Unrest at the level of rounding says nothing. Without a drive it means a cycle, which is
+    # worth waiting for; under a drive, the motion may be as good as uniform and still not locked.
+    rounding = _REPEATS * abs(recent.mean())
+    allowed = 0.1 * late + rounding if period else 0.1 * late - rounding
+    if abs(late - early) > allowed:
         return None
     mean = _smooth_mean(recent)
     batches = [_smooth_mean(batch) for batch in np.array_split(recent, _BATCHES)]
     error = 2 * float(np.std(batches, ddof=1)) / math.sqrt(_BATCHES)
-    if period:
-        return Settled(mean, error, "irregular")
-    return Settled(half_turn / mean, math.pi * error / mean**2, "irregular")
+    if not period:
+        return Settled(half_turn / mean, math.pi * error / mean**2, "irregular")
+    # On a step, the phase may swing for ever about the one that the drive sets.
+    step = math.pi / period * round(mean * period / math.pi)
+    swing = np.ptp(np.cumsum(2 * period * (recent - step)))
+    if abs(mean - step) <= error and swing < 2 * math.pi:
+        return Settled(step, 0.0, "locked")
+    return Settled(mean, error, "irregular")
 
 
 def _unrest(series: Real) -> float:

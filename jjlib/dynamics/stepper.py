@@ -23,6 +23,14 @@ _RUNG = 2**0.125  # Steps lie on a ladder, so that their coefficients can be kep
 _SHORTEST_STEP = 1e-9
 _LOCAL = 25  # The error of a prediction may be this many tolerances; the correction is far better.
 _SHORTEST_CHUNK, _LONGEST_CHUNK = 12, 3072
+_OVERHEAD = 100  # Steps that cost as much as starting a chunk.
+# After a jump the step recovers within a hundred steps. A source that holds it below this share
+# of the longest for so many steps, about a second's work, is rough everywhere.
+_CRAWL, _LONGEST_CRAWL = 3e-3, 100_000
+
+
+class Unresolved(Exception):
+    """The steps cannot follow the source. The arguments are the time and the step."""
 
 
 class Stretch(NamedTuple):
@@ -101,31 +109,29 @@ class Stepper:
     def follow(
         self, source: Signal, end: float, longest: float = math.inf, steady: bool = False
     ) -> Iterator[Stretch]:
-        """Step to the time `end`, as finely as the tolerance needs.
+        """Step to the time `end`, as finely as the tolerance needs, a chunk of steps at a time.
 
         With `steady`, the step changes only where it must shrink, so it may pass `end`.
         """
         longest = min(longest, self.longest_step)
-        chunk = _LONGEST_CHUNK if steady else _SHORTEST_CHUNK
+        latest = math.inf if steady else end  # The source need not be defined beyond it.
+        chunk, crawled = _LONGEST_CHUNK if steady else _SHORTEST_CHUNK, 0
         if self.step > longest:
             self._climb(1, longest)
         while self.time < end:
             clock.check()
             count = math.ceil((end - self.time) / self.step)
+            crawled = crawled + _OVERHEAD + chunk if self.step < _CRAWL * self.longest_step else 0
+            if crawled > _LONGEST_CRAWL and count > 10 * _LONGEST_CRAWL:
+                raise Unresolved(self.time, self.step)
             landing = count <= chunk + PAST and not steady
             if landing:
                 self.set_step((end - self.time) / count)
-            count = count if landing else min(count, chunk)
-            values = source(
-                np.minimum(self.time + self.step * np.arange(1, count + 1), end + steady)
-            )
+            else:
+                count = min(count, chunk)
+            values = source(np.minimum(self.time + self.step * np.arange(1, count + 1), latest))
             before, stretch = self.copy(), self.run(values)
-            # Behind a capacitor an error in the current hardly shows, so the turn counts too.
-            turns = np.minimum(2 * np.abs(stretch.track[PAST:, VOLTAGE]) * self.step, 30)
-            errors = np.maximum(stretch.track[PAST:, ERROR], 0.02 * turns**PAST)
-            # At a jump of the source, where the step is small, the correction is no better.
-            share = min(1.0, max(0.1, 2 * self.step / self.longest_step) ** 2)
-            errors = np.fmin(errors, 1e9) / (_LOCAL * self.tolerance * share)
+            errors = self._errors(stretch)
             failed = np.flatnonzero(errors > 1)
             if failed.size and self.step > _SHORTEST_STEP:
                 self.state, self.time = before.state, before.time
@@ -141,6 +147,15 @@ class Stepper:
             if room < 2 or steady:
                 chunk = min(4 * chunk, _LONGEST_CHUNK)
 
+    def _errors(self, stretch: Stretch) -> Real:
+        """The error of each step, as a share of what is allowed."""
+        # Behind a capacitor an error in the current hardly shows, so the turn counts too.
+        turns = np.minimum(2 * np.abs(stretch.track[PAST:, VOLTAGE]) * self.step, 30)
+        errors = np.maximum(stretch.track[PAST:, ERROR], 0.02 * turns**PAST)
+        # At a jump of the source, where the step is small, the correction is no better.
+        share = min(1.0, max(0.1, 2 * self.step / self.longest_step) ** 2)
+        return np.fmin(errors, 1e9) / (_LOCAL * self.tolerance * share)
+
     def set_step(self, step: float) -> None:
         """Change the step, by sampling the past anew."""
         correlations = self._correlations()
@@ -150,11 +165,11 @@ class Stepper:
         self.step = step
         self._store(correlations)
 
-    def refined(self, tolerance: float) -> "Stepper":
-        """The same state at another resolution, as nearly as its poles can hold it."""
-        if tolerance == self.tolerance:
+    def refined(self, shunt: Shunt, tolerance: float) -> "Stepper":
+        """The same state, as nearly as the poles for another circuit or resolution can hold it."""
+        if (shunt, tolerance) == (self.shunt, self.tolerance):
             return self.copy()
-        new = Stepper(self.junction, self.shunt, tolerance, 0.0)
+        new = Stepper(self.junction, shunt, tolerance, 0.0)
         new.time, new.step, new.lag, new.feedback = self.time, self.step, self.lag, self.feedback
         rows = _interpolation(self.poles.positions, new.poles.positions)
         n, m = self.contact.poles, new.contact.poles

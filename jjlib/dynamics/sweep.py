@@ -19,7 +19,7 @@ from ..model.equilibrium import critical_current
 from ..model.junction import Junction, Shunt
 from ..results import drawing
 from . import limits
-from .settling import Settled, memory_time, settle
+from .settling import AT_REST, Settled, memory_time, settle
 from .stepper import FINER, Signal, Stepper
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class Loop:
         return f"<Loop: {motions}; {self.converged.sum()} of {len(self.current)} converged>"
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """The current against the voltage, with triangles that point the way of the sweep."""
+        """The current against the voltage, with triangles and arrows for the way of the sweep."""
         ax = drawing.axes_or_new(ax)
         drawing.draw_sweep(ax, self.voltage, self.current, self.converged, **style)
         ax.set(xlabel=drawing.VOLTAGE, ylabel=drawing.CURRENT)
@@ -115,9 +115,11 @@ def swept_iv(
 ) -> Loop:
     """Visit `currents` in order, from rest, and wait at each until the mean voltage has settled.
 
-    Each current is reached by a smooth ramp from the state that the last one left. A small
-    kick then stands in for noise, so that an unstable orbit is left. The settled state is
-    repeated at a finer resolution for the error. There is no thermal noise.
+    With no drive, a junction at rest stays so up to I_c. Any other current is reached by a
+    smooth ramp from the state that the last one left. A small kick then stands in for noise,
+    so that an unstable orbit is left. The settled state is repeated at a finer resolution
+    for the error. There is no thermal noise. Where a jump has several states to land on, the
+    least change of the currents can pick another, as it would in an experiment.
 
     Parameters
     ----------
@@ -154,17 +156,28 @@ def swept_iv(
 
     def jobs() -> Iterator[Callable[[], Settled]]:
         """The sweep itself is serial; its points are checked meanwhile on other threads."""
-        stepper, old = Stepper(junction, shunt, limits.first_tolerance(rtol), 0.0), (0.0, 0.0)
-        stepper.connect(shunt)
+        at_rest = Stepper(junction, shunt, limits.first_tolerance(rtol), 0.0)
+        at_rest.connect(shunt)
+        found = AT_REST
         with suppress(clock.TimeUp):
             for current in currents.tolist():
-                duration = 2 * memory_time(stepper)
-                source = bias(stepper, old, current, duration)
-                deque(stepper.follow(source, stepper.time + duration), maxlen=0)
-                may_rest, old = abs(current) <= critical and not period, (current, amplitude)
-                wait = partial(settle, source=source, period=period, may_rest=may_rest, rtol=rtol)
-                found = wait(stepper)
-                yield partial(_checked, found, stepper.copy(), wait, rtol)
+                clock.check()
+                may_rest = abs(current) <= critical and not period
+                if found == AT_REST:
+                    stepper, old = at_rest.copy(), (0.0, 0.0)
+                # Equilibrium is stable up to I_c. Stepping it could only add errors of our own.
+                if not (found == AT_REST and may_rest):
+                    duration = 2 * memory_time(stepper)
+                    source, old = bias(stepper, old, current, duration), (current, amplitude)
+                    deque(stepper.follow(source, stepper.time + duration), maxlen=0)
+                    wait = partial(
+                        settle, source=source, period=period, may_rest=may_rest, rtol=rtol
+                    )
+                    found = wait(stepper)
+                if found == AT_REST:
+                    yield lambda: AT_REST
+                else:
+                    yield partial(_checked, found, stepper.copy(), wait, rtol)
                 advance(1)
 
     with (
@@ -187,12 +200,12 @@ def _checked(
     found: Settled, stepper: Stepper, wait: Callable[[Stepper], Settled], rtol: float
 ) -> Settled:
     """`found` again at finer resolutions, until two agree."""
-    if found.motion == "at rest" or not found.within(rtol):
+    if not found.within(rtol):
         return found
     result = found._replace(error=math.inf)
     with suppress(clock.TimeUp):
         for _ in range(_REFINEMENTS):
-            stepper = stepper.refined(stepper.tolerance / FINER)
+            stepper = stepper.refined(stepper.shunt, stepper.tolerance / FINER)
             coarse, found = found, wait(stepper)
             change = abs(found.voltage - coarse.voltage)
             if found.motion.startswith("period"):  # The two may also agree by chance.

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core.arrays import Flags, Real
+from .._core.arrays import Flags, Integers, Real
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,6 +13,8 @@ VOLTAGE = r"$e\langle V\rangle/\Delta$"
 CURRENT = r"$I\,eR_N/\Delta$"
 CONDUCTANCE = r"$R_N\,dI/dV$"
 TIME = r"$t\Delta/\hbar$"
+_JUMP_RATIO = 3.5  # A square-root onset is up to 3.15 times steeper than its second neighbour.
+_LEAST_JUMP = 0.02  # of the largest voltage
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
@@ -44,10 +46,30 @@ def draw_stability(
 
 
 def draw_sweep(ax: "Axes", voltage: Real, current: Real, converged: Flags, **style: Any) -> None:
-    """The path of a sweep, with triangles that say whether the current rose or fell."""
+    """The path of a sweep. Triangles say whether the current rose or fell, and arrows are jumps."""
+    landings = _landings(np.where(converged, voltage, np.nan), current)
+    broken = [np.insert(values, landings, np.nan) for values in (voltage, current)]
     path = {"label": "current sweep", "linewidth": 0.7, "marker": ""} | style
-    colour = draw_points(ax, voltage, current, converged, **path)
+    colour = draw_points(ax, broken[0], broken[1], np.insert(converged, landings, True), **path)
     rising = np.diff(current, prepend=0) > 0
     for shown, marker, face in [(rising, "^", colour), (~rising, "v", "white")]:
         points = voltage[shown & converged], current[shown & converged]
         ax.plot(*points, marker, color=colour, markerfacecolor=face, markeredgewidth=0.7)
+    arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 0.9, "shrinkA": 0}
+    for k in landings:  # The current changes first, and then the voltage jumps.
+        ax.plot(voltage[[k - 1, k - 1]], current[[k - 1, k]], color=colour, linewidth=0.7)
+        ax.annotate("", (voltage[k], current[k]), (voltage[k - 1], current[k]), arrowprops=arrow)
+    ax.margins(x=0.03)  # Or the axis would hide the branch at V = 0.
+
+
+def _landings(voltage: Real, current: Real) -> Integers:
+    """The points that are reached by a stretch far steeper than the stretches around it."""
+    rise, largest = np.abs(np.diff(voltage)), np.fmax.reduce(np.abs(voltage))
+    if not len(rise) or not largest > 0:
+        return np.zeros(0, int)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slope, ohmic = rise / np.abs(np.diff(current)), largest / np.abs(current).max()
+    padded = np.pad(np.where(np.isfinite(slope), slope, ohmic), 2, constant_values=ohmic)
+    neighbours = np.sort([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)
+    usual = neighbours[-2]  # The steepest neighbour may be a jump too.
+    return 1 + np.flatnonzero((slope > _JUMP_RATIO * usual) & (rise > _LEAST_JUMP * largest))

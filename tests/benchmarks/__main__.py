@@ -15,6 +15,7 @@ PARTS = {
     "errors": error_study.report,
     "stepping": dynamics_study.report_speed,
     "sweeps": dynamics_study.report_errors,
+    "capacitors": dynamics_study.report_capacitors,
     "barriers": barriers.report,
     "fits": fits.report,
 }

@@ -63,10 +63,33 @@ def run_case(seed):
     return Outcome(seed, str(kind), str(loop.motion[-1]), loop.converged[-1], on_orbit, *values)
 
 
-def report_errors(cases=100):
+def run_capacitor_case(seed):
+    """Sweep up behind a large capacitor. The junction must rest until I_c, and then run."""
+    junction, rng = random_case(seed)[0], np.random.default_rng([seed, 1])
+    shunt = Shunt(rng.choice([0, 0, 10 ** rng.uniform(-2, 0)]), 10 ** rng.uniform(1, 3))
+    currents = jjlib.critical_current(junction) * np.array([0.5, 0.9, 0.99, 0.9999, 1.01])
+    start = time.perf_counter()
+    loop = dynamics.swept_iv(junction, currents, shunt, workers=1, progress=False)
+    taken, found = time.perf_counter() - start, loop.voltage[-1]
+    curve = jjlib.current_biased_iv(junction, max(found, 0.05), 1e-7, shunt=shunt)
+    miss = abs((curve.current[0] - currents[-1]) / curve.conductance[0])
+    kind = "stable" if set(loop.motion[:-1]) == {"at rest"} else "switched early"
+    values = loop.rtol, found, loop.error[-1], miss, taken
+    return Outcome(seed, kind, str(loop.motion[-1]), loop.converged.all(), True, *values)
+
+
+def report_errors():
+    _report(run_case, 100)
+
+
+def report_capacitors():
+    _report(run_capacitor_case, 30)
+
+
+def _report(run, cases):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jjlib.ConvergenceWarning)  # Counted below.
-        outcomes = [run_case(seed) for seed in range(cases)]
+        outcomes = [run(seed) for seed in range(cases)]
     good = [o for o in outcomes if o.converged]
     ratios = [o.true_error / o.estimate for o in good if o.estimate]
     print(

@@ -108,13 +108,15 @@ def test_iv_writes_the_curve_and_its_picture(call, tmp_path, bias):
 
 
 def test_iv_marks_stability_and_sweeps_up_and_down(call, tmp_path):
-    status, out, _ = call("iv --transparency 0.406 --voltages 1.5 1.09 --stability --plot s.png")
+    status, out, error = call("iv --transparency 0.406 --voltages 1.5 1.09 --stability --plot")
+    assert error == "plot: curve.png\n"
     rows = [line.split(",") for line in out.splitlines() if line[0] != "#"]
     assert (status, [row[8] for row in rows]) == (0, ["kind", "stable", "period doubling"])
-    assert call("iv --transparency 0.01 --sweep 1.5 1.7 --points 2 -o loop.csv --plot")[0] == 0
+    done = call("iv --transparency 0.01 --sweep 1.5 1.7 --points 2 -o loop.csv --plot")
+    assert done == (0, "plot: loop.png\n", "")
     current, voltage = np.loadtxt("loop.csv", delimiter=",", skiprows=1, usecols=(0, 1)).T
     assert (current.tolist(), (voltage > 1).tolist()) == ([1.5, 1.7, 1.5], [False, True, True])
-    assert {path.name for path in tmp_path.iterdir()} == {"s.png", "loop.csv", "loop.png"}
+    assert {path.name for path in tmp_path.iterdir()} == {"curve.png", "loop.csv", "loop.png"}
 
 
 def test_a_failed_fit_exits_with_1(call):
@@ -169,17 +171,27 @@ def test_list_survives_a_legacy_code_page():
 
 @pytest.mark.skipif(os.name != "posix", reason="signals a group of processes")
 def test_ctrl_c_ends_a_run_without_a_traceback(tmp_path):
-    arguments = ["run", "stability", "-p", "points", "5000", "-o", tmp_path]
+    startup, running = tmp_path / "profile_default" / "startup", tmp_path / "running"
+    startup.mkdir(parents=True)
+    (startup / "stall.py").write_text(  # The first cell says that it has begun, and never ends.
+        "import pathlib, threading\n"
+        f"stall = lambda _: (pathlib.Path({str(running)!r}).touch(), threading.Event().wait())\n"
+        "get_ipython().events.register('pre_run_cell', stall)\n"
+    )
+    (out := tmp_path / "out").mkdir()
+    arguments = ["run", "stability", "-o", out]
     process = subprocess.Popen(
         [sys.executable, "-m", "jjlib", *arguments],
         stderr=subprocess.PIPE,
         text=True,
+        env=os.environ | {"IPYTHONDIR": str(tmp_path)},
         start_new_session=True,
         preexec_fn=lambda: signal.signal(
             signal.SIGINT, signal.SIG_DFL
         ),  # Background jobs ignore it.
     )
-    time.sleep(7)
+    while not running.exists() and process.poll() is None:
+        time.sleep(0.1)
     os.killpg(process.pid, signal.SIGINT)
-    assert "Traceback" not in process.communicate(timeout=60)[1]
-    assert (process.returncode != 0, list(tmp_path.iterdir())) == (True, [])
+    assert "Traceback" not in process.communicate()[1]
+    assert (process.returncode != 0, list(out.iterdir())) == (True, [])

@@ -129,3 +129,10 @@ def test_a_time_limit_leaves_points_undecided():
     curve = jjlib.current_biased_iv(FIG_1B, [1.5, 2.5])
     with pytest.warns(jjlib.ConvergenceWarning, match="time_limit of 1e-06 s"):
         assert set(dynamics.stability(curve, time_limit=1e-6).kind) == {"undecided"}
+
+
+def test_a_time_limit_is_spent_on_the_quick_points_first():
+    curve = jjlib.current_biased_iv(FIG_1B, [0.3, 0.35, 2.8])
+    with pytest.warns(jjlib.ConvergenceWarning, match="time_limit"):
+        found = dynamics.stability(curve, workers=1, time_limit=0.02)
+    assert found.kind.tolist() == ["undecided", "undecided", "stable"]

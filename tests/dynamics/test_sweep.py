@@ -1,12 +1,17 @@
 import signal
 import threading
+from functools import partial
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
 import jjlib
 from jjlib import Junction, Shunt, dynamics
 from jjlib.dynamics import Drive, settling
+from jjlib.dynamics.step_kernel import PHASE
+from jjlib.dynamics.stepper import Stepper
+from jjlib.results import drawing
 from tests.benchmarks import dynamics_study
 
 FIG_1B = Junction.from_coupling(0.36)
@@ -80,6 +85,13 @@ def test_error_bars_hold(seed):
     assert outcome.true_error <= outcome.estimate <= outcome.rtol * outcome.voltage
 
 
+@pytest.mark.parametrize("seed", [0, 3])
+def test_error_bars_hold_behind_a_large_capacitor(seed):
+    outcome = dynamics_study.run_capacitor_case(seed)
+    assert (outcome.converged, outcome.consistent) == (True, True)
+    assert outcome.true_error <= outcome.estimate
+
+
 def test_a_point_that_never_settles_is_flagged(monkeypatch):
     monkeypatch.setattr(settling, "_REPEATS", 0)
     monkeypatch.setattr(settling, "_BATCHES", 10**9)
@@ -90,9 +102,8 @@ def test_a_point_that_never_settles_is_flagged(monkeypatch):
 
 
 def test_a_time_limit_flags_the_rest_and_the_table_says_so(tmp_path):
-    dynamics.swept_iv(FIG_1B, 0)
-    with pytest.warns(jjlib.ConvergenceWarning, match="time_limit of 1 s"):
-        loop = dynamics.swept_iv(FIG_1B, np.linspace(0, 5, 10_000), time_limit=1)
+    with pytest.warns(jjlib.ConvergenceWarning, match="time_limit of 0.1 s"):
+        loop = dynamics.swept_iv(FIG_1B, np.linspace(0, 5, 10_000), time_limit=0.1)
     assert (loop.motion[0], loop.motion[-1], loop.converged[-1]) == (
         "at rest",
         "not reached",
@@ -102,8 +113,136 @@ def test_a_time_limit_flags_the_rest_and_the_table_says_so(tmp_path):
     assert (tmp_path / "loop.csv").read_text().endswith("5,nan,inf,0,not reached\n")
 
 
-def test_ctrl_c_stops_a_sweep_and_its_threads():
-    threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
-    with pytest.raises(KeyboardInterrupt):
-        dynamics.swept_iv(Junction(0.4, 1e-3), np.linspace(2, 9, 10_000), workers=2)
-    assert not any("ThreadPool" in thread.name for thread in threading.enumerate())
+def test_ctrl_c_stops_a_sweep_and_its_threads(ticking_clock):
+    tick, pressed = ticking_clock.monotonic, []
+
+    def press_once_a_worker_runs():
+        in_main = threading.current_thread() is threading.main_thread()
+        if in_main and workers() and not pressed:
+            pressed.append(True)
+            signal.raise_signal(signal.SIGINT)
+        return tick()
+
+    def workers():
+        return [thread for thread in threading.enumerate() if "ThreadPool" in thread.name]
+
+    ticking_clock.monotonic = press_once_a_worker_runs
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job has none.
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            dynamics.swept_iv(Junction(0.4), np.linspace(2, 9, 10), workers=2)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert not workers()
+
+
+@pytest.mark.parametrize("capacitance", [10, 100, 1000])
+@pytest.mark.parametrize("junction", [Junction(0.4), Junction(1e-4, 1e-3), Junction(1, 0.01, 0.3)])
+def test_behind_a_capacitor_the_junction_rests_up_to_the_critical_current(junction, capacitance):
+    currents = jjlib.critical_current(junction) * np.array([0.5, 0.9, 0.99, 0.9999, -0.9999])
+    loop = dynamics.swept_iv(junction, currents, Shunt(0, capacitance))
+    assert (set(loop.motion), loop.converged.all()) == ({"at rest"}, True)
+
+
+def test_behind_a_capacitor_the_junction_switches_and_is_trapped_again():
+    """The phase still swings in its well long after the last slip."""
+    junction, shunt = Junction(0.01, 0.1), Shunt(0, 100)
+    currents = jjlib.critical_current(junction) * np.array([0.999, 1.002, 0, 0.999])
+    loop = dynamics.swept_iv(junction, currents, shunt)
+    assert loop.motion.tolist() == ["at rest", "periodic", "at rest", "at rest"]
+    curve = jjlib.current_biased_iv(junction, loop.voltage[1], shunt=shunt)
+    assert curve.current[0] == pytest.approx(currents[1], rel=1e-3)
+
+
+def test_the_kick_does_not_throw_a_driven_junction_off_its_zero_step():
+    junction = Junction(0.4, 0.03)
+    current = 0.995 * jjlib.critical_current(junction)
+    loop = dynamics.swept_iv(junction, [0.98 * current, current], Shunt(0, 100), Drive(0.1, 1))
+    assert (set(loop.motion), loop.voltage.tolist()) == ({"locked"}, [0, 0])
+
+
+@pytest.fixture(scope="module")
+def in_chaos():
+    """A falling current lands on this state by chance, so it falls until it does."""
+    running = Stepper(Junction(0.4), Shunt(), 4e-4, 0.0)
+    running.connect(Shunt())
+    list(running.follow(lambda t: np.interp(t, [0, 200, 400], [0, 1.9, 1.72]), 1000))
+    for end in range(1200, 1300):
+        stepper = running.copy()
+        list(stepper.follow(partial(np.interp, xp=[1000, end], fp=[1.72, 1.66102]), 2000))
+        before = stepper.state.track[0, PHASE]
+        list(stepper.follow(lambda t: 0 * t + 1.66102, 2500))
+        if stepper.state.track[0, PHASE] > before + 300:
+            return stepper
+    pytest.fail("no fall landed on the chaotic state")
+
+
+@pytest.mark.parametrize(("fall", "motion"), [(0, "irregular"), (1e-3, "at rest")])
+def test_chaos_beside_rest_is_a_state_only_if_it_lasts(in_chaos, fall, motion):
+    """The bias falls, and ends the chaos, when that has long looked steady."""
+
+    def bias(times):
+        return np.interp(times, [7500, 8000], [1.66102, 1.66102 - fall])
+
+    found = settling.settle(in_chaos.copy(), bias, 0, True, 1e-3)
+    assert found.motion == motion
+    assert found.voltage == pytest.approx(0 if fall else 0.32574, rel=1e-3)  # Over 60 000 ħ/Δ.
+
+
+@pytest.mark.parametrize("period", [0, 10])
+def test_the_error_of_irregular_motion_is_two_standard_errors(period):
+    found = [
+        settling._irregular(np.random.default_rng(seed).normal(3, 0.3, 3000), period, np.pi)
+        for seed in range(100)
+    ]
+    voltages, errors = np.transpose([point[:2] for point in found if point])
+    assert voltages.mean() == pytest.approx(3 if period else np.pi / 3, rel=1e-3)
+    assert errors.mean() == pytest.approx(2 * voltages.std(), rel=0.2)
+
+
+@pytest.mark.parametrize("growth", [0.3, 3])
+def test_motion_that_calms_down_or_grows_is_not_irregular(growth):
+    unrest = np.random.default_rng(0).normal(0, 0.1, 3000) * np.geomspace(1, growth, 3000)
+    assert settling._irregular(3 + unrest, 0, np.pi) is None
+
+
+def test_the_error_counts_a_change_with_the_resolution():
+    """A stand-in for the settling, whose result moves with the stepper's tolerance."""
+    stepper = Stepper(Junction(0.4), Shunt(), 4e-4, 0.0)
+
+    def wait(stepper):
+        return settling.Settled(1 + 30 * stepper.tolerance, 0.0, "irregular")
+
+    found = dynamics.sweep._checked(wait(stepper), stepper, wait, 1e-3)
+    assert 0 < found.voltage - 1 < found.error < 1e-3
+
+
+# From our own run of D. R. Gulevich's MiTMoJCo, each point from rest.
+MITMOJCO_SHAPIRO = {
+    0.4: 0, 0.8: 0.5, 1.2: 0.5, 1.8: 1, 2.2: 1, 2.6: 1.5, 3: 1.7962737, 3.4: 1.9443980,
+    3.8: 2.0000001, 4.2: 2.2024732, 4.6: 2.4474236, 5: 2.6632286,
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(("current", "voltage"), MITMOJCO_SHAPIRO.items())
+def test_shapiro_steps_match_mitmojco(current, voltage):
+    loop = dynamics.swept_iv(Junction(1e-6, 0.02), current, Shunt(1, 0.2), Drive(1.5, 1.0))
+    assert loop.voltage[0] == pytest.approx(voltage, rel=1e-3)
+
+
+def test_a_sweep_is_drawn_with_level_arrows_for_jumps_and_room_at_zero():
+    current = np.array([1.5, 1.6, 1.7, 1.8, 1.9, 1.8, 1.7, 1.6, 1.5, 1.4, 1.3])
+    voltage = np.array([0, 0, 0, 1.2, 1.3, 1.2, 1.1, 1.0, 0, 0, 0])
+    with plt.rc_context({"axes.xmargin": 0}):
+        ax = drawing.axes_or_new(None)
+        drawing.draw_sweep(ax, voltage, current, current > 0)
+    assert [(a.xyann, a.xy) for a in ax.texts] == [((0, 1.8), (1.2, 1.8)), ((1, 1.5), (0, 1.5))]
+    assert np.nanmax(np.abs(np.diff(ax.lines[0].get_xdata()))) < 0.11
+    assert ax.get_xlim()[0] < 0
+
+
+@pytest.mark.parametrize("first", [0.9, 0.95, 0.999])
+def test_a_square_root_onset_is_not_drawn_as_a_jump(first):
+    current, ax = first - 0.5 + 0.1 * np.arange(20), drawing.axes_or_new(None)
+    drawing.draw_sweep(ax, np.sqrt(np.maximum(current**2 - 1, 0)), current, current > 0)
+    assert not ax.texts

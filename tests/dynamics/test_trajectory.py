@@ -112,8 +112,8 @@ def test_chaos_is_flagged():
 def test_a_time_limit_keeps_the_start_and_memory_stays_small(tmp_path):
     dynamics.evolve(WARM_PAIR, 3, [0, 1])
     tracemalloc.start()
-    with pytest.warns(jjlib.ConvergenceWarning, match="time_limit of 2 s"):
-        run = dynamics.evolve(WARM_PAIR, 3, [0, 1, 1e7], time_limit=2)
+    with pytest.warns(jjlib.ConvergenceWarning, match="time_limit of 0.015 s"):
+        run = dynamics.evolve(WARM_PAIR, 3, [0, 1, 1e7], time_limit=0.015)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (run.converged.tolist(), np.isnan(run.phase[2])) == ([True, True, False], True)
@@ -121,3 +121,86 @@ def test_a_time_limit_keeps_the_start_and_memory_stays_small(tmp_path):
     run.to_csv(tmp_path / "run.csv")
     table = np.loadtxt(tmp_path / "run.csv", delimiter=",", skiprows=1)
     np.testing.assert_allclose(table[:2, 1], run.plot("phase").lines[0].get_ydata()[:2])
+
+
+def test_a_continued_run_keeps_its_circuit_unless_another_is_given():
+    shunt, times = Shunt(1.5, 0.3), np.linspace(0, 40, 41)
+    whole = dynamics.evolve(WARM_PAIR, 4.0, times, shunt)
+    first = dynamics.evolve(WARM_PAIR, 4.0, times[:21], shunt)
+    kept = dynamics.evolve(WARM_PAIR, 4.0, times[20:], start=first)
+    bare = dynamics.evolve(WARM_PAIR, 4.0, times[20:], Shunt(), start=first)
+    assert (kept.shunt, bare.shunt) == (shunt, Shunt())
+    np.testing.assert_allclose(kept.phase, whole.phase[20:], atol=0.01)
+    assert np.ptp(bare.phase) > 2 * np.ptp(kept.phase)
+    assert kept.error[0] == pytest.approx(first.error[-1])
+
+
+def test_a_run_from_a_curve_keeps_its_shunt():
+    curve = jjlib.current_biased_iv(WARM_PAIR, 1.5, shunt=Shunt(1.5))
+    run = dynamics.evolve(WARM_PAIR, curve.current[0], [0, 10 * np.pi / 1.5], start=(curve, 1.5))
+    assert (run.shunt, run.phase[1]) == (Shunt(1.5), pytest.approx(20 * np.pi, rel=1e-3))
+
+
+def test_pulses_that_drift_are_flagged_and_their_error_is_given(monkeypatch):
+    """The Floquet solution is the truth. With no refinement, the drift shows early."""
+    junction, times = Junction(0.4), np.r_[0:1500:0.31]
+    curve = jjlib.current_biased_iv(junction, 1.5, 1e-8)
+    monkeypatch.setattr(dynamics.trajectory, "_ATTEMPTS", 1)
+    with pytest.warns(jjlib.ConvergenceWarning, match="timing of V"):
+        run = dynamics.evolve(junction, curve.current[0], times, start=(curve, 1.5))
+    assert (run.error < 1e-3 * (2 * np.pi + run.phase)).all()
+    assert (run.converged[:300].all(), run.converged[-300:].any()) == (True, False)
+    miss = np.abs(run.voltage - curve.instantaneous_voltage(1.5, times))
+    assert (miss[30:] < run.voltage_error[30:]).all()
+    assert miss.max() > run.voltage_error.max() / 20
+    monkeypatch.undo()
+    run = dynamics.evolve(junction, curve.current[0], times, start=(curve, 1.5))
+    np.testing.assert_allclose(run.voltage, curve.instantaneous_voltage(1.5, times), atol=0.03)
+
+
+def test_a_rough_current_is_flagged_under_an_imposed_voltage(monkeypatch):
+    monkeypatch.setattr(dynamics.limits, "first_tolerance", lambda rtol: 4e-4)
+    monkeypatch.setattr(dynamics.trajectory, "_ATTEMPTS", 1)
+    with pytest.warns(jjlib.ConvergenceWarning):
+        run = dynamics.evolve(WARM_PAIR, None, np.r_[0:20.0], rtol=1e-6, voltage=1.0)
+    assert 1e-6 < run.error.max() < 1e-2
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        (lambda t, rng=np.random.default_rng(0): 2 + rng.normal(size=np.shape(t)), "fresh random"),  # noqa: B008
+        (lambda t: 2 + 0.1 * np.sin(1e9 * t**2), "do not resolve"),
+    ],
+)
+def test_a_source_that_the_steps_cannot_resolve_is_refused(source, message):
+    with pytest.raises(ValueError, match=message):
+        dynamics.evolve(Junction(0.4), source, [0, 1000], time_limit=1)
+
+
+def test_a_source_with_many_jumps_is_not_refused():
+    run = dynamics.evolve(WARM_PAIR, lambda t: np.sign(np.sin(9 * t)), [0, 10])
+    assert run.converged.all()
+
+
+# From our own run of J. Garrett's QMix: the DC current under V + amplitude·cos(0.8 t).
+QMIX_VOLTAGES = [0.45, 0.9, 1.35, 1.65, 1.95, 2.25, 2.7]
+QMIX_CURRENTS = {
+    0.6: [0.01007328, 0.02195876, 0.24367278, 0.32532919, 0.60354188, 1.71156825, 2.20215076],
+    1.6: [0.211657093, 0.346936171, 0.943244249, 1.12988111, 1.31375658, 1.55009149, 1.86997047],
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("amplitude", QMIX_CURRENTS)
+@pytest.mark.parametrize("point", range(len(QMIX_VOLTAGES)))
+def test_photon_assisted_tunnelling_matches_qmix(amplitude, point):
+    voltage, common_period = QMIX_VOLTAGES[point], 20 * np.pi
+    times = np.append(0, 400 + common_period * np.arange(1000) / 1000)
+    run = dynamics.evolve(
+        Junction(1e-8, 0.02),
+        None,
+        times,
+        rtol=1e-5,
+        voltage=lambda t: voltage + amplitude * np.cos(0.8 * t),
+    )
+    assert run.current[1:].mean() == pytest.approx(QMIX_CURRENTS[amplitude][point], abs=1e-6)

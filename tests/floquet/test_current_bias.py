@@ -1,5 +1,4 @@
 import threading
-import time
 
 import numpy as np
 import pytest
@@ -203,8 +202,8 @@ def test_a_trace_that_gets_lost_is_redone_more_finely(monkeypatch):
     assert (np.diff(curve.branch.voltage) < 0).all()
 
 
-def test_a_time_limit_flags_the_rest_and_keeps_the_first_points(monkeypatch):
-    real, late = time.monotonic, [0.0]
+def test_a_time_limit_flags_the_rest_and_keeps_the_first_points(monkeypatch, ticking_clock):
+    real, late = ticking_clock.monotonic, [0.0]
     solve = branch._refine
 
     def slow_below_two(problem, voltage, *rest):
@@ -212,7 +211,7 @@ def test_a_time_limit_flags_the_rest_and_keeps_the_first_points(monkeypatch):
         late[0] += 1e6 * (voltage < 2)
         return point
 
-    monkeypatch.setattr(time, "monotonic", lambda: real() + late[0])
+    monkeypatch.setattr(ticking_clock, "monotonic", lambda: real() + late[0])
     monkeypatch.setattr(branch, "_refine", slow_below_two)
     with pytest.warns(jjlib.ConvergenceWarning, match="1 of 3 points.*V = 0.5.*time_limit"):
         curve = jjlib.current_biased_iv(JUNCTION, [2.5, 0.5, 1.5], workers=1)
@@ -232,8 +231,8 @@ def test_a_time_limit_flags_the_rest_and_keeps_the_first_points(monkeypatch):
 )
 def test_a_time_limit_stops_a_point_in_progress(call):
     """Each of these is a single point that would take minutes."""
-    with pytest.warns(jjlib.ConvergenceWarning, match="time_limit of 0.5 s ran out"):
-        assert not call(time_limit=0.5).converged.any()
+    with pytest.warns(jjlib.ConvergenceWarning, match="time_limit of 0.0005 s ran out"):
+        assert not call(time_limit=5e-4).converged.any()
 
 
 @pytest.mark.parametrize(

@@ -42,6 +42,16 @@ def test_a_computed_curve_can_be_read_back(tmp_path):
     np.testing.assert_allclose(lab.read_iv(tmp_path / "curve.csv").current, curve.current)
 
 
+def test_a_sweep_and_its_error_are_in_volts():
+    sample = lab.Sample(0.4, gap_mev=0.2, gamma=0.05, resistance=100)
+    loop, curve = sample.swept_iv(5e-6), sample.iv(4e-4)
+    assert loop.reduced.current == pytest.approx(2.5)
+    assert loop.voltage == pytest.approx(2e-4 * loop.reduced.voltage)
+    assert loop.error / loop.voltage == pytest.approx(loop.reduced.error / loop.reduced.voltage)
+    relative = curve.reduced.error / curve.reduced.current
+    assert curve.error / curve.current == pytest.approx(relative)
+
+
 def test_a_shapiro_step_lies_at_hf_over_2e(tmp_path):
     sample = lab.Sample(0.9, gap_mev=0.18, gamma=0.02, resistance=100, shunt_resistance=20)
     loop = sample.swept_iv([0, 5e-6], drive_amperes=3.6e-6, drive_ghz=26)
