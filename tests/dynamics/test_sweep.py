@@ -110,7 +110,9 @@ def test_a_time_limit_flags_the_rest_and_the_table_says_so(tmp_path):
         False,
     )
     loop.to_csv(tmp_path / "loop.csv")
-    assert (tmp_path / "loop.csv").read_text().endswith("5,nan,inf,0,not reached\n")
+    heading, *_, last = (tmp_path / "loop.csv").read_text().splitlines()
+    assert heading == "current [Delta/(e R_N)],voltage [Delta/e],error [Delta/e],converged,motion"
+    assert last == "5,nan,inf,0,not reached"
 
 
 def test_ctrl_c_stops_a_sweep_and_its_threads(ticking_clock):
@@ -152,6 +154,19 @@ def test_behind_a_capacitor_the_junction_switches_and_is_trapped_again():
     assert loop.motion.tolist() == ["at rest", "periodic", "at rest", "at rest"]
     curve = jjlib.current_biased_iv(junction, loop.voltage[1], shunt=shunt)
     assert curve.current[0] == pytest.approx(currents[1], rel=1e-3)
+
+
+@pytest.mark.parametrize(("capacitance", "least", "most"), [(0, 2e-3, 1e-2), (1000, 0, 5e-4)])
+def test_the_kick_moves_the_phase_but_hardly_a_trapped_one(capacitance, least, most):
+    stepper = Stepper(Junction(0.4), Shunt(0, capacitance), 4e-4, 0.0)
+    stepper.connect(Shunt(0, capacitance))
+    assert least < settling._Watch(stepper, np.zeros_like, 0).until(200).width < most
+
+
+def test_rtol_is_relative_down_to_a_hundredth_of_the_gap():
+    points = [(0.02, 1.9e-5), (0.02, 2.1e-5), (0, 0.9e-5), (0, 1.1e-5)]
+    verdicts = [settling.Settled(*point, "periodic").within(1e-3) for point in points]
+    assert verdicts == [True, False, True, False]
 
 
 def test_the_kick_does_not_throw_a_driven_junction_off_its_zero_step():

@@ -158,6 +158,18 @@ def test_pulses_that_drift_are_flagged_and_their_error_is_given(monkeypatch):
     np.testing.assert_allclose(run.voltage, curve.instantaneous_voltage(1.5, times), atol=0.03)
 
 
+def test_the_phase_has_an_error_of_its_own_that_counts(monkeypatch):
+    """Behind a capacitor V(t) is flat, and only the phase shows the drift."""
+    curve = jjlib.current_biased_iv(WARM_PAIR, 1.5, 1e-8, shunt=Shunt(0, 3))
+    times, start = np.r_[0:100.0], (curve, 1.5)
+    monkeypatch.setattr(dynamics.limits, "first_tolerance", lambda rtol: 4e-4)
+    monkeypatch.setattr(dynamics.trajectory, "_ATTEMPTS", 1)
+    with pytest.warns(jjlib.ConvergenceWarning):
+        run = dynamics.evolve(WARM_PAIR, curve.current[0], times, rtol=2e-6, start=start)
+    assert run.error[-1] > abs(run.phase[-1] - curve.phase(1.5, times[-1]))
+    assert (run.voltage_error[~run.converged] < 7e-4 * run.voltage.max()).any()
+
+
 def test_a_rough_current_is_flagged_under_an_imposed_voltage(monkeypatch):
     monkeypatch.setattr(dynamics.limits, "first_tolerance", lambda rtol: 4e-4)
     monkeypatch.setattr(dynamics.trajectory, "_ATTEMPTS", 1)

@@ -26,6 +26,7 @@ def test_units_become_the_reduced_parameters():
     )
     assert sample.iv(1.5e-3).current == pytest.approx(reduced.current * 1e-3 / 12906.4, rel=1e-4)
     driven = sample.iv(1.5e-3, "voltage")
+    assert driven.conductance == pytest.approx((driven.reduced.conductance + 5) / 12906.4, rel=1e-4)
     assert driven.current - driven.junction_current == pytest.approx(1.5e-3 / 2581.28)
 
 
@@ -44,8 +45,8 @@ def test_a_computed_curve_can_be_read_back(tmp_path):
 
 def test_a_sweep_and_its_error_are_in_volts():
     sample = lab.Sample(0.4, gap_mev=0.2, gamma=0.05, resistance=100)
-    loop, curve = sample.swept_iv(5e-6), sample.iv(4e-4)
-    assert loop.reduced.current == pytest.approx(2.5)
+    loop, curve = sample.swept_iv(5e-6, 2e-3), sample.iv(4e-4)
+    assert (loop.reduced.current, loop.reduced.rtol) == (pytest.approx(2.5), 2e-3)
     assert loop.voltage == pytest.approx(2e-4 * loop.reduced.voltage)
     assert loop.error / loop.voltage == pytest.approx(loop.reduced.error / loop.reduced.voltage)
     relative = curve.reduced.error / curve.reduced.current
@@ -58,4 +59,10 @@ def test_a_shapiro_step_lies_at_hf_over_2e(tmp_path):
     assert loop.voltage == pytest.approx([0, 26e9 * 2.067833848e-15])
     loop.to_csv(tmp_path / "loop.csv")
     np.testing.assert_allclose(lab.read_iv(tmp_path / "loop.csv").current, [0, 5e-6])
-    assert loop.plot().lines[0].get_ydata()[1] == pytest.approx(5)
+    assert loop.reduced.drive.amplitude == pytest.approx(2)
+    assert loop.plot().lines[0].get_xydata()[1] == pytest.approx([0.0537637, 5])
+
+
+def test_a_resistance_scales_the_multiplicities_alike():
+    sample = lab.Sample([0.5, 0.1], gap_mev=1, multiplicity=[1, 5], resistance=1290.64)
+    assert sample.junction.multiplicity == pytest.approx([10, 50], rel=1e-5)
