@@ -25,6 +25,7 @@ parts:
     chapters:
       - file: book/notebooks/crossover
       - file: book/notebooks/stability
+      - file: book/notebooks/textbook
       - file: book/notebooks/shapiro
       - file: book/notebooks/folds
   - caption: Checking the paper

@@ -4,8 +4,7 @@ import hashlib
 import itertools
 import json
 import warnings
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -17,7 +16,7 @@ from numpy.typing import ArrayLike
 from ._core import checks, clock, storage
 from ._core.arrays import Real
 from ._core.clock import TIME_LIMIT
-from ._core.parallel import progress_bar
+from ._core.parallel import completed, progress_bar
 from ._core.storage import PathLike
 from ._core.version import __version__
 from .floquet.bias import check_bias, solve
@@ -115,7 +114,7 @@ def sweep(
     cause = ""
     with progress_bar(len(missing), "curve", progress) as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", checks.ConvergenceWarning)  # One warning follows below.
-        results = map(task, missing) if executor is None else _completed(executor, task, missing)
+        results = map(task, missing) if executor is None else completed(executor, task, missing)
         for curve, cut_short in results:
             if paths:
                 curve.save(paths[curve.junction])
@@ -151,18 +150,6 @@ def _solved(
     return curve if saved is None else saved._filled_from(curve, wanted), clock.cause(
         timer, time_limit
     )
-
-
-def _completed(executor: Executor, task: Callable[[Any], Any], jobs: list[Any]) -> Iterator[Any]:
-    """Curves as they finish. A failed task is raised last, so that the others are kept."""
-    futures = [executor.submit(task, job) for job in jobs]
-    try:
-        yield from (future.result() for future in as_completed(futures) if not future.exception())
-        for future in futures:
-            future.result()
-    finally:
-        for future in futures:
-            future.cancel()
 
 
 def _path(

@@ -23,13 +23,14 @@ from .arrays import Complex, Real
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _ZERO = ir.Constant(_VECTOR, None)
+_ROW = ir.VectorType(ir.DoubleType(), 2)
 _PAIR = ir.ArrayType(_VECTOR, 2)
 _FAST = ("contract", "reassoc", "nsz")
 
 
 def _needs_the_jit(*_: Any) -> None:
     raise RuntimeError(
-        "the current- and voltage-biased solvers and the exact time stepper use vector types "
+        "the current- and voltage-biased solvers and the time steppers use vector types "
         "that exist only in compiled code, so they cannot run with NUMBA_DISABLE_JIT=1: unset it"
     )
 
@@ -239,6 +240,35 @@ def reciprocal(_: Any, lanes: Any) -> Any:
 def mirrored(_: Any, lanes: Any) -> Any:
     """In a kernel: the lanes in reverse order."""
     return _formula(lambda real, imag: (real.reversed(), imag.reversed()), lanes)
+
+
+@intrinsic
+def interpolated(_: Any, table: Any, position: Any) -> Any:
+    """In a kernel: a periodic function at the real part of `position`, which counts its cells.
+
+    `table` has a row (value, rise to the next) for each cell, and their number is a power of two.
+    """
+
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        array, index = context.make_array(table)(context, builder, values[0]), ir.IntType(32)
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.floor.v{WIDTH}f64"
+        x = builder.extract_value(values[1], 0)
+        edge = builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [x])
+        # Adding this leaves a whole number in the lowest bits, with no slow conversion.
+        shifted = builder.fadd(edge, ir.Constant(_VECTOR, [1.5 * 2**52] * WIDTH))
+        cells = builder.bitcast(shifted, ir.VectorType(ir.IntType(64), WIDTH))
+        last = builder.sub(builder.extract_value(array.shape, 0), ir.IntType(64)(1))
+        rows, columns = builder.bitcast(array.data, _ROW.as_pointer()), [_ZERO, _ZERO]
+        for lane in map(index, range(WIDTH)):
+            cell = builder.and_(builder.extract_element(cells, lane), last)
+            row = builder.load(builder.gep(rows, [cell]), align=8)
+            for i in range(2):
+                entry = builder.extract_element(row, index(i))
+                columns[i] = builder.insert_element(columns[i], entry, lane)
+        value, rise, x, edge = (_Vector(builder, part) for part in (*columns, x, edge))
+        return cgutils.pack_array(builder, [(value + (x - edge) * rise).value, _ZERO])
+
+    return _LANES(table, position), build
 
 
 @intrinsic

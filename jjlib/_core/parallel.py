@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from contextvars import copy_context
 from functools import cache, partial
@@ -108,3 +108,15 @@ def map_points(
 
     with progress_bar(len(items), "point", progress) as advance:
         return run_all([partial(job, item) for item in items], worker_count(workers))
+
+
+def completed(executor: Executor, task: Callable[[Any], Any], jobs: list[Any]) -> Iterator[Any]:
+    """Results as they finish. A failed task is raised last, so that the others are kept."""
+    futures = [executor.submit(task, job) for job in jobs]
+    try:
+        yield from (future.result() for future in as_completed(futures) if not future.exception())
+        for future in futures:
+            future.result()
+    finally:
+        for future in futures:
+            future.cancel()

@@ -61,7 +61,7 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _iv(options: argparse.Namespace) -> None:
-    junction = Junction(_one_or_all(options.transparency), options.gamma, options.temperature)
+    junction = _junction(options)
     shunt = Shunt(options.shunt_conductance, options.shunt_capacitance)
     check_bias(options.bias, shunt)
     picture = _picture_path(options.plot, Path(options.output or "curve"))
@@ -90,16 +90,28 @@ def _iv(options: argparse.Namespace) -> None:
         print(f"plot: {picture}", file=sys.stdout if options.output else sys.stderr)
 
 
+def _junction(options: argparse.Namespace) -> Junction:
+    if (options.transparency is None) == (options.diffusive is None):
+        raise ValueError("give one of --transparency and --diffusive")
+    if options.transparency is None:
+        checks.choice("--multiplicity, with --diffusive,", options.multiplicity, [None])
+        return Junction.diffusive(options.gamma, options.temperature, options.diffusive)
+    counts = options.multiplicity and _one_or_all(options.multiplicity)
+    return Junction(_one_or_all(options.transparency), options.gamma, options.temperature, counts)
+
+
 def _curve(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any:
     """The periodic solutions, with their stability if that was asked for."""
     checks.choice("--drive, without --sweep,", options.drive, [None])
+    checks.choice("--model, without --sweep,", options.model, ["exact"])
+    checks.choice("--noise, without --sweep,", options.noise, [0])
     points = 200 if options.points is None else options.points
     voltages = options.voltages or _voltages(options, points)
     if options.stability:
-        from ..dynamics import limits, stability
+        from ..dynamics import circuit, stability
 
-        limits.checked_circuit(junction, shunt)
-        checks.array("voltages", voltages, -limits.MAX_VOLTAGE, limits.MAX_VOLTAGE)
+        circuit.checked_circuit(junction, shunt)
+        checks.array("voltages", voltages, -circuit.MAX_VOLTAGE, circuit.MAX_VOLTAGE)
     rtol, limit = 1e-4 if options.rtol is None else options.rtol, options.time_limit
     curve = solve(junction, voltages, options.bias, rtol=rtol, shunt=shunt, time_limit=limit)
     return stability(curve, time_limit=limit) if options.stability else curve
@@ -131,8 +143,9 @@ def _swept(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any
     points = checks.integer("points", 60 if options.points is None else options.points, 2, 5000)
     way = np.linspace(ends[0], ends[1], points)
     drive = options.drive and dynamics.Drive(*options.drive)
-    rtol, currents = 1e-3 if options.rtol is None else options.rtol, np.append(way, way[-2::-1])
-    return dynamics.swept_iv(junction, currents, shunt, drive, rtol, time_limit=options.time_limit)
+    settings = {name: getattr(options, name) for name in ("model", "noise", "seed", "time_limit")}
+    currents = np.append(way, way[-2::-1])
+    return dynamics.swept_iv(junction, currents, shunt, drive, options.rtol, **settings)
 
 
 def _fit(options: argparse.Namespace) -> bool:

@@ -60,7 +60,10 @@ def _run(add: Any) -> None:
 
 
 def _iv(add: Any) -> None:
-    add("--transparency", type=float, nargs="+", required=True, help="one for each channel")
+    add("--transparency", type=float, nargs="+", help="one for each channel")
+    add("--multiplicity", type=float, nargs="+", help="how many of each (default: one)")
+    add("--diffusive", type=float, nargs="?", const=1.0, metavar="SUM",
+        help="a diffusive link instead, with this sum of transparencies (default: 1)")  # fmt: skip
     add("--bias", choices=_BIASES, default="current", help="default: current")
     _number(add, "gamma", 0.01, "the broadening over Delta")
     _number(add, "temperature", 0.0, "kT/Delta")
@@ -69,7 +72,8 @@ def _iv(add: Any) -> None:
     _number(add, "vmin", 0.36, "the lowest voltage")
     _number(add, "vmax", 3.0, "the highest voltage")
     add("--points", type=int, help="how many voltages (default: 200), or currents each way (60)")
-    add("--rtol", type=float, help="the relative tolerance (default: 1e-4, or 1e-3 for --sweep)")
+    add("--rtol", type=float,
+        help="the tolerance (default: 1e-4; 1e-3 for --sweep; 0.02 with noise)")  # fmt: skip
     _number(add, "time-limit", TIME_LIMIT, "seconds after which the rest is flagged")
     add("--voltages", type=float, nargs="+", help="these, instead of --vmin, --vmax and --points")
     add("--stability", action="store_true", help="say which points are stable, and why not")
@@ -78,6 +82,10 @@ def _iv(add: Any) -> None:
         "(default: 0 and 3.5*(1 + shunt conductance))")  # fmt: skip
     add("--drive", type=float, nargs=2, metavar=("AMPLITUDE", "FREQUENCY"),
         help="a microwave current for --sweep; the frequency is hbar*omega/Delta")  # fmt: skip
+    add("--model", choices=("exact", "rcsj"), default="exact",
+        help="for --sweep; in rcsj only the shunt conducts (default: exact)")  # fmt: skip
+    _number(add, "noise", 0.0, "kT/Delta of the shunt's resistor, for --sweep")
+    _number(add, "seed", 0, "picks the noise")
     add("-o", "--output", type=Path, help="a .csv or .npz file (default: print the table)")
     add("--plot", type=Path, nargs="?", const=True, help="save a picture (default: beside -o)")
 

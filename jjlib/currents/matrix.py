@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.arrays import Real
 from ..model import quadrature
-from ..model.equilibrium import maximum_over_phase
+from ..model.equilibrium import peak_over_phase
 from ..model.grids import Levels, Response
 from ..model.junction import Junction, channels, coupling_of
 from ..model.leads import Lead
@@ -103,4 +103,4 @@ class MatrixModel:
             sums = (swing / (mean + swing * np.cos(phases)[:, None, None])) @ weights
             return 2 * np.sin(phases) * (sums @ (self.shares / self.transparencies))
 
-        return maximum_over_phase(current)
+        return peak_over_phase(current)[1]

@@ -15,8 +15,8 @@ from ..floquet.solver.problem import Problem
 from ..floquet.solver.refinement import solve_point
 from ..model import ripple
 from ..results.curves import IVCurve
-from .limits import MAX_VOLTAGE
-from .orbit import Orbit, arnoldi, check_curve
+from .circuit import MAX_VOLTAGE
+from .exact.orbit import Orbit, arnoldi, check_curve
 from .stepper import FINER
 
 if TYPE_CHECKING:

@@ -1,12 +1,12 @@
 """The coefficients of the exponential Adams method, and the polynomial through its past."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from .._core import lanes
 from .._core.arrays import Complex, Real
 from ..model.quadrature import gauss_rule
-from .poles import Poles
-from .step_kernel import PAST, Scheme
+from .step_kernel import PAST
 
 # From values at 0, -1, -2, ... steps to the coefficients of the polynomial through them.
 _TO_POWERS = np.linalg.inv(np.vander(-np.arange(PAST, dtype=float), increasing=True))
@@ -17,7 +17,7 @@ def lagrange(offsets: Real) -> Real:
     return np.vander(offsets, PAST, increasing=True) @ _TO_POWERS
 
 
-def _adams(rates: Complex) -> Complex:
+def adams(rates: Complex) -> Complex:
     """∫ exp(-rate·x) L_k(x) dx over -1 < x < 0, with k appended as an axis."""
     x, weights = gauss_rule(16)
     slow = np.abs(rates) < 6
@@ -30,21 +30,11 @@ def _adams(rates: Complex) -> Complex:
     return result
 
 
-def build(poles: Poles, lag: float, step: float) -> tuple[Scheme, Complex]:
-    """The scheme for a circuit with the RC time `lag`, and ∂Y/∂F as (columns, poles)."""
-    rates = -1j * step * (poles.positions - poles.energies[:, None])
-    decay, gains = np.exp(rates), -1j * step * _adams(rates)
-    newest = gains[..., 0].copy()
-    gains[..., 1] += decay * newest
-    gains[..., 0] = decay
-    carry = lanes.aligned(
-        lanes.pack(gains[2 * len(poles.positions) :].swapaxes(1, 2)).swapaxes(1, 2)
-    )
-
+@lru_cache(maxsize=256)
+def circuit(lag: float, step: float) -> Real:
+    """The factors for `step_kernel`, in a circuit with the RC time `lag`."""
     rate = -step / max(lag, 1e-30)
-    plain, relaxed = _adams(np.array([0, rate], complex)).real
+    plain, relaxed = adams(np.array([0, rate], complex)).real
     voltage = np.append(np.exp(rate), -rate * relaxed)
     phase = 2 * np.append(-lag * np.expm1(rate), step * (plain - relaxed))  # (φ + 2θV)' = 2U
-    column_gain = poles.in_lanes(newest @ poles.residues)
-    row_gain = lanes.pack(poles.weights[:, None] * newest)
-    return Scheme(carry, row_gain, column_gain, np.array([phase, voltage]), step), newest
+    return np.array([phase, voltage])

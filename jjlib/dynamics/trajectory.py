@@ -4,94 +4,31 @@ import math
 import numbers
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import checks, clock, storage
-from .._core.arrays import Flags, Real
+from .._core import checks, clock
+from .._core.arrays import Real
 from .._core.parallel import progress_bar, serial_blas
-from .._core.version import __version__
 from ..model import ripple
 from ..model.junction import Junction, Shunt
-from ..results import drawing
 from ..results.curves import IVCurve
-from . import limits
-from .orbit import Orbit, check_curve
-from .settling import LOWEST_SCALE
+from .circuit import LOWEST_SHARE, MAX_SOURCE, MAX_VOLTAGE, RTOL_RANGE, Circuit, checked_circuit
+from .exact.orbit import Orbit, check_curve
+from .exact.stepper import ExactStepper
+from .noise import johnson_current
+from .rcsj.stepper import RCSJStepper
+from .results import Run
 from .step_kernel import EXCESS, PHASE, VOLTAGE
-from .stepper import FINER, Signal, Stepper, Unresolved
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .stepper import FINER, Signal, Stepper, Unresolved, first_tolerance
 
 Source: TypeAlias = float | Callable[[Any], Any] | None
-_MAX_DURATION = 1e7
+_MAX_DURATION = 1e7  # In "rcsj", so many of its own units of time if they are longer.
 _ATTEMPTS = 3
 _REPEATABLE = 1e-4  # A source may differ by this from one call to the next, which steps can bear.
-_COLUMNS = {
-    "time": "time [hbar/Delta]",
-    "phase": "phase",
-    "voltage": "voltage [Delta/e]",
-    "current": "current [Delta/(e R_N)]",
-    "error": "error",
-    "converged": "converged",
-    "voltage_error": "voltage_error [Delta/e]",
-}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Run:
-    """The `phase`, the `voltage` and the `current`, with the shunt's, at each `time`.
-
-    Attributes
-    ----------
-    error
-        An estimate of the absolute error of the phase or, if the voltage was imposed, of
-        the current.
-    voltage_error
-        An estimate of the largest absolute error of V(t) so far. It grows as the pulses drift
-        in time, even while the phase, and so the mean voltage, stays good.
-    converged
-        Whether `error` is within `rtol` of 2π plus the phase travelled so far, or of the largest
-        current, and `voltage_error` within sqrt(`rtol`)/2 of the largest voltage. A chaotic
-        run loses this after a while, whatever the tolerance.
-    """
-
-    time: Real
-    phase: Real
-    voltage: Real
-    current: Real
-    error: Real
-    converged: Flags
-    junction: Junction
-    shunt: Shunt
-    rtol: float
-    _ends: list[Stepper] = field(repr=False)  # Coarse and fine; empty if time ran out.
-    _travelled: float = 0.0  # By the phase, in this run and those that it continues.
-    voltage_error: Real = field(default_factory=lambda: np.zeros(0))
-
-    def __repr__(self) -> str:
-        span = f"t from {self.time[0]:g} to {self.time[-1]:g}"
-        return f"<Run: {span}, {self.converged.sum()} of {len(self.time)} converged>"
-
-    def plot(self, quantity: str = "voltage", ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Plot "voltage", "phase" or "current"; points that did not converge are crossed."""
-        labels = {"voltage": r"$eV(t)/\Delta$", "phase": r"$\phi$", "current": drawing.CURRENT}
-        checks.choice("quantity", quantity, labels)
-        ax, style = drawing.axes_or_new(ax), {"label": quantity} | style
-        drawing.draw_points(ax, self.time, getattr(self, quantity), self.converged, **style)
-        ax.set(xlabel=drawing.TIME, ylabel=labels[quantity])
-        return ax
-
-    def to_csv(self, path: storage.PathLike) -> None:
-        """Write a table with units in its header row and the parameters in # lines below."""
-        notes = {name: getattr(self, name) for name in ("junction", "shunt", "rtol")}
-        columns = {heading: getattr(self, name) for name, heading in _COLUMNS.items()}
-        storage.write_text(path, storage.result_text(columns, notes | {"version": __version__}))
 
 
 def evolve(
@@ -103,6 +40,9 @@ def evolve(
     *,
     voltage: Source = None,
     start: float | Run | tuple[IVCurve, float] = 0.0,
+    model: str | None = None,
+    noise: float | None = None,
+    seed: int | None = None,
     progress: bool | None = None,
     time_limit: float | None = clock.TIME_LIMIT,
 ) -> Run:
@@ -110,10 +50,12 @@ def evolve(
 
     Parameters
     ----------
+    junction
+        With Γ ≥ 1e-3 in the exact model.
     current
         The bias: a number, or a function of time, which may jump but is otherwise smooth.
         A pulse is seen if it lasts 0.1, or if `times` resolve it. Its size is at most
-        15·(1 + shunt conductance).
+        15·(1 + shunt conductance), or 1e4 times that sum in "rcsj".
     times
         Rising times at which the result is wanted.
     shunt
@@ -125,42 +67,61 @@ def evolve(
     start
         The state at the first time. A number is equilibrium at that phase; a `Run` is the
         state in which it ended; ``(curve, voltage)`` is that solution of an exact curve.
+    model, noise, seed
+        As for `swept_iv`. By default they are those of `start` if it is a run, and otherwise
+        "exact", 0 and 0. The noise needs a current bias. It is white up to some ten times the
+        junction's own frequency or more, and depends only on the seed and the time.
     progress, time_limit
         As for `current_biased_iv`. Times that were not reached are NaN, and flagged.
+
+    Returns
+    -------
+    Run
+        The phase, the voltage and the current at each time, with their errors.
     """
-    limits.checked_circuit(junction, shunt)
-    rtol, times = checks.number("rtol", rtol, *limits.RTOL_RANGE), _checked_times(times)
-    origin = _origin(junction, start, float(times[0]), rtol)
-    shunt = limits.checked_circuit(junction, origin.shunt if shunt is None else shunt)
+    circuit = _circuit(junction, start, shunt=shunt, model=model, noise=noise, seed=seed)
+    rtol, times = checks.number("rtol", rtol, *RTOL_RANGE), _checked_times(times, circuit)
+    origin = _origin(circuit, start, float(times[0]), rtol)
     if (current is None) == (voltage is None):
         raise ValueError(f"give one of current and voltage, got {current!r} and {voltage!r}")
     imposed = current is None
     if imposed:
-        signal = _signal("voltage", voltage, limits.MAX_SOURCE, times)
+        checks.choice("noise, under an imposed voltage,", circuit.noise, [0])
+        signal = _signal("voltage", voltage, MAX_SOURCE, times)
     else:
-        signal = _signal("current", current, limits.max_current(shunt), times)
+        signal = _signal("current", current, circuit.max_current, times)
+
+    def with_noise(times: Real) -> Real:
+        return signal(times) + johnson_current(circuit, times)
 
     rows = np.full((2, len(times), 5), np.nan)  # The tracks of the coarse and the fine stepper.
 
     def attempt(tolerance: float, earlier: Run | None = None) -> Run:
         ends = []
         with suppress(clock.TimeUp), progress_bar(100, "%", progress) as advance:
-            pair = [origin.coarse(shunt, tolerance), origin.fine(shunt, tolerance / FINER)]
+            pair = [origin.coarse(circuit, tolerance), origin.fine(circuit, tolerance / FINER)]
             for stepper in pair:
-                stepper.connect(None if imposed else shunt)
+                stepper.connect(None if imposed else circuit)
             if earlier and origin.coarse == origin.fine:  # Its fine run is this coarse one.
                 pair[0], rows[0] = earlier._ends[1], rows[1]
-                _side_by_side(pair[1:], signal, times, rows[1:], advance)
+                _side_by_side(pair[1:], with_noise, times, rows[1:], advance)
             else:
-                _side_by_side(pair, signal, times, rows, advance)
+                _side_by_side(pair, with_noise, times, rows, advance)
             ends = pair
         travelled = origin.travelled + _travelled(rows[1, :, PHASE])
         if imposed:
-            arrays = _under_voltage(rows, times, signal, shunt, rtol)
+            arrays = _under_voltage(rows, times, signal, circuit, rtol)
         else:
-            arrays = _under_current(rows, signal(times), travelled, shunt, rtol)
-        circuit: dict[str, Any] = {"junction": junction, "shunt": shunt, "rtol": rtol}
-        return Run(times, **arrays, **circuit, _ends=ends, _travelled=travelled[-1])
+            arrays = _under_current(rows, times, signal, travelled, circuit, rtol)
+        return Run(
+            times,
+            **arrays,
+            **_settings(circuit),
+            junction=junction,
+            rtol=rtol,
+            _ends=ends,
+            _travelled=travelled[-1],
+        )
 
     with clock.limit(time_limit) as timer, serial_blas:
         run = attempt(origin.tolerance)
@@ -180,11 +141,12 @@ def evolve(
     return run
 
 
-def _checked_times(times: ArrayLike) -> Real:
+def _checked_times(times: ArrayLike, circuit: Circuit) -> Real:
     times = checks.vector("times", times)
-    if len(times) < 2 or (np.diff(times) <= 0).any() or times[-1] - times[0] > _MAX_DURATION:
+    longest = _MAX_DURATION * (1 if circuit.is_exact else max(1, circuit.time))
+    if len(times) < 2 or (np.diff(times) <= 0).any() or times[-1] - times[0] > longest:
         raise ValueError(
-            f"times must be two or more rising numbers that span at most {_MAX_DURATION:g}, "
+            f"times must be two or more rising numbers that span at most {longest:g}, "
             f"got {checks.listed(times)}"
         )
     return times
@@ -215,41 +177,58 @@ def _signal(name: str, source: Source, most: float, times: Real) -> Signal:
 
 
 class _Origin(NamedTuple):
-    """How a run starts. `coarse` and `fine` give a stepper for a shunt and a tolerance."""
+    """How a run starts. `coarse` and `fine` give a stepper for a circuit and a tolerance."""
 
-    coarse: Callable[[Shunt, float], Stepper]
-    fine: Callable[[Shunt, float], Stepper]
+    coarse: Callable[[Circuit, float], Stepper]
+    fine: Callable[[Circuit, float], Stepper]
     tolerance: float
-    shunt: Shunt | None = None
     travelled: float = 0.0
 
 
-def _origin(junction: Junction, start: Any, time: float, rtol: float) -> _Origin:
-    tolerance = limits.first_tolerance(rtol)
+def _settings(source: Circuit | Run) -> dict[str, Any]:
+    return {name: getattr(source, name) for name in ("shunt", "model", "noise", "seed")}
+
+
+def _circuit(junction: Junction, start: Any, **given: Any) -> Circuit:
+    """What is not given is kept from `start`."""
+    kept: dict[str, Any] = {"shunt": None}
     if isinstance(start, Run):
         checks.choice("junction, as in the earlier run,", junction, [start.junction])
+        checks.choice("model, as in the earlier run,", given["model"] or start.model, [start.model])
+        kept = _settings(start)
+    elif isinstance(start, tuple) and len(start) == 2:
+        check_curve(start[0])
+        checks.choice("junction, as in the curve,", junction, [start[0].junction])
+        checks.choice("model, for a start on a curve,", given["model"] or "exact", ["exact"])
+        kept = {"shunt": start[0].shunt}
+    elif not isinstance(start, numbers.Real):
+        raise TypeError(f"start must be a phase, a Run or (curve, voltage), got {start!r}")
+    return checked_circuit(junction, **kept | {k: v for k, v in given.items() if v is not None})
+
+
+def _origin(circuit: Circuit, start: Any, time: float, rtol: float) -> _Origin:
+    tolerance = first_tolerance(rtol)
+    if isinstance(start, Run):
         if not start._ends:
             raise ValueError("start must be a run that reached its last time")
         coarse, fine = start._ends
         tolerance = min(tolerance, coarse.tolerance)
         if rtol < start.rtol:  # The earlier error could never meet it, so the count starts anew.
-            return _Origin(fine.refined, fine.refined, tolerance, start.shunt)
-        return _Origin(coarse.refined, fine.refined, tolerance, start.shunt, start._travelled)
-    if isinstance(start, tuple) and len(start) == 2:
+            return _Origin(fine.refined, fine.refined, tolerance)
+        return _Origin(coarse.refined, fine.refined, tolerance, start._travelled)
+    if isinstance(start, tuple):
         curve = start[0]
-        check_curve(curve)
-        checks.choice("junction, as in the curve,", junction, [curve.junction])
-        checks.number("the voltage of start", start[1], -limits.MAX_VOLTAGE, limits.MAX_VOLTAGE)
+        checks.number("the voltage of start", start[1], -MAX_VOLTAGE, MAX_VOLTAGE)
         voltage, state = curve._solution(start[1])
         angle = ripple.origin(state) + 2 * abs(voltage) * time
 
-        def on_orbit(shunt: Shunt, tolerance: float) -> Stepper:
-            return Orbit(curve, state, voltage, angle, tolerance).stepper.refined(shunt, tolerance)
+        def on_orbit(circuit: Circuit, tolerance: float) -> Stepper:
+            orbit = Orbit(curve, state, voltage, angle, tolerance)
+            return orbit.stepper.refined(circuit, tolerance)
 
-        return _Origin(on_orbit, on_orbit, tolerance, curve.shunt)
-    if not isinstance(start, numbers.Real):
-        raise TypeError(f"start must be a phase, a Run or (curve, voltage), got {start!r}")
-    in_equilibrium = partial(Stepper, junction, phase=checks.number("start", start))
+        return _Origin(on_orbit, on_orbit, tolerance)
+    kind = ExactStepper if circuit.is_exact else RCSJStepper
+    in_equilibrium = partial(kind, phase=checks.number("start", start))
     return _Origin(in_equilibrium, in_equilibrium, tolerance)
 
 
@@ -289,14 +268,14 @@ def _travelled(phase: Real) -> Real:
 
 
 def _under_voltage(
-    rows: Real, times: Real, signal: Signal, shunt: Shunt, rtol: float
+    rows: Real, times: Real, signal: Signal, circuit: Circuit, rtol: float
 ) -> dict[str, Any]:
     """The arrays of a `Run`, from the coarse and the fine rows. A jump stays sharp in them."""
     (coarse, fine), voltage = rows, signal(times)
-    current = fine[:, EXCESS] + (1 + shunt.conductance) * voltage
-    if shunt.capacitance:
+    current = fine[:, EXCESS] + circuit.conductance * voltage
+    if capacitance := circuit.shunt.capacitance:
         ahead, behind = np.minimum(times + 1e-6, times[-1]), np.maximum(times - 1e-6, times[0])
-        current += shunt.capacitance * (signal(ahead) - signal(behind)) / (ahead - behind)
+        current += capacitance * (signal(ahead) - signal(behind)) / (ahead - behind)
     error = _difference(coarse[:, EXCESS], fine[:, EXCESS])
     return {
         "phase": fine[:, PHASE].copy(),
@@ -304,22 +283,25 @@ def _under_voltage(
         "current": current,
         "error": error,
         "voltage_error": np.zeros(len(times)),
-        "converged": error <= rtol * _largest(fine[:, EXCESS] + voltage),
+        "converged": error <= rtol * _largest(fine[:, EXCESS] + voltage, LOWEST_SHARE),
     }
 
 
 def _under_current(
-    rows: Real, current: Real, travelled: Real, shunt: Shunt, rtol: float
+    rows: Real, times: Real, signal: Signal, travelled: Real, circuit: Circuit, rtol: float
 ) -> dict[str, Any]:
     """Like `_under_voltage`. V(t) is held to what the Floquet solver promises for it."""
-    phases, voltages = rows[..., PHASE], rows[..., VOLTAGE]
-    if not shunt.capacitance:
-        voltages = (current - rows[..., EXCESS]) / (1 + shunt.conductance)
+    phases, voltages, current = rows[..., PHASE], rows[..., VOLTAGE], signal(times)
+    if not circuit.shunt.capacitance:
+        noisy = current + johnson_current(circuit, times)
+        voltages = (noisy - rows[..., EXCESS]) / circuit.conductance
     error = _difference(*phases)
     # Two pulses that have drifted apart still cross, so a small difference is no comfort.
     voltage_error = np.maximum.accumulate(_difference(*voltages))
     good_phase = error <= rtol * (2 * np.pi + travelled)
-    good_timing = voltage_error <= math.sqrt(rtol) / 2 * _largest(voltages[1])
+    good_timing = voltage_error <= math.sqrt(rtol) / 2 * _largest(
+        voltages[1], circuit.voltage_floor
+    )
     return {
         "phase": phases[1].copy(),
         "voltage": voltages[1].copy(),
@@ -334,5 +316,5 @@ def _difference(coarse: Real, fine: Real) -> Real:
     return np.nan_to_num(np.abs(fine - coarse), nan=math.inf)
 
 
-def _largest(values: Real) -> float:
-    return float(np.fmax.reduce(np.abs(values), initial=LOWEST_SCALE))
+def _largest(values: Real, floor: float) -> float:
+    return float(np.fmax.reduce(np.abs(values), initial=floor))

@@ -7,9 +7,11 @@ from .fitting.request import fit
 from .fitting.result import Estimate, FitResult
 from .measurement import Measurement
 from .reading.rows import read_iv
-from .sample import Sample, SampleCurve, SampleLoop, bcs_gap
+from .sample import Sample, SampleCurve, bcs_gap
+from .sweeping import RCSJ, SampleLoop
 
 __all__ = [
+    "RCSJ",
     "Estimate",
     "FitResult",
     "Measurement",

@@ -4,28 +4,23 @@ import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import constants
 from scipy.optimize import brentq
 
-from .. import dynamics
 from .._core import checks
 from .._core.arrays import Flags, Real
+from ..dynamics.circuit import Circuit, checked_circuit
 from ..floquet.bias import solve
 from ..model.equilibrium import critical_current
 from ..model.junction import MAX_TEMPERATURE, Junction, Shunt
-from ..results import drawing
 from ..results.curves import IVCurve
 from .measurement import Measurement
+from .sweeping import CONDUCTANCE_QUANTUM, VOLTS_PER_KELVIN, Sweepable
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-CONDUCTANCE_QUANTUM = 2 * constants.e**2 / constants.h
-VOLTS_PER_KELVIN = constants.k / constants.e
 _BCS_RATIO = math.pi * math.exp(-np.euler_gamma)  # Δ(0)/kT_c
 
 
@@ -65,32 +60,8 @@ class SampleCurve(Measurement):
         return super()._columns() | more | {"converged": self.converged}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class SampleLoop(Measurement):
-    """A computed sweep in amperes and volts. `reduced` is the `dynamics.Loop` behind it."""
-
-    error: Real
-    converged: Flags
-    motion: np.ndarray
-    reduced: dynamics.Loop
-
-    def __post_init__(self) -> None:
-        """A point that was not reached is NaN, which a measurement may not be."""
-
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """The current in µA against the voltage in mV."""
-        ax = drawing.axes_or_new(ax)
-        drawing.draw_sweep(ax, 1e3 * self.voltage, 1e6 * self.current, self.converged, **style)
-        ax.set(xlabel="voltage (mV)", ylabel="current (µA)")
-        return ax
-
-    def _columns(self) -> dict[str, np.ndarray]:
-        more = {"error [V]": self.error, "converged": self.converged, "motion": self.motion}
-        return super()._columns() | more
-
-
 @dataclass(frozen=True)
-class Sample:
+class Sample(Sweepable):
     """A junction and its shunt in laboratory units.
 
     Parameters
@@ -127,6 +98,14 @@ class Sample:
 
     def __post_init__(self) -> None:
         _ = self.shunt  # This reads, and so checks, every field.
+
+    @classmethod
+    def diffusive(cls, resistance: float, **options: Any) -> "Sample":
+        """A `Junction.diffusive` whose R_N is `resistance` in ohms; `options` are the others."""
+        link = Junction.diffusive()
+        return cls(
+            link.transparency, multiplicity=link.multiplicity, resistance=resistance, **options
+        )
 
     @cached_property
     def gap_voltage(self) -> float:
@@ -210,28 +189,9 @@ class Sample:
         spread = curve.error * gap / normal
         return SampleCurve(volts, total, own, conductance / normal, spread, curve.converged, curve)
 
-    def swept_iv(
-        self,
-        amperes: ArrayLike,
-        rtol: float = 1e-3,
-        *,
-        drive_amperes: float = 0.0,
-        drive_ghz: float | None = None,
-        **options: Any,
-    ) -> SampleLoop:
-        """`dynamics.swept_iv` through currents in amperes, to which `options` go.
-
-        A microwave current has the amplitude `drive_amperes` and the frequency `drive_ghz`.
-        """
-        gap, shunt, drive = self.gap_voltage, self.shunt, None
-        unit = gap / self.normal_resistance
-        most = unit * dynamics.limits.max_current(shunt)
-        if checks.number("drive_amperes", drive_amperes, 0, most) or drive_ghz is not None:
-            gigahertz = gap * constants.e / constants.h / 1e9
-            limits = (gigahertz * limit for limit in dynamics.limits.FREQUENCY_RANGE)
-            frequency = checks.number("drive_ghz", drive_ghz, *limits) / gigahertz
-            drive, most = dynamics.Drive(drive_amperes / unit, frequency), most - drive_amperes
-        amperes = checks.vector("amperes", amperes, -most, most)
-        loop = dynamics.swept_iv(self.junction, amperes / unit, shunt, drive, rtol, **options)
-        volts, error = gap * loop.voltage, gap * loop.error
-        return SampleLoop(volts, amperes, error, loop.converged, loop.motion, loop)
+    def _reduced(self, options: dict[str, Any]) -> tuple[Circuit, float]:
+        kelvin = checks.number("noise_kelvin", options.pop("noise_kelvin", 0.0), 0)
+        noise, model = VOLTS_PER_KELVIN * kelvin / self.gap_voltage, options.pop("model", "exact")
+        if "noise" in options:
+            raise TypeError(f"give noise_kelvin in kelvin, got noise={options['noise']!r}")
+        return checked_circuit(self.junction, self.shunt, model, noise), self.gap_voltage

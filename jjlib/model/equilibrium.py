@@ -32,7 +32,7 @@ def current_phase_relation(junction: Junction, phases: ArrayLike) -> Real:
 
 def critical_current(junction: Junction) -> float:
     """The largest equilibrium current, I_c·eR_N/Δ. Γ may be zero."""
-    return maximum_over_phase(lambda phases: current_phase_relation(junction, phases))
+    return peak_over_phase(lambda phases: current_phase_relation(junction, phases))[1]
 
 
 def ideal_critical_current(transparency: ArrayLike) -> Real:
@@ -40,12 +40,12 @@ def ideal_critical_current(transparency: ArrayLike) -> Real:
     return np.pi / (1 + np.sqrt(1 - checks.array("transparency", transparency, 0, 1)))
 
 
-def maximum_over_phase(current: Callable[[Real], Real]) -> float:
-    """The maximum on [0, π], by zooming, since for τ = 1 it lies at a jump."""
+def peak_over_phase(current: Callable[[Real], Real]) -> tuple[float, float]:
+    """The place and value of the maximum on [0, π], by zooming: at τ = 1 it lies at a jump."""
     low, high = 0.0, np.pi
     for _ in range(6):
         phases = np.linspace(low, high, 65)
         values = current(phases)
         best = int(np.argmax(values))
         low, high = phases[max(best - 1, 0)], phases[min(best + 1, 64)]
-    return float(values[best])
+    return float(phases[best]), float(values[best])

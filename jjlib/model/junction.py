@@ -8,9 +8,11 @@ import numpy as np
 
 from .._core import checks
 from .._core.arrays import Real
+from .quadrature import gauss_rule
 
 MAX_GAMMA = 1.0
 MAX_TEMPERATURE = 10.0
+_DIFFUSIVE_CHANNELS = 8
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,28 @@ class Junction:
         """One channel with the paper's coupling c = T/ζ in (0, 1]: τ = 4c²/(1 + c²)²."""
         c = checks.number("coupling", coupling, 0, 1, above=True)
         return cls(min(1.0, 4 * c**2 / (1 + c**2) ** 2), gamma, temperature)
+
+    @classmethod
+    def diffusive(
+        cls, gamma: float = 0.01, temperature: float = 0.0, normal_conductance: float = 1.0
+    ) -> "Junction":
+        """A short disordered wire or bridge, whose channels have Dorokhov's distribution.
+
+        Its conductance is spread evenly over sqrt(1 - τ), so a Gauss rule of eight channels
+        gives its current to 2e-4.
+
+        Parameters
+        ----------
+        gamma, temperature
+            Γ/Δ and kT/Δ, as for any junction.
+        normal_conductance
+            Στ, which is 1/R_N in units of 2e²/h. Only noise depends on it.
+        """
+        total = checks.number("normal_conductance", normal_conductance, 0, above=True)
+        reflections, shares = gauss_rule(_DIFFUSIVE_CHANNELS)
+        transparencies = 1 - reflections**2
+        multiplicities = total * shares / transparencies
+        return cls(transparencies.tolist(), gamma, temperature, multiplicities.tolist())
 
     @property
     def coupling(self) -> float:

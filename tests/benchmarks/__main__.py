@@ -5,7 +5,7 @@ import sys
 
 from jjlib._core import parallel
 from jjlib.cli import runner
-from tests.benchmarks import barriers, dynamics_study, error_study, fits, release, speed
+from tests.benchmarks import barriers, dynamics_study, error_study, fits, rcsj_study, release, speed
 
 PARTS = {
     "speed": speed.report,
@@ -16,6 +16,8 @@ PARTS = {
     "stepping": dynamics_study.report_speed,
     "sweeps": dynamics_study.report_errors,
     "capacitors": dynamics_study.report_capacitors,
+    "rcsj": rcsj_study.report_speed,
+    "noise": rcsj_study.report_errors,
     "barriers": barriers.report,
     "fits": fits.report,
 }

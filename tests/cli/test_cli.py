@@ -43,6 +43,9 @@ def test_list_shows_parameters_and_defaults(call):
         ("iv --transparency 0.4 -o missing/curve.csv", "a folder that exists"),
         ("iv --transparency 0.4 --bias voltage --shunt-conductance 1", "with a shunt"),
         ("iv --transparency 0.4 -o curve.xlsx", "the ending of -o"),
+        ("iv --transparency 0.4 --model rcsj", "--model, without --sweep"),
+        ("iv --transparency 0.4 --diffusive", "one of --transparency and --diffusive"),
+        ("iv --transparency 0.4 --sweep --noise 0.1", "conductance must be"),
         ("fit missing.csv --channels 1 --bias voltage", "missing.csv"),
     ],
 )
@@ -117,6 +120,17 @@ def test_iv_marks_stability_and_sweeps_up_and_down(call, tmp_path):
     current, voltage = np.loadtxt("loop.csv", delimiter=",", skiprows=1, usecols=(0, 1)).T
     assert (current.tolist(), (voltage > 1).tolist()) == ([1.5, 1.7, 1.5], [False, True, True])
     assert {path.name for path in tmp_path.iterdir()} == {"curve.png", "loop.csv", "loop.png"}
+
+
+def test_iv_offers_the_model_the_noise_and_the_diffusive_link(call):
+    flags = "--model rcsj --noise 0.3 --shunt-conductance 2 --sweep 1.5 2.5 --points 2"
+    assert call(f"iv --diffusive 20 {flags} -o loop.csv")[0] == 0
+    link = jjlib.Junction.diffusive(normal_conductance=20)
+    loop = jjlib.dynamics.swept_iv(link, [1.5, 2.5, 1.5], jjlib.Shunt(2), model="rcsj", noise=0.3)
+    np.testing.assert_allclose(
+        np.loadtxt("loop.csv", delimiter=",", skiprows=1, usecols=1), loop.voltage
+    )
+    assert "multiplicity=500" in call(f"iv --transparency 0.01 --multiplicity 500 {flags}")[1]
 
 
 def test_a_failed_fit_exits_with_1(call):

@@ -8,13 +8,22 @@ import pytest
 
 import jjlib
 from jjlib import Junction, Shunt, dynamics
-from jjlib.dynamics import Drive, settling
+from jjlib.dynamics import Drive
+from jjlib.dynamics.circuit import Circuit
+from jjlib.dynamics.exact import settling
+from jjlib.dynamics.exact import sweep as exact
+from jjlib.dynamics.exact.stepper import ExactStepper
 from jjlib.dynamics.step_kernel import PHASE
-from jjlib.dynamics.stepper import Stepper
 from jjlib.results import drawing
 from tests.benchmarks import dynamics_study
 
 FIG_1B = Junction.from_coupling(0.36)
+
+
+def connected(shunt):
+    stepper = ExactStepper(Circuit(Junction(0.4), shunt), 4e-4, 0.0)
+    stepper.connect(stepper.circuit)
+    return stepper
 
 
 # The mean voltages come from an independent prototype of the time stepper.
@@ -158,8 +167,7 @@ def test_behind_a_capacitor_the_junction_switches_and_is_trapped_again():
 
 @pytest.mark.parametrize(("capacitance", "least", "most"), [(0, 2e-3, 1e-2), (1000, 0, 5e-4)])
 def test_the_kick_moves_the_phase_but_hardly_a_trapped_one(capacitance, least, most):
-    stepper = Stepper(Junction(0.4), Shunt(0, capacitance), 4e-4, 0.0)
-    stepper.connect(Shunt(0, capacitance))
+    stepper = connected(Shunt(0, capacitance))
     assert least < settling._Watch(stepper, np.zeros_like, 0).until(200).width < most
 
 
@@ -179,8 +187,7 @@ def test_the_kick_does_not_throw_a_driven_junction_off_its_zero_step():
 @pytest.fixture(scope="module")
 def in_chaos():
     """A falling current lands on this state by chance, so it falls until it does."""
-    running = Stepper(Junction(0.4), Shunt(), 4e-4, 0.0)
-    running.connect(Shunt())
+    running = connected(Shunt())
     list(running.follow(lambda t: np.interp(t, [0, 200, 400], [0, 1.9, 1.72]), 1000))
     for end in range(1200, 1300):
         stepper = running.copy()
@@ -223,12 +230,12 @@ def test_motion_that_calms_down_or_grows_is_not_irregular(growth):
 
 def test_the_error_counts_a_change_with_the_resolution():
     """A stand-in for the settling, whose result moves with the stepper's tolerance."""
-    stepper = Stepper(Junction(0.4), Shunt(), 4e-4, 0.0)
+    stepper = connected(Shunt())
 
     def wait(stepper):
         return settling.Settled(1 + 30 * stepper.tolerance, 0.0, "irregular")
 
-    found = dynamics.sweep._checked(wait(stepper), stepper, wait, 1e-3)
+    (found,) = exact._checked(0, wait(stepper), stepper, wait, 1e-3)
     assert 0 < found.voltage - 1 < found.error < 1e-3
 
 

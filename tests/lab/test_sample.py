@@ -66,3 +66,34 @@ def test_a_shapiro_step_lies_at_hf_over_2e(tmp_path):
 def test_a_resistance_scales_the_multiplicities_alike():
     sample = lab.Sample([0.5, 0.1], gap_mev=1, multiplicity=[1, 5], resistance=1290.64)
     assert sample.junction.multiplicity == pytest.approx([10, 50], rel=1e-5)
+
+
+def test_the_textbook_junction_in_volts_amperes_and_kelvin():
+    """kT/E_J is 0.25 for 1 µA at 5.959 K, and β_c is 100 for 3.291 pF."""
+    assert lab.RCSJ(1e-6, 100).swept_iv([5e-7, 2e-6]).voltage == pytest.approx(
+        [0, 1.73205e-4], 1e-5
+    )
+    warm = lab.RCSJ(1e-6, 100, kelvin=5.95926).swept_iv(8e-7)
+    assert warm.voltage == pytest.approx(0.2599724e-4, rel=1e-4)
+    hysteretic = lab.RCSJ(1e-6, 100, 3.29106e-12)
+    assert hysteretic.beta_c == pytest.approx(100, rel=1e-5)
+    assert hysteretic.swept_iv([1.1e-6, 0.128e-6, 0.126e-6]).motion[1:].tolist() == [
+        "periodic",
+        "at rest",
+    ]
+
+
+def test_a_map_in_amperes_has_its_step_at_hf_over_2e():
+    steps = lab.RCSJ(1e-4, 1).shapiro_map([0, 8e-5], [0, 1e-4], 30)
+    np.testing.assert_allclose(steps.voltage, [[0, 0], [0, 30e9 * 2.067833848e-15]])
+    assert (steps.current.values.tolist(), steps.voltage.units) == ([0, 8e-5], "V")
+    assert jjlib.dynamics.plot_shapiro_map(steps).get_xlabel() == "current (µA)"
+
+
+def test_a_sample_takes_the_model_and_the_temperature_of_its_shunt():
+    sample = lab.Sample(1e-6, gap_mev=0.2, resistance=300, shunt_resistance=10)
+    twin = lab.RCSJ(sample.critical_current, 10, kelvin=3)
+    loop = sample.swept_iv(1e-6, model="rcsj", noise_kelvin=3)
+    assert loop.voltage == pytest.approx(twin.swept_iv(1e-6).voltage, rel=1e-4)
+    link = lab.Sample.diffusive(12, gap_mev=0.19, gamma=0)
+    assert link.critical_current == pytest.approx(2.0821 * 0.19e-3 / 12, rel=1e-4)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core import lanes
-from .._core.arrays import Complex, Integers, Real
+from ..._core import lanes
+from ..._core.arrays import Complex, Integers, Real
 
 _MOST_POLES = 48
 

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Real
-from .step_kernel import PAST, PHASE, VOLTAGE
-from .stepper import Signal, Stepper
+from ..._core.arrays import Real
+from ..circuit import LOWEST_SHARE
+from ..step_kernel import PAST, PHASE, VOLTAGE
+from ..stepper import Signal, Stepper
 
-LOWEST_SCALE = 0.01  # Below this voltage, rtol is relative to it instead.
 _LONGEST_CYCLE = 16
 _REPEATS = 2e-6  # A series repeats if it does so to this share: a thousandth of the kick.
 _KICK = 4e-3
@@ -35,7 +35,7 @@ class Settled(NamedTuple):
     motion: str
 
     def within(self, rtol: float) -> bool:
-        return self.error <= rtol * max(abs(self.voltage), LOWEST_SCALE)
+        return self.error <= rtol * max(abs(self.voltage), LOWEST_SHARE)
 
 
 AT_REST = Settled(0.0, 0.0, "at rest")
@@ -99,14 +99,15 @@ class _Watch:
 
 def memory_time(stepper: Stepper) -> float:
     """Roughly how long the leads and the capacitor remember."""
-    return max(1 / stepper.junction.gamma, 30) + 3 * stepper.lag
+    return max(1 / stepper.circuit.junction.gamma, 30) + 3 * stepper.lag
 
 
 def settle(stepper: Stepper, source: Signal, period: float, may_rest: bool, rtol: float) -> Settled:
     """Kick the junction off any unstable orbit, and watch it. With no drive, `period` is 0."""
     watch, memory = _Watch(stepper, source, period), memory_time(stepper)
     half_turn = watch.direction * math.pi
-    charging_time = stepper.shunt.capacitance / (stepper.shunt.conductance + stepper.junction.gamma)
+    shunt, gamma = stepper.circuit.shunt, stepper.circuit.junction.gamma
+    charging_time = shunt.capacitance / (shunt.conductance + gamma)
     patience = _PATIENCE_BESIDE_REST if may_rest else _PATIENCE_RUNNING
     patience = _PATIENCE_DRIVEN if period else patience
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, clock, lanes
-from .._core.arrays import Real
-from ..model import ripple
-from ..results.curves import IVCurve
-from .limits import checked_circuit
-from .step_kernel import EXCESS, PAST, PHASE, TARGET, VOLTAGE
-from .stepper import Stepper
+from ..._core import checks, clock, lanes
+from ..._core.arrays import Real
+from ...model import ripple
+from ...results.curves import IVCurve
+from ..circuit import Circuit, checked_circuit
+from ..step_kernel import EXCESS, PAST, PHASE, TARGET, VOLTAGE
+from .stepper import ExactStepper
 
 _NUDGE = 1e-7  # For derivatives, against a rounding error of 1e-15.
 MOST_VECTORS = 240
@@ -34,7 +34,7 @@ class Orbit:
     def __init__(
         self, curve: IVCurve, state: Real, voltage: float, angle: float, tolerance: float
     ) -> None:
-        self.stepper = stepper = Stepper(curve.junction, curve.shunt, tolerance, 0.0)
+        self.stepper = stepper = ExactStepper(Circuit(curve.junction, curve.shunt), tolerance, 0.0)
         sampled = np.linspace(0, 2 * np.pi, 4 * len(state))
         fastest = abs(voltage) * (1 + ripple.ripple_at(state, sampled, 1).max())
         period, self._turn = math.pi / abs(voltage), math.copysign(2 * math.pi, voltage)
@@ -71,7 +71,7 @@ class Orbit:
         self._load(self._base)
         excess = stepper.run(self._source).track[PAST:, EXCESS]
         self._load(self._base)
-        stepper.connect(stepper.shunt)
+        stepper.connect(stepper.circuit)
         targets = self._volts + stepper.lag * self._rates
         stepper.state.track[::-1, TARGET] = targets[:PAST]
         self._source = targets[PAST:] + stepper.feedback * excess

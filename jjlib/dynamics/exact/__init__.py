@@ -1,0 +1,1 @@
+"""The exact junction in real time, whose leads remember."""

@@ -1,0 +1,63 @@
+"""Johnson noise as a smooth function of time, and the mean voltage of a noisy phase."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from .._core.arrays import Real
+from .circuit import Circuit
+
+BATCHES = 16
+_STUDENT = 2.13  # Two standard errors, widened because 16 batches give only a rough scatter.
+_UNSEEN_SLIPS = 3  # So many may be due when none was seen, at the same confidence.
+_SPACING = 0.03  # of the junction's quickest time; the cutoff then costs about 1 %
+_FAINT_EXACT, _WIDEST_EXACT = 0.06, 0.3  # The quasiparticles feel frequencies up to a few Δ.
+_BLOCK = 4096
+_ORDER = 5  # of the spline, as smooth as the stepper's own polynomials
+
+
+def spacing(circuit: Circuit) -> float:
+    """The time between independent values of the noise."""
+    quickest = circuit.time * max(1, math.sqrt(circuit.beta)) / max(1, circuit.theta)
+    if not circuit.is_exact:
+        return _SPACING * quickest
+    # Exact steps are dear, and faint noise need not be white far beyond the gap.
+    return min(max(_SPACING * quickest, _FAINT_EXACT / max(1, 10 * circuit.theta)), _WIDEST_EXACT)
+
+
+def johnson_current(circuit: Circuit, times: Real) -> Real:
+    """White up to about 1/`spacing`, with <I(t) I(t')> = 2π kT G/Στ · δ(t - t').
+
+    It depends on the seed and the time alone, so every resolution meets the same noise.
+    """
+    if not circuit.noise:
+        return np.zeros(len(times))
+    position, smooth = times / spacing(circuit), np.empty(len(times))
+    blocks = position // _BLOCK
+    for part in np.split(np.arange(len(times)), 1 + np.flatnonzero(np.diff(blocks))):
+        block = int(blocks[part[0]])
+        values = np.concatenate([_block(circuit.seed, block + shift) for shift in (-1, 0, 1)])
+        within = position[part] - (block - 1) * _BLOCK
+        smooth[part] = map_coordinates(values, [within], order=_ORDER, prefilter=False)
+    power = 2 * math.pi * circuit.noise * circuit.shunt.conductance
+    return math.sqrt(power / circuit.junction.normal_conductance / spacing(circuit)) * smooth
+
+
+@lru_cache(maxsize=8)
+def _block(seed: int, index: int) -> Real:
+    return np.random.default_rng([seed, index % 2**64]).standard_normal(_BLOCK)
+
+
+def mean_rate(phases: Real, duration: float, frequency: float) -> tuple[Real, Real]:
+    """The mean dφ/dt and its error, from the phase at BATCHES + 1 even times along axis 0.
+
+    `frequency` is that of the drive, or 0. At rest or on a step, slips may be too rare to count.
+    """
+    rates = np.diff(phases, axis=0) * BATCHES / duration
+    mean, one_slip = rates.mean(axis=0), 2 * np.pi / duration
+    scatter = _STUDENT * rates.std(axis=0, ddof=1) / math.sqrt(BATCHES)
+    step = frequency * np.round(mean / frequency) if frequency else 0.0
+    rare = np.abs(mean - step) < BATCHES * one_slip
+    return mean, np.hypot(scatter, np.where(rare, _UNSEEN_SLIPS * one_slip, 0))

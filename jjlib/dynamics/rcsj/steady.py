@@ -1,0 +1,112 @@
+"""The mean voltage under a steady current, with no stepping in time and no sampling."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit, logsumexp
+
+from ..._core import clock
+from ..._core.arrays import Real
+from ..._core.jit import kernel
+from ...model.quadrature import gauss_rule
+from .washboard import Washboard
+
+_REACH = 22.0  # The nodes of a slip come within exp(-_REACH) of its slowest point.
+_NEGLECTED = 1e-8  # The share of a slip that lies beyond those nodes, with room for rounding.
+_FEWEST_NODES, _MOST_NODES = 1024, 2**19
+_DIFFUSION_ERROR = 1e-8  # Refining to this costs next to nothing.
+_DIFFUSION_ROUNDS = 5
+_MOST_PHASES = 2**15
+_AT_ONCE = 256  # Currents that are integrated together, which bounds the memory.
+
+
+def running_voltage(
+    board: Washboard, beta: float, bias: float, rtol: float, floor: float
+) -> tuple[float, float]:
+    """The voltage of the running state at a `bias` ≥ 0, or 0 if there is none, and its error."""
+    nodes = _FEWEST_NODES
+    voltage, error = _orbit_voltage(board, beta, bias, nodes), math.inf
+    while error > rtol * max(voltage, floor) and nodes < _MOST_NODES:
+        clock.check()
+        nodes *= 2
+        coarse, voltage = voltage, _orbit_voltage(board, beta, bias, nodes)
+        error = abs(voltage - coarse) + (_NEGLECTED * bias if voltage else 0)
+    return voltage, error
+
+
+def _orbit_voltage(board: Washboard, beta: float, bias: float, nodes: int) -> float:
+    """Follow the speed v(φ) over one slip, and find the start to which it comes back."""
+    if bias == 0 or (bias <= 1 and beta == 0):
+        return 0.0
+    slowest = board.peak
+    if bias < min(float(board.current(board.peak)), 1):  # The top of the barrier.
+        slowest = brentq(lambda phase: board.current(phase) - bias, board.peak, 4.0, xtol=1e-14)
+    widths, currents = _slip(board, slowest, nodes)
+    forces, speeds = bias - currents, np.empty(nodes)
+
+    def gain(start: float) -> float:
+        _fill_speeds(speeds, start, beta, forces, widths)
+        return speeds[-1] - start
+
+    if gain(0.0) <= 0:
+        return 0.0
+    gain(brentq(gain, 0.0, bias + 2, xtol=1e-14, rtol=1e-12))
+    with np.errstate(divide="ignore"):
+        return float(widths.sum() / (widths / speeds).sum())
+
+
+@lru_cache(maxsize=4)
+def _slip(board: Washboard, slowest: float, nodes: int) -> tuple[Real, Real]:
+    """The widths of nodes that crowd towards both ends of a slip, and f on them."""
+    stretched, spacing = np.linspace(-_REACH, _REACH, nodes, retstep=True)
+    widths = 2 * np.pi * spacing * expit(stretched) * expit(-stretched)
+    return widths, board.current(slowest + 2 * np.pi * expit(stretched))
+
+
+@kernel
+def _fill_speeds(speeds: Real, start: float, beta: float, forces: Real, widths: Real) -> None:
+    """β d(v²/2)/dφ = force - v by backward differences, which are stable down to β = 0.
+
+    Each step is a quadratic equation. A phase that stalls stays at v = 0.
+    """
+    last = before = start
+    for k in range(len(speeds)):
+        known = max(widths[k] * forces[k] + beta * (last**2 - before**2 / 4), 0.0)
+        speeds[k] = 2 * known / (widths[k] + math.sqrt(widths[k] ** 2 + 3 * beta * known))
+        before, last = last, speeds[k]
+
+
+def diffusion_voltage(board: Washboard, theta: float, biases: Real) -> tuple[Real, Real]:
+    """The overdamped voltage with noise, Eq. `stratonovich`, and its error."""
+    voltage = _stratonovich(board, theta, np.abs(biases), 0)
+    for refinement in range(1, _DIFFUSION_ROUNDS):
+        clock.check()
+        coarse, voltage = voltage, _stratonovich(board, theta, np.abs(biases), refinement)
+        error = np.abs(voltage - coarse)
+        if error.max() < max(_DIFFUSION_ERROR, board.blur):
+            break
+    return np.sign(biases) * voltage, error + board.blur
+
+
+def _stratonovich(board: Washboard, theta: float, biases: Real, refinement: int) -> Real:
+    """The inner integral, over φ at a given jump of the phase, serves every bias."""
+    # Small jumps matter down to θ/i, and the barriers that can be passed are about θ^(1/3) wide.
+    smallest = min(theta / (1 + biases.max()), 1.0)
+    panels = (2 + int(math.log2(2 * np.pi / smallest))) * (1 + refinement)
+    edges = np.append(0, np.geomspace(smallest, 2 * np.pi, panels))
+    nodes, weights = gauss_rule(10)
+    jumps = (edges[:-1, None] + np.diff(edges)[:, None] * nodes).ravel()
+    weights = (np.diff(edges)[:, None] * weights).ravel()
+    count = min(int(32 + 16 * theta ** (-1 / 3)) * 2**refinement, _MOST_PHASES)
+    phases = board.peak + 2 * np.pi * np.arange(count) / count
+
+    inner, here = np.empty(len(jumps)), board.energy(phases)
+    for part in np.array_split(np.arange(len(jumps)), 1 + len(jumps) * count // 2**18):
+        clock.check()
+        climbs = board.energy(phases + jumps[part, None]) - here
+        inner[part] = logsumexp(climbs / theta, axis=1) + np.log(weights[part] / count)
+    parts = np.array_split(biases, 1 + len(biases) // _AT_ONCE)
+    outer = np.concatenate([logsumexp(inner - np.outer(i, jumps) / theta, axis=1) for i in parts])
+    return -theta * np.expm1(-2 * np.pi * biases / theta) * np.exp(-outer)

@@ -1,0 +1,64 @@
+"""One RCSJ junction under any source, on the Adams steps of the exact one, in the paper's units."""
+
+import copy
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core import lanes
+from ..._core.arrays import Real
+from ..._core.jit import lean_kernel
+from .. import scheme
+from ..circuit import Circuit
+from ..step_kernel import PAST, PHASE, TARGET, predict, record
+from ..stepper import Stepper
+from .washboard import PER_RADIAN, washboard
+
+_STEP = 0.15  # of the junction's unit of time, at the coarsest tolerance
+
+
+class _State(NamedTuple):
+    track: Real
+
+
+class RCSJStepper(Stepper):
+    """Starts at rest at `phase`."""
+
+    def __init__(self, circuit: Circuit, tolerance: float, phase: float) -> None:
+        board = washboard(circuit.junction)
+        super().__init__(circuit, tolerance, _STEP * circuit.time / math.sqrt(board.sharpness))
+        self.table = circuit.critical_current * board.table
+        self.state = _State(np.zeros((PAST, 5)))
+        self.state.track[:, PHASE] = phase
+        self.run(np.zeros(PAST))  # This fills in the current.
+        self.time = 0.0
+
+    def copy(self) -> "RCSJStepper":
+        twin = copy.copy(self)
+        twin.state = _State(self.state.track.copy())
+        return twin
+
+    def refined(self, circuit: Circuit, tolerance: float) -> "RCSJStepper":
+        new = RCSJStepper(circuit, tolerance, 0.0)
+        new.take_over(self)
+        return new
+
+    def _fill(self, track: Real) -> None:
+        _steps(scheme.circuit(self.lag, self.step), self.step, self.table, self.feedback, track)
+
+
+@lean_kernel
+def _steps(circuit: Real, step: float, table: Real, feedback: float, track: Real) -> None:
+    for now in range(PAST, len(track)):
+        phase, voltage, guess = predict(circuit, track, now)
+        target, current, change = guess, 0.0, 0.0
+        for _ in range(2):
+            position = lanes.spread(PER_RADIAN * (phase + circuit[0, 1] * target))
+            before, current = (
+                current,
+                lanes.total(lanes.interpolated(table, position)).real / lanes.WIDTH,
+            )
+            target, change = track[now, TARGET] - feedback * current, feedback * (current - before)
+        error = step * (0.66 * abs(target - guess) + abs(change))
+        record(circuit, track[now], phase, voltage, target, current, error)

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+import jjlib
+from jjlib import Junction, Shunt, dynamics
+from tests.benchmarks import rcsj_study
+
+SINE, I_C = rcsj_study.SINE, np.pi / 2
+JOSEPHSON_ENERGY = 0.25  # I_c Στ/2π, with Στ = 1
+# The formula of Ivanchenko and Zil'berman at 40 digits: {kT/E_J: {I/I_c: V/(I_c R)}}.
+PHASE_DIFFUSION = {
+    0.05: {0.2: 5.273965245e-13, 0.8: 0.01760940558, 1.05: 0.3958464715, 2.5: 2.291416287},
+    0.1: {0.5: 0.0008702767199, 0.95: 0.286781875, 1.5: 1.124424892},
+    0.25: {0.2: 0.003152807101, 0.8: 0.2599724188, 1.05: 0.5649933019, 2.5: 2.294382924},
+    1.0: {0.5: 0.338454722, 0.95: 0.727087492, 1.5: 1.277962895},
+}
+
+
+def diffusing(theta, biases, capacitance=0, **options):
+    """The voltage and its error, over I_c R."""
+    options |= {"model": "rcsj", "noise": theta * JOSEPHSON_ENERGY}
+    loop = dynamics.swept_iv(SINE, I_C * np.array(biases), Shunt(3, capacitance), **options)
+    assert set(loop.motion) == {"diffusing"}
+    return 3 * loop.voltage / I_C, 3 * loop.error / I_C
+
+
+@pytest.mark.parametrize("theta", PHASE_DIFFUSION)
+def test_phase_diffusion_needs_no_sampling(theta):
+    biases, expected = np.transpose(list(PHASE_DIFFUSION[theta].items()))
+    voltage, error = diffusing(theta, np.r_[biases, 0, -biases])
+    np.testing.assert_allclose(voltage, np.r_[expected, 0, -expected], rtol=1e-8)
+    assert error.max() < 1e-6
+
+
+@pytest.mark.parametrize("theta", PHASE_DIFFUSION)
+def test_sampled_phase_diffusion_agrees(theta):
+    """The least capacitor forces sampling. `error` is two deviations, so 1.75 of it is 3.5."""
+    biases, expected = np.transpose(list(PHASE_DIFFUSION[theta].items()))
+    voltage, error = diffusing(theta, biases, 1e-6, rtol=0.01)
+    assert (np.abs(voltage - expected) < 1.75 * error).all()
+    assert error.min() > 1e-4
+
+
+@pytest.mark.parametrize(("theta", "limit"), [(1e-9, [0, 0, 3**0.5]), (1e5, [0.3, 0.99, 2])])
+def test_faint_noise_leaves_the_square_root_and_strong_noise_ohms_law(theta, limit):
+    np.testing.assert_allclose(diffusing(theta, [0.3, 0.99, 2])[0], limit, atol=1e-6)
+
+
+def test_an_open_channel_has_the_mobility_of_lifson_and_jackson():
+    """At a small bias V/IR is 1/(<exp(U/kT)> <exp(-U/kT)>), here with the Andreev level as U."""
+    junction, noise = Junction(0.99, 0, multiplicity=2), 0.5
+
+    def mean(sign):
+        return quad(
+            lambda x: np.exp(sign * 2 * np.sqrt(1 - 0.99 * np.sin(x) ** 2) / noise), 0, np.pi
+        )
+
+    loop = dynamics.swept_iv(junction, 1e-5, Shunt(1), model="rcsj", noise=noise)
+    assert loop.voltage[0] / 1e-5 == pytest.approx(np.pi**2 / mean(1)[0] / mean(-1)[0], rel=1e-6)
+
+
+def test_the_exact_junction_diffuses_alike_behind_a_small_resistor():
+    junction = Junction(1e-3, 0.02, multiplicity=1e3)
+    critical = jjlib.critical_current(junction)
+    noise = 0.25 * critical / (2 * np.pi)
+    loop = dynamics.swept_iv(junction, 0.8 * critical, Shunt(10), rtol=0.04, noise=noise)
+    assert abs(loop.voltage[0] - 0.2599724188 * critical / 10) < 1.75 * loop.error[0]
+    assert loop.motion[0] == "diffusing"
+
+
+@pytest.mark.parametrize(
+    ("model", "shunt", "duration"), [("rcsj", Shunt(1, 3), 3e4), ("exact", Shunt(10, 100), 1e4)]
+)
+def test_the_capacitor_holds_half_of_kt(model, shunt, duration):
+    """In these units that is <V²> = π kT/(C Στ)."""
+    junction, times = Junction(1e-3, 0.02, multiplicity=5e4), np.linspace(0, duration, 10_000)
+    run = dynamics.evolve(junction, 0, times, shunt, 1e-2, model=model, noise=0.3)
+    scatter = np.sqrt(2 * shunt.capacitance / shunt.conductance / duration)
+    expected = np.pi * 0.3 / (shunt.capacitance * 50)
+    assert np.mean(run.voltage**2) == pytest.approx(expected, rel=3 * scatter + 0.02)
+
+
+def test_the_sweeps_own_kernel_has_equipartition_too():
+    """The phase in a deep well then has the variance kT/E_J, whatever the damping."""
+    for beta in (0, 0.05, 1, 30):
+        circuit = dynamics.circuit.Circuit(SINE, Shunt(1, beta / np.pi), "rcsj", 0.01 / 4)
+        batch = dynamics.rcsj.sweep._at_rest(circuit, np.zeros(64), 1.0, 0)
+        steps = round(batch.period / 0.3)
+        assert batch.watch(2048, steps, 512)[50:].var() == pytest.approx(0.01005, rel=0.03)
+
+
+def test_the_stated_error_matches_the_scatter_over_seeds():
+    assert rcsj_study.scatter_over_error("driven", seeds=12) == pytest.approx(0.45, abs=0.15)
+
+
+def test_a_noisy_point_has_a_bounded_cost(monkeypatch):
+    monkeypatch.setattr(dynamics.rcsj.averaging, "_MOST_STEPS", 2**16)
+    monkeypatch.setattr(dynamics.exact.sweep, "_MOST_NOISY_STEPS", 2e4)
+    for model in ("rcsj", "exact"):
+        with pytest.warns(jjlib.ConvergenceWarning, match="1 of 1 points"):
+            loop = dynamics.swept_iv(
+                Junction(0.4), 2, Shunt(3, 0.1), rtol=1e-4, model=model, noise=0.05
+            )
+        assert 0 < loop.error[0] < loop.voltage[0]
