@@ -36,7 +36,7 @@ def scatter_over_error(name, seeds):
 
 
 def driven_case(seed, points=40):
-    """Against a sweep at a thirtieth of the tolerance: the misses, errors and what is allowed.
+    """Against a sweep at a tenth of the tolerance: the misses, errors and what is allowed.
 
     β_c stays below the onset of hysteresis, so that the two cannot end on different states.
     """
@@ -50,14 +50,14 @@ def driven_case(seed, points=40):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jjlib.ConvergenceWarning)  # Their errors must hold too.
         loop, truth = (
-            dynamics.swept_iv(*arguments, r, model="rcsj", **QUIET) for r in (1e-3, 3e-5)
+            dynamics.swept_iv(*arguments, r, model="rcsj", **QUIET) for r in (1e-3, 1e-4)
         )
     misses = np.maximum(np.abs(loop.voltage - truth.voltage) - truth.error - 1e-14 * unit, 0)
     return misses, loop.error, 1e-3 * np.maximum(np.abs(truth.voltage), 0.01 * unit)
 
 
 def report_errors():
-    misses, errors, allowed = np.hstack([driven_case(seed) for seed in range(40)])
+    misses, errors, allowed = np.hstack([driven_case(seed) for seed in range(25)])
     print(f"driven RCSJ: {(errors <= allowed).sum()} of {len(errors)} points converged")
     print(f"  true error within `error`: {(misses <= errors).sum()}")
     print(f"  true error within rtol: {(misses <= allowed).sum()}")

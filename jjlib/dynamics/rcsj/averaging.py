@@ -15,10 +15,9 @@ _HALVINGS = 4
 _FIRST_WATCH, _LAGS = 300.0, 8.0  # The first watch lasts so long, plus so many RC times.
 _NOISY_WATCH = 8  # times longer, or a batch would be too short to forget the one before
 _MOST_PERIODS = 2**12  # Regular motion is known by then, and chaos would take far longer.
-_MOST_STEPS = 2**22  # in one watch
+_MOST_STEPS = 2**23  # in one watch
 _MOST_RECORDS = 512
 _LONGEST_CYCLE = 16
-_WIDE_STEPS = (1, 2, 3)  # The denominators of steps beside which the phase can linger for long.
 
 
 def first_watch(batch: Batch, board: Washboard, biases: Real, rtol: float) -> tuple[int, int]:
@@ -55,9 +54,9 @@ def settle(
             voltage[waiting], error[waiting] = noise.mean_rate(phases, duration, frequency)
         else:
             coarse, coarse_error, _ = _measure(rest, periods, steps, rtol)
-            fine, fine_error, locked[waiting] = _measure(
-                rest, periods, math.ceil(_FINER * steps), rtol
-            )
+            # An RC time shorter than the step lowers the method's order, to 1 at worst.
+            finer = math.ceil(steps * (2 if 0 < batch.beta < batch.period / steps else _FINER))
+            fine, fine_error, locked[waiting] = _measure(rest, periods, finer, rtol)
             change = np.abs(fine - coarse)
             voltage[waiting], error[waiting] = fine, fine_error + change
             allowed = rtol * np.maximum(np.abs(fine), floor)
@@ -81,9 +80,9 @@ def _measure(batch: Batch, periods: int, steps: int, rtol: float) -> tuple[Real,
     else:
         error = np.max([np.abs(_smooth_mean(part) - mean) for part in np.split(slips, 2)], axis=0)
     # Just beside a step the phase lingers, and the slip that is due may not have come yet.
-    for q in _WIDE_STEPS:
-        beside = np.abs(q * mean - np.round(q * mean)) * periods < 2 / q
-        error = np.where(beside, np.maximum(error, 1 / (q * q * periods)), error)
+    q = np.arange(1, _LONGEST_CYCLE + 1)[:, None]  # The step is at a whole number over q.
+    beside = np.abs(q * mean - np.round(q * mean)) * periods < 2 / q
+    error = np.maximum(error, (beside / (q * q * periods)).max(axis=0))
     step = _locked_slips(phases, stride, max(0.1 * rtol**2, 1e-10))
     locked, unit = np.isfinite(step), 2 * np.pi / batch.period
     return unit * np.where(locked, step, mean), unit * np.where(locked, 0, error), locked
