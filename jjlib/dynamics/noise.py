@@ -10,7 +10,9 @@ from .._core.arrays import Real
 from .circuit import Circuit
 
 BATCHES = 16
-_STUDENT = 2.13  # Two standard errors, widened because 16 batches give only a rough scatter.
+# Two standard errors, widened since 16 batches give only a rough scatter, and sampling tends
+# to stop when that happens to be small.
+_STUDENT = 2.5
 _UNSEEN_SLIPS = 3  # So many may be due when none was seen, at the same confidence.
 _SPACING = 0.03  # of the junction's quickest time; the cutoff then costs about 1 %
 _FAINT_EXACT, _WIDEST_EXACT = 0.06, 0.3  # The quasiparticles feel frequencies up to a few Δ.

@@ -80,17 +80,17 @@ def _fill_speeds(speeds: Real, start: float, beta: float, forces: Real, widths: 
 
 def diffusion_voltage(board: Washboard, theta: float, biases: Real) -> tuple[Real, Real]:
     """The overdamped voltage with noise, Eq. `stratonovich`, and its error."""
-    voltage = _stratonovich(board, theta, np.abs(biases), 0)
+    voltage = stratonovich(board, theta, np.abs(biases), 0)
     for refinement in range(1, _DIFFUSION_ROUNDS):
         clock.check()
-        coarse, voltage = voltage, _stratonovich(board, theta, np.abs(biases), refinement)
+        coarse, voltage = voltage, stratonovich(board, theta, np.abs(biases), refinement)
         error = np.abs(voltage - coarse)
         if error.max() < max(_DIFFUSION_ERROR, board.blur):
             break
     return np.sign(biases) * voltage, error + board.blur
 
 
-def _stratonovich(board: Washboard, theta: float, biases: Real, refinement: int) -> Real:
+def stratonovich(board: Washboard, theta: float, biases: Real, refinement: int) -> Real:
     """The inner integral, over φ at a given jump of the phase, serves every bias."""
     # Small jumps matter down to θ/i, and the barriers that can be passed are about θ^(1/3) wide.
     smallest = min(theta / (1 + biases.max()), 1.0)
