@@ -181,3 +181,44 @@ def test_sweeps_at_different_settings_are_not_merged(tmp_path):
         read(tmp_path, content)
     assert_is_the_sample(read(tmp_path, content, sweep=2))
     assert len(read(tmp_path, content.replace("Field (T)", "run")).voltage) == 12
+
+
+@pytest.mark.parametrize("column", ["# Column {}", "#column {}.", "% Col {} -"])
+def test_column_blocks_need_no_colon(tmp_path, column):
+    names = ["Vbias (mV)", "Vgate (V)", "I (nA)"]
+    header = "".join(f"{column.format(n)}\n#\tname: {name}\n" for n, name in enumerate(names, 1))
+    assert_is_the_sample(read(tmp_path, text(header, "{v}\t1.5\t{i}")))
+
+
+def test_headings_that_do_not_fit_the_columns_are_never_used_in_silence(tmp_path):
+    for header in (
+        "# name: Vbias (mV)",
+        "# V (mV)\tI (nA)",
+        "# Column 1: V (mV)\n# Column 2: I (nA)",
+    ):
+        with pytest.raises(ValueError, match="no header that fits"):
+            read(tmp_path, text(header, "{v}\t1.5\t{i}"))
+    for header in ("V (mV)\tI (nA)", "V (mV)\tI (nA)\tgate\tfield"):
+        with pytest.warns(UserWarning, match="[24] headings for 3 columns"):
+            assert_is_the_sample(read(tmp_path, text(header, "{v}\t{i}\t1.5")))
+
+
+@pytest.mark.parametrize(
+    ("heading", "options"),
+    [
+        ("Bridge 1 Excitation (uA),Bridge 1 Resistivity (Ohm)", {}),
+        ("Bridge 2 Excitation (uA),Bridge 2 Resistance (Ohms)", {}),
+        ("I (uA),R dc (Ohm)", {}),
+        ("I (uA),Resistance (Ohm)", {"differential": False}),
+    ],
+)
+def test_a_bridge_reads_the_ratio_and_not_the_slope(tmp_path, heading, options):
+    data = read(tmp_path, heading + "\n10,0\n40,12\n50,15\n", **options)
+    np.testing.assert_allclose(data.voltage, [0, 480e-6, 750e-6])
+
+
+def test_a_bare_resistance_names_the_other_reading(tmp_path):
+    with pytest.warns(UserWarning, match=r"if it is V/I, set differential=False \(--no-diff"):
+        read(tmp_path, "I (uA),Resistance (Ohm)\n10,0\n40,12\n")
+    with pytest.warns(UserWarning, match="missing from it too$"):
+        read(tmp_path, "I (uA),dV/dI (Ohm)\n10,0\n40,12\n")

@@ -16,9 +16,9 @@ _UNITS = {"conductance": "s|siemens|mho|a/v", "resistance": "ω|ohms?|v/a"}
 _UNITS |= {"voltage": "v|volts?", "current": "a|amps?|amperes?"}
 _NAMES = {
     "voltage": "v|u|volts?|voltage|spannung",
-    "current": "i|amps|curr|current|strom",
+    "current": "i|amps|curr|current|strom|excitation",
     "conductance": "didv|didu|g|cond|conductance",
-    "resistance": "dvdi|dudi|r|rd|res|resistance",
+    "resistance": "dvdi|dudi|r|rd|res|resistance|resistivity",
 }
 _OTHER_UNITS = re.compile(r"[kmμun]?(t|k|g|oe|m|hz|w|dbm?|f|sec|min|deg|rad|°c?|%|a\.?u\.?|arb.*)")
 _QUANTA = {"g0": 2, "2e2/h": 2, "e2/h": 1}  # in e²/h
@@ -28,6 +28,9 @@ _BACKWARD = re.compile(
     r"[\s_(\[-]*(?<![a-z])(bwd|bw|backwards?|back|retrace|reverse|down)(?![a-z])[)\]]?"
 )
 _FORWARD = re.compile(r"[\s_(\[-]*(?<![a-z])(fwd|fw|forwards?|trace|up)(?![a-z])[)\]]?")
+_BRIDGE = re.compile(r"bridge[\s_]*\d*")
+_DIFFERENTIAL = re.compile(r"d[iuv]\W?d[iuv]|diff|lock.?in|(?<![a-z])(ac|lia?|rd|x)(?![a-z])")
+_STATIC = re.compile(r"bridge|resistivity|static|(?<![a-z])(dc|[uv]\s*/\s*i|i\s*/\s*[uv])(?![a-z])")
 _PLAIN = "dc|sd|ds|bias|calc|meas|measured|sample|junction|jj|tip"  # These change no meaning.
 _LOOSE_PREFIX = re.compile(r"(?<=[\s_-])([mμunpf]|mu|milli|micro|nano|pico)[\s_-]+(?=[va][a-z]*$)")
 _ANNOTATED = re.compile(r"(.*?)[(\[{<]([^()\[\]]*)[)\]}>]\W*")
@@ -84,7 +87,7 @@ def read_heading(text: str, quantity: str) -> Heading:
     known = any(unit_scale(unit, kind) for kind in _UNITS) or _OTHER_UNITS.fullmatch(unit.lower())
     if unit and scale is None and known:
         return Heading(0, None, unit)
-    letters = re.sub(r"[\W_]", "", name)
+    letters = re.sub(r"[\W_]", "", _BRIDGE.sub("", name))
     if quantity in ("conductance", "resistance"):
         words = f"({_PLAIN}|{_SLOPE_WORDS})*"
         named = re.fullmatch(f"{words}({_NAMES[quantity]}){words}", letters)
@@ -99,17 +102,25 @@ def read_heading(text: str, quantity: str) -> Heading:
     return Heading(hinted * (0.5 if _SIDE_CHANNEL.search(name) else 1), scale)
 
 
+def is_differential(heading: str) -> bool | None:
+    """Whether a resistance or conductance is a slope or a ratio, or None if it does not say."""
+    name = heading.lower()
+    return True if _DIFFERENTIAL.search(name) else False if _STATIC.search(name) else None
+
+
 def block_headings(lines: list[str]) -> list[str]:
     """Headings from comments that describe one column after another, as "# Column 1:" does."""
     headings: list[str] = []
     for line in lines:
-        if match := re.fullmatch(r"[#%]\s*Column\s+(\d+)\s*[:=]\s*(.*)", line.strip(), re.I):
+        if match := re.fullmatch(
+            r"[#%]\s*Col(?:umn|\.)?\s*(\d+)\b\s*[:=.)-]?\s*(.*)", line.strip(), re.I
+        ):
             if int(match[1]) == len(headings) + 1:
                 headings.append(match[2])
         elif headings and (
-            match := re.fullmatch(r"[#%]\s*(name|units?)\s*:\s*(.+)", line.strip(), re.I)
+            match := re.fullmatch(r"[#%]\s*(name|label|units?)\s*[:=]\s*(.+)", line.strip(), re.I)
         ):
-            is_name = match[1].lower() == "name"
+            is_name = not match[1].lower().startswith("unit")
             headings[-1] = match[2] if is_name else f"{headings[-1]} [{match[2]}]"
     return headings
 

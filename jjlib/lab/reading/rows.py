@@ -11,7 +11,14 @@ from ..._core import checks, storage
 from ..measurement import Measurement
 from . import table
 from .columns import SLOPE_NAMES, SLOPES, Column, find_column, integrated, one_sweep
-from .headers import block_headings, direction_free, heading_cells, read_heading, unit_scale
+from .headers import (
+    block_headings,
+    direction_free,
+    heading_cells,
+    is_differential,
+    read_heading,
+    unit_scale,
+)
 
 _QUANTITIES = ("voltage", "current")
 _SUMMARIES = {"total", "sum", "mean", "average", "min", "max"}
@@ -30,6 +37,7 @@ def read_iv(
     decimal: str | None = None,
     encoding: str | None = None,
     sweep: int | None = None,
+    differential: bool | None = None,
 ) -> Measurement:
     """Read a text table of up to 50 MB, and convert it to volts and amperes.
 
@@ -51,8 +59,17 @@ def read_iv(
         For a file that is not UTF-8, UTF-16 or a Windows code page.
     sweep
         Which sweep to read, counted from 1, where a column such as the field steps between them.
+    differential
+        Whether a column of resistances is dV/dI or V/I, and likewise for conductances. By
+        default its heading decides: a bridge's is V/I, and a bare "Resistance" is dV/dI.
+
+    Returns
+    -------
+    Measurement
+        The voltages and currents, in the file's order.
     """
     checks.choice("decimal", decimal, (None, ".", ","))
+    checks.choice("differential", differential, (None, True, False))
     chosen = {"voltage": (voltage_column, voltage_unit), "current": (current_column, current_unit)}
     try:
         lines = table.read_lines(path, encoding)
@@ -91,13 +108,20 @@ def read_iv(
         warnings.warn(f"{path}: left out {gaps} rows with a missing value", stacklevel=2)
     curve = (values[valid] * [column.scale for column in columns]).T
     for i, column in enumerate(columns):
-        if column.kind in SLOPE_NAMES:
-            curve[i] = integrated(curve[1 - i], curve[i])
-            warnings.warn(
-                f"{path}: integrated {SLOPE_NAMES[column.kind]} from zero to get the "
-                f"{_QUANTITIES[i]}; a jump that the lock-in missed is missing from it too",
-                stacklevel=2,
-            )
+        if column.kind not in SLOPE_NAMES:
+            continue
+        heading, slope = (headings[column.position :] or [""])[0], SLOPE_NAMES[column.kind]
+        stated = is_differential(heading) if differential is None else differential
+        if stated is False:
+            curve[i] *= curve[1 - i]
+            continue
+        curve[i] = integrated(curve[1 - i], curve[i])
+        other = f"; if it is {slope.replace('d', '')}, set differential=False (--no-differential)"
+        warnings.warn(
+            f"{path}: integrated {slope} from zero to get the {_QUANTITIES[i]}; a jump that the "
+            f"lock-in missed is missing from it too{'' if stated else other}",
+            stacklevel=2,
+        )
     return Measurement(*curve)
 
 
@@ -137,6 +161,8 @@ def _header(lines: list[str], rows: list[list[str]], delimiter: str) -> tuple[in
     first, width = shapes.index(usual), len(usual)
     if len(blocks := block_headings(lines[:first])) == width:
         return max(n for n in range(first) if table.is_comment(lines[n])) + 1, width, blocks
+    if len(blocks) > 1:  # They describe other columns than these.
+        return first, width, []
     above = [n for n in range(first) if lines[n].strip(" \t,;|") and sum(shapes[n]) < 2]
     candidates = []
     units: list[str] = []
@@ -165,7 +191,14 @@ def _header(lines: list[str], rows: list[list[str]], delimiter: str) -> tuple[in
             f"line {number + 1} has {len(cells)} headings for {width} columns; "
             "if commas also mark decimals, save the file with another delimiter"
         )
-    return number + 1, max(width, len(cells)), cells
+    usable = len(cells) >= width or not table.is_comment(lines[number])
+    if len(cells) != width and usable and lines[first].count(delimiter) + 1 != len(cells):
+        warnings.warn(
+            f"line {number + 1} has {len(cells)} headings for {width} columns of numbers; they "
+            "were taken from the left, so check that they fit",
+            stacklevel=3,
+        )
+    return number + 1, max(width, len(cells)), cells if usable else []
 
 
 def _data_rows(
