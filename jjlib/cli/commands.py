@@ -151,12 +151,14 @@ def _swept(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any
 def _fit(options: argparse.Namespace) -> bool:
     from .. import lab
 
-    reading = ("sweep", *parser.READER_OPTIONS)
+    reading = ("sweep", "differential", *parser.READER_OPTIONS)
     data = lab.read_iv(options.file, **{name: getattr(options, name) for name in reading})
     picture = _picture_path(options.plot, f"{options.file.stem}_fit.png")
     _check_ending(options.output)
     _check_outputs([options.output, picture], source=options.file)
-    settings = ("bias", "kelvin", "free", "mask", "capacitance", *parser.FIT_OPTIONS)
+    print(lab.summarise(data), flush=True)
+    settings = ["bias", "kelvin", "free", "mask", "capacitance", "model", "time_limit"]
+    settings += parser.FIT_OPTIONS
     result = lab.fit(data, options.channels, **{name: getattr(options, name) for name in settings})
     print(result)
     if options.output:

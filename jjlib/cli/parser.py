@@ -44,7 +44,7 @@ def build() -> argparse.ArgumentParser:
     command("list", "List the book's notebooks, with their parameters and defaults.")
     _run(command("run", "Run a notebook, and save it with its figures and their data."))
     _iv(command("iv", "Compute an I-V curve, with V in Delta/e and I in Delta/(e R_N)."))
-    _fit(command("fit", "Fit R_N, the gap and the channels to a measured I-V file."))
+    _fit(command("fit", "Summarise a measured I-V file, and fit the model that it supports."))
     return parser
 
 
@@ -92,10 +92,11 @@ def _iv(add: Any) -> None:
 
 def _fit(add: Any) -> None:
     add("file", type=Path, help="a table of voltages and currents")
-    add("--bias", choices=_BIASES, required=True,
-        help="'voltage' for any tunnel barrier or atomic contact, even if you swept the current, "
-        "since its capacitance holds the voltage steady; 'current' for a weak link with a small "
-        "R_N*C, which still carries nearly I_c below the gap")  # fmt: skip
+    add("--bias", choices=_BIASES,
+        help="what was constant at the Josephson frequency, which is 'voltage' for any tunnel "
+        "barrier, even if you swept the current (default: the data decide)")  # fmt: skip
+    add("--model", help="rsj, barrier, diffusive or contact; or overdamped, hysteretic, "
+        "equal-gaps, normal-lead, two-gaps or transparent (default: the data decide)")  # fmt: skip
     _number(add, "kelvin", 0.0, "the temperature")
     add("--channels", type=int, help="how many transparencies (default: the data choose a model)")
     for name, meaning in FIT_OPTIONS.items():
@@ -103,9 +104,12 @@ def _fit(add: Any) -> None:
     add("--free", nargs="+", default=[], choices=_FREE, help="fit these in any case")
     _number(add, "capacitance", 0.0, "in farads, for current bias")
     _number(add, "mask", 0.3, "leave out |V| below this many Delta/e")
+    _number(add, "time-limit", TIME_LIMIT, "seconds after which the best fit so far is judged")
     add("-o", "--output", type=Path, help="a .csv file for the data, the model and the report")
     add("--plot", type=Path, default=True, help="the picture (default: ./NAME_fit.png)")
     add("--no-plot", dest="plot", action="store_false", help="save no picture")
     for name, meaning in READER_OPTIONS.items():
         add("--" + name.replace("_", "-"), help=meaning)
+    add("--differential", action=argparse.BooleanOptionalAction,
+        help="whether a column of resistances is dV/dI, and not V/I")  # fmt: skip
     add("--sweep", type=int, help="which sweep, from 1, if the field, gate or the like steps")

@@ -8,6 +8,7 @@ from .fitting.result import Estimate, FitResult
 from .measurement import Measurement
 from .reading.rows import read_iv
 from .sample import Sample, SampleCurve, bcs_gap
+from .summary import Summary, summarise
 from .sweeping import RCSJ, SampleLoop
 
 __all__ = [
@@ -18,7 +19,9 @@ __all__ = [
     "Sample",
     "SampleCurve",
     "SampleLoop",
+    "Summary",
     "bcs_gap",
     "fit",
     "read_iv",
+    "summarise",
 ]

@@ -81,8 +81,7 @@ class Junction:
             Στ, which is 1/R_N in units of 2e²/h. Only noise depends on it.
         """
         total = checks.number("normal_conductance", normal_conductance, 0, above=True)
-        reflections, shares = gauss_rule(_DIFFUSIVE_CHANNELS)
-        transparencies = 1 - reflections**2
+        transparencies, shares = dorokhov_channels(_DIFFUSIVE_CHANNELS)
         multiplicities = total * shares / transparencies
         return cls(transparencies.tolist(), gamma, temperature, multiplicities.tolist())
 
@@ -134,6 +133,12 @@ def channels(junction: Junction) -> Channels:
     distinct, index = np.unique(np.atleast_1d(junction.transparency), return_inverse=True)
     shares = np.bincount(index, _conductances(junction))
     return Channels(distinct, shares / shares.sum())
+
+
+def dorokhov_channels(count: int) -> Channels:
+    """A Gauss rule for a conductance that is spread evenly over sqrt(1 - τ)."""
+    reflections, shares = gauss_rule(count)
+    return Channels(1 - reflections**2, shares)
 
 
 def checked_shunt(shunt: Shunt | None) -> Shunt:

@@ -5,11 +5,21 @@ import sys
 
 from jjlib._core import parallel
 from jjlib.cli import runner
-from tests.benchmarks import barriers, dynamics_study, error_study, fits, rcsj_study, release, speed
+from tests.benchmarks import (
+    barriers,
+    dynamics_study,
+    error_study,
+    fits,
+    rcsj_study,
+    release,
+    speed,
+    strangers,
+)
 
 PARTS = {
     "speed": speed.report,
     "release": release.report,
+    "release-fits": release.report_fits,
     "book": release.report_book,
     "scaling": speed.report_scaling,
     "errors": error_study.report,
@@ -19,6 +29,7 @@ PARTS = {
     "rcsj": rcsj_study.report_speed,
     "noise": rcsj_study.report_errors,
     "barriers": barriers.report,
+    "strangers": strangers.report,
     "fits": fits.report,
 }
 

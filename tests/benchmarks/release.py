@@ -10,38 +10,19 @@ from pathlib import Path
 
 import numpy as np
 
+from tests.benchmarks import strangers
 from tests.benchmarks.speed import in_new_process
 
-RELEASE = "1141fae"
+RELEASE = "4560f95"
 ROOT = Path(__file__).parents[2]
 SETUP = """
-import time, warnings, numpy as np, jjlib
-from jjlib import lab, matrix, superposition
-from tests.benchmarks import fits
+import time, warnings, jjlib
+from jjlib import lab
 warnings.simplefilter("ignore")
-weak, one = jjlib.Junction.from_coupling(0.1), {"workers": 1, "progress": False}
-jjlib.current_biased_iv(weak, 2.5, order=4), jjlib.current_biased_iv(weak, 2.5)
-jjlib.voltage_biased_iv(weak, 2.5), superposition.train_iv(1.5, 4)
+jjlib.voltage_biased_iv(jjlib.Junction(0.4), 2.5), jjlib.current_biased_iv(jjlib.Junction(0.4), 2.5)
 """
-CASES = {  # What is timed, and how often.
-    **{
-        f"V = {voltage}, τ = {tau}": (
-            f"jjlib.current_biased_iv(jjlib.Junction({tau}), {voltage}, **one)",
-            5,
-        )
-        for voltage, tau in [(0.1, 0.4), (0.105, 0.4), (0.1, 0.03), (0.1, 0.7), (0.1, 0.9)]
-    },
-    "order=4": (
-        "jjlib.current_biased_iv(weak, np.linspace(0.4, 1.5, 30), 1e-3, order=4, **one)",
-        3,
-    ),
-    "matrix solver": ("matrix.current_biased_iv(weak, [0.8, 1.5], modes=30, **one)", 3),
-    "fourth-order train": ("superposition.train_iv(np.linspace(0.4, 1.5, 10), 4, **one)", 3),
-    "current-bias fit": (
-        "lab.fit(data, 3, bias='current', gap_mev=fits.GAP_MEV, progress=False)",
-        1,
-    ),
-}
+FITS = {"knee": "voltage", "overdamped": "current", "diffusive, current": "current"}
+PATIENCE = 120  # seconds for one fit
 
 
 def first_use(folder):
@@ -50,10 +31,18 @@ def first_use(folder):
         return in_new_process(code, folder, NUMBA_CACHE_DIR=empty)[0]
 
 
-def warm_time(call, cache, folder):
-    data = "data = fits.noisy(fits.synthetic_curve('current'), 0)" if "data" in call else ""
-    timing = f"start = time.perf_counter()\n{call}\nprint(time.perf_counter() - start)"
-    return float(in_new_process(f"{SETUP}{data}\n{timing}", folder, NUMBA_CACHE_DIR=cache)[1])
+def fit_time(path, kelvin, bias, folder):
+    """The release must be told the bias. A fit is given up after PATIENCE."""
+    options = f"kelvin={kelvin}, progress=False, bias={None if folder == ROOT else bias!r}"
+    code = f"""{SETUP}
+import os, threading
+watchdog = threading.Timer({PATIENCE}, lambda: (print({PATIENCE}, flush=True), os._exit(0)))
+data, start, watchdog.daemon = lab.read_iv({str(path)!r}), time.perf_counter(), True
+watchdog.start()
+lab.fit(data, {options})
+print(time.perf_counter() - start)
+"""
+    return float(in_new_process(code, folder)[1])
 
 
 def book_time(folder):
@@ -84,10 +73,16 @@ def released():
 
 
 def report():
-    with released() as old, tempfile.TemporaryDirectory() as cache:
-        compare("first use", first_use, 5, old)
-        for name, (call, rounds) in CASES.items():
-            compare(name, partial(warm_time, call, cache), rounds, old)
+    with released() as old:
+        compare("first use", first_use, 3, old)
+
+
+def report_fits():
+    with released() as old, tempfile.TemporaryDirectory() as folder:
+        for kind, bias in FITS.items():
+            case, path = strangers.random_case(kind, 0), Path(folder, "curve.csv")
+            case.data.to_csv(path)
+            compare(f"a fit, {kind}", partial(fit_time, path, case.kelvin, bias), 1, old)
 
 
 def report_book():

@@ -145,6 +145,7 @@ def test_fit_reports_plots_and_spares_the_data(call, tmp_path):
     sample.iv(np.linspace(-6e-4, 6e-4, 121), "voltage").to_csv("data.csv")
     status, out, error = call("fit data.csv --channels 1 --bias voltage -o fit.csv")
     assert (status, error) == (0, "")
+    assert out.startswith("Seen in the data:")
     assert "transparency 1  0.600" in out
     assert "gap             0.180" in out
     assert (tmp_path / "data_fit.png").exists()

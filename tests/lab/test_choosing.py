@@ -1,13 +1,14 @@
 """Fits with no `channels`, where the data choose the model."""
 
 import re
+import warnings
 
 import numpy as np
 import pytest
 
 from jjlib import ConvergenceWarning, lab
 from jjlib.lab.fitting.result import _written
-from tests.benchmarks import barriers
+from tests.benchmarks import barriers, strangers
 
 GAP = 1.4e-3
 VOLTAGE = np.linspace(-5, 5, 300)
@@ -19,28 +20,135 @@ def measurement(current, rows=slice(None)):
     return lab.Measurement(GAP * VOLTAGE[rows], GAP / 20 * (current + NOISE)[rows])
 
 
-# The right answers are those of the files' own README.
+def fitted(path, kelvin, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", UserWarning
+        )  # Of a slope that was integrated, or the grade.
+        return lab.fit(lab.read_iv(path), kelvin=kelvin, **options)
+
+
+# The right answers are those of the files' own README: kelvin, bias, ohms, and the rest.
+FILES = {
+    "stm_lead_real": (1.2, "voltage", 23.4e6, {"gap_mev": 1.34}),
+    "stm_normal_tip_real": (1.06, "voltage", 24.1e6, {"gap_mev": 1.31, "other_gap_mev": 0}),
+    "barrier_leaky_current_sweep": (4.2, "voltage", 85, {"gap_mev": 1.38, "shunt_resistance": 450}),
+    "barrier_shunted": (
+        4.2,
+        "voltage",
+        15,
+        {"gap_mev": 1.42, "shunt_resistance": 6, "offset": -7e-5},
+    ),
+    "barrier_series_offset": (
+        3.5,
+        "voltage",
+        8,
+        {"gap_mev": 1.4, "series_resistance": 4, "offset": -1.25e-3, "current_offset": -4e-6},
+    ),
+    "barrier_knee": (4.4, "voltage", 70, {"gap_mev": 1.37, "critical_current": 11e-6}),
+    "barrier_knee_shunted": (4.2, "voltage", 20, {"gap_mev": 1.41, "shunt_resistance": 5.5}),
+    "barrier_two_gaps": (1, "voltage", 110, {"gap_mev": 1.34, "other_gap_mev": 0.15}),
+    "barrier_normal_lead": (4.2, "voltage", 90, {"gap_mev": 1.25, "other_gap_mev": 0}),
+    "contact_five_channels": (0, "voltage", 12906.4 / 1.73, {"gap_mev": 0.182}),
+    "link_overdamped": (4.2, "current", 0.9, {"critical_current": 85e-6, "gap_mev": np.nan}),
+    "link_rounded": (
+        77,
+        "current",
+        1.4,
+        {"critical_current": 30e-6, "noise_kelvin": 150, "offset": -3e-5, "current_offset": -15e-6},
+    ),
+    "link_diffusive_current_bias": (0.8, "current", 12, {"gap_mev": 0.19}),
+    "link_diffusive_voltage_bias": (0.05, "voltage", 450, {"gap_mev": 0.21}),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_laboratory_files(measured, name):
+    kelvin, bias, ohms, rest = FILES[name]
+    fit = fitted(measured(f"{name}.csv"), kelvin)
+    assert (fit.quality, fit.bias) == ("good", bias)
+    assert fit.resistance.value == pytest.approx(ohms, rel=0.02)
+    for key, value in rest.items():
+        within = 0.02 if key == "gap_mev" else 0.05
+        assert getattr(fit, key).value == pytest.approx(value, rel=within, nan_ok=True), key
+    assert (f"prefer {bias} to" in str(fit)) == ("diffusive" in name)
+
+
 @pytest.mark.parametrize(
-    ("name", "kelvin", "ohms", "gap_mev", "circuit"),
+    ("name", "kelvin", "report"),
     [
-        ("stm_lead_real", 1.2, 23.4e6, 1.34, {}),
-        ("barrier_leaky_current_sweep", 4.2, 85, 1.38, {"shunt_resistance": 450}),
-        ("barrier_shunted", 4.2, 15, 1.42, {"shunt_resistance": 6, "offset": -7e-5}),
         (
-            "barrier_series_offset",
-            3.5,
-            8,
-            1.4,
-            {"series_resistance": 4, "offset": -1.25e-3, "current_offset": -4e-6},
+            "link_excess_current",
+            4.2,
+            r"failed.*noise of 7\d\d\d K.*switching -9\d\d uA and 9\d\d uA",
         ),
-        ("contact_five_channels", 0, 12906.4 / 1.73, 0.182, {}),
+        (
+            "diode_dvdi_real",
+            0.02,
+            r"poor\n  R +(9[6-9]|10[0-4])\.\d.* mohm.*-63.* uA and 5[56].* uA",
+        ),
+        ("spin_split_real", 0.05, r": (poor|failed)\n"),
+        ("resistor", 4.2, r"resistor: failed\n  R +5(2\.9|3\.0).*no sign of a junction"),
     ],
 )
-def test_laboratory_files(measured, name, kelvin, ohms, gap_mev, circuit):
-    fit = lab.fit(lab.read_iv(measured(f"{name}.csv")), bias="voltage", kelvin=kelvin)
-    assert fit.quality == "good"
-    assert (fit.resistance.value, fit.gap_mev.value) == pytest.approx((ohms, gap_mev), rel=0.02)
-    assert {key: getattr(fit, key).value for key in circuit} == pytest.approx(circuit, rel=0.05)
+def test_laboratory_files_that_no_model_fits(measured, name, kelvin, report):
+    text = str(fitted(measured(f"{name}.csv"), kelvin))
+    assert re.search(report, text, re.S)
+    assert "units" not in text
+
+
+@pytest.mark.parametrize("kind", ["knee", "two gaps", "normal lead", "overdamped", "hysteretic"])
+def test_each_model_is_found_within_its_uncertainties(kind):
+    fit, right, pulls = strangers.outcome(kind, 3)
+    assert (fit.quality, right, np.abs(pulls).max() < 3) == ("good", True, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        ("excess current", 1),
+        ("excess current", 3),
+        ("heating", 1),
+        ("flux creep", 0),
+        ("split spins", 3),
+    ],
+)
+def test_a_curve_from_outside_every_model_is_not_good(kind, seed):
+    assert strangers.outcome(kind, seed)[0].quality != "good"
+
+
+def test_a_named_model_is_the_only_one_tried(tmp_path):
+    case = strangers.random_case("overdamped", 0)
+    fit = lab.fit(case.data, model="rsj")
+    assert [ax.get_ylabel() for ax in fit.plot().axes] == [
+        "voltage (mV)",
+        "$(dV/dI)/R$",
+        "data − fit (mV)",
+    ]
+    assert 0 < np.std(fit.model_voltage - fit.data.voltage) < 0.003 * fit.data.voltage.max()
+    fit.to_csv(tmp_path / "fit.csv")
+    assert "model [V]" in (tmp_path / "fit.csv").read_text()
+    with pytest.warns(ConvergenceWarning):
+        assert lab.fit(case.data, model="equal-gaps").kind == "barrier"
+    with pytest.raises(ValueError, match="bias must be left out"):
+        lab.fit(case.data, model="rsj", bias="voltage")
+    with pytest.raises(ValueError, match="needs data that switch"):
+        lab.fit(case.data, model="hysteretic")
+
+
+@pytest.mark.parametrize(("limit", "kind"), [(1e-9, "resistor"), (0.07, "barrier")])
+def test_a_time_limit_judges_the_best_fit_so_far(limit, kind):
+    with pytest.warns(ConvergenceWarning, match="time_limit") as warned:
+        fit = lab.fit(measurement(NIOBIUM), kelvin=4.2, time_limit=limit)
+    assert (fit.kind, fit.converged, fit.quality != "good") == (kind, False, True)
+    assert "no sign of a junction" not in str(warned[0].message)
+
+
+def test_a_rival_that_fits_as_well_is_named():
+    case = barriers.random_case(10)
+    with pytest.warns(ConvergenceWarning, match="another resistance"):
+        fit = lab.fit(case.data, kelvin=case.kelvin)
+    assert "in series fits as well" in str(fit)
 
 
 @pytest.mark.parametrize("seed", [5, 8, 16, 17, 18])
@@ -83,15 +191,8 @@ def test_a_knee_and_switching_points_give_a_good_fit_with_a_caveat(tmp_path):
 
 @pytest.mark.parametrize(
     ("current", "message"),
-    [
-        (VOLTAGE, "no gap"),
-        (np.sinh(VOLTAGE / 1.5), "gap"),
-        (
-            np.interp(VOLTAGE, *barriers.tunnel_curve(0.01, 0.1, normal_lead=True)),
-            "normal lead.*1.4 meV",
-        ),
-    ],
-    ids=["resistor", "smooth", "normal lead"],
+    [(VOLTAGE, "no gap"), (np.sinh(VOLTAGE / 1.5), "gap")],
+    ids=["resistor", "smooth"],
 )
 def test_other_devices_fail(current, message):
     with pytest.warns(ConvergenceWarning, match=message):

@@ -4,30 +4,29 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..._core import checks
+from ..._core import checks, clock
+from ..._core.arrays import Flags
 from ..._core.parallel import progress_bar, serial_blas
-from ...floquet.request import LOWEST_GAMMA, LOWEST_VOLTAGE, MAX_VOLTAGE
-from ...model.equilibrium import critical_current
-from ...model.junction import Junction
+from ...floquet.request import LOWEST_VOLTAGE, MAX_VOLTAGE
 from ..measurement import Measurement
-from ..sample import CONDUCTANCE_QUANTUM
-from .choice import MOST_CHANNELS, Search
-from .descent import Minimum
-from .models import Conditions, Guess
-from .points import merged, running, thinned
+from ..summary import Summary, summarise
+from ..sweeping import CONDUCTANCE_QUANTUM
+from .descent import best_of
+from .models import MOST_CHANNELS, NAMES, Model, all_models
 from .result import FitResult
+from .search import fit_model, on_all_points, search
+from .values import NO_CIRCUIT, Setup, Values
 from .verdict import judged
 
-FREE = ("gap", "gamma", "offset", "current_offset", "smearing", "shunt", "series")
+FREE = ("gap", "gamma", *NO_CIRCUIT)
 _LEAST_SPARE_POINTS = 10
-_MOST_POINTS = 20_000
 
 
 def fit(
     data: Measurement,
     channels: int | None = None,
     *,
-    bias: str,
+    bias: str | None = None,
     gap_mev: float | None = None,
     gamma: float | None = None,
     kelvin: float = 0.0,
@@ -41,24 +40,34 @@ def fit(
     offset: float | None = None,
     current_offset: float | None = None,
     capacitance: float = 0.0,
+    model: str | None = None,
+    time_limit: float | None = clock.TIME_LIMIT,
 ) -> FitResult:
-    """Fit R_N, the gap and the channels of a junction with two equal superconductors.
+    """Find the model that a measured curve supports, and its values.
 
-    Without `channels`, the data choose the model: a contact of a few channels, or a barrier of
-    very many weak ones. Γ is then fitted, and so is each part of the measuring circuit that is
-    not given and that the data call for. With `channels`, only what `free` names is added.
+    `summarise` rules models out, and the others are fitted, cheapest first: an RCSJ link, a
+    tunnel barrier, a diffusive link, and a contact of a few channels. A model, or a part of the
+    measuring circuit, is chosen if it lowers χ² by 12 for each parameter that it adds.
     A doubtful fit is warned about, and says why in `notes`.
 
     Parameters
     ----------
+    data
+        The curve, as from `read_iv`.
     channels
-        How many transparencies to fit, from 1 to 8. They then fix R_N.
+        Fit a contact of so many channels, from 1 to 8. Then Γ and the circuit are held,
+        but for what `free` names.
     bias
-        What was constant *at the Josephson frequency*. That is "voltage" for any tunnel barrier
-        or atomic contact, even if the current was swept, because of its capacitance. "current"
-        is for a weak link with a small R_N·C.
+        What was constant *at the Josephson frequency*, or None to find out. That is "voltage"
+        for any tunnel barrier, even if the current was swept, because of its capacitance.
+        "current" is for a weak link.
+    kelvin
+        The temperature, from 0 to 300.
+    model
+        Try only "rsj", "barrier", "diffusive" or "contact"; or more narrowly "overdamped",
+        "hysteretic", "equal-gaps", "normal-lead", "two-gaps" or "transparent".
     gap_mev
-        The gap at the temperature `kelvin`. If None it is searched for and fitted;
+        The larger gap, at that temperature. If None it is searched for and fitted;
         the sweep must then end between 1.5 and 40 Δ/e.
     gamma
         Γ/Δ. With `channels`, the default is 0.01.
@@ -66,7 +75,7 @@ def fit(
         Any of "gap", "gamma", "offset", "current_offset", "smearing", "shunt" and "series", to
         fit them in any case, starting from the value given.
     mask
-        Points with e|V|/Δ below this are left out of the curve, with the supercurrent branch.
+        Points with e|V|/Δ below this are left out of a model with a gap.
     starts
         How many sets of transparencies to start from.
     smearing
@@ -76,50 +85,71 @@ def fit(
     offset, current_offset
         What the instruments read at zero bias, in volts and amperes.
     capacitance
-        In farads. It matters only under current bias, and is not fitted.
+        In farads, for a contact or a diffusive link under current bias. It is not fitted.
+    progress, time_limit
+        As for `current_biased_iv`. When the time is up, the best fit so far is judged.
+
+    Returns
+    -------
+    FitResult
+        The values with their uncertainties, and a grade. Print it for a report.
     """
-    checks.instance("data", data, Measurement)
-    checks.choice("bias", bias, LOWEST_VOLTAGE)
-    kelvin = checks.number("kelvin", kelvin, 0, 300)
-    mask = checks.number("mask", mask, 1.5 * LOWEST_VOLTAGE[bias], 10)
-    conditions = Conditions(bias, kelvin, mask, checks.number("capacitance", capacitance, 0, 1))
-    starts = checks.integer("starts", starts, 1, 1000)
-    free = {free} if isinstance(free, str) else set(free)
+    checks.choice("bias", bias, (None, *LOWEST_VOLTAGE))
+    checks.choice("model", model, (None, *NAMES))
+    free = frozenset([free] if isinstance(free, str) else free)
     for name in free:
         checks.choice("each of free", name, FREE)
-    circuit = _circuit(smearing, shunt_resistance, series_resistance, offset, current_offset)
-    optional = {name for name in FREE[2:] if name not in circuit} - free
+    given = _circuit(smearing, shunt_resistance, series_resistance, offset, current_offset)
     if channels is not None:
-        channels, optional = checks.integer("channels", channels, 1, MOST_CHANNELS), set()
-    elif gamma is None:
-        free.add("gamma")
-    if gap_mev is None:
-        free.add("gap")
-    reach = float(np.abs(data.voltage).max())
-    gap = reach / 40 if gap_mev is None else checks.number("gap_mev", gap_mev, 1e-4, 100) / 1000
-    gamma = checks.number("gamma", 0.01 if gamma is None else gamma, LOWEST_GAMMA[bias], 1)
-    known = Guess((1.0,), gap, gamma, **circuit)
+        checks.choice("model, with channels,", model, (None, "contact"))
+        channels, model = checks.integer("channels", channels, 1, MOST_CHANNELS), "contact"
+        gamma = 0.01 if gamma is None else gamma
+    if gamma is not None:
+        given["gamma"] = checks.number("gamma", gamma, 1e-6 if bias == "voltage" else 1e-4, 1)
+    if gap_mev is not None:
+        given["gap"] = checks.number("gap_mev", gap_mev, 1e-4, 100) / 1000
+    kelvin = checks.number("kelvin", kelvin, 0, 300)
+    mask = checks.number("mask", mask, 1.5 * LOWEST_VOLTAGE[bias or "current"], 10)
+    capacitance = checks.number("capacitance", capacitance, 0, 1)
+    starts, seen = checks.integer("starts", starts, 1, 1000), summarise(data)
+    _check_reach(data, given, mask, (channels or 2) + len(free) + _LEAST_SPARE_POINTS)
+    if channels and "shunt" not in free:
+        _check_conductance(data, seen, given, channels)
+    if bias == "current" and not (model or capacitance):
+        _check_current_bias(seen)
 
-    centred = not ({"offset", "current_offset"} & (free | optional) or any(known[-2:]))
-    data = thinned(merged(data, fold=centred), _MOST_POINTS)
-    _check_data(data, known, mask, (channels or 2) + len(free) + _LEAST_SPARE_POINTS)
-    if channels is not None and "shunt" not in free:
-        _check_conductance(data, known, channels)
-    with progress_bar(0, "curve", progress) as advance, serial_blas:
-        search, steady = Search(data, conditions, known, free, optional, advance), None
-        if bias == "current" and (capacitance or known.shunt or "shunt" in free or not channels):
-            other = Search(
-                data, conditions._replace(bias="voltage"), known, free, optional, advance
-            )
-            steady = other.rough()[0]
-            if not (channels or capacitance):
-                _check_current_bias(other, steady)
-        roughs = search.rough(steady and steady.guess)
-        if channels is None:
-            found = search.barrier_or_contact(roughs, starts)
-        else:
-            found = search.given_channels(roughs, channels, starts)
-        return judged(search, *search.finished(found), chosen=channels is None)
+    offsets = {"offset", "current_offset"}
+    centred = bool(channels) and not offsets & (free | {name for name in given if given[name]})
+    with (
+        clock.limit(time_limit) as timer,
+        progress_bar(0, "curve", progress) as advance,
+        serial_blas,
+    ):
+        conditions = kelvin, mask, capacitance, channels, starts, advance
+        data, branch = _distinct(data, seen._branch, centred)
+        setup = Setup(data, branch, seen, given, free, *conditions)
+        resistor, *models = all_models(setup)
+        fits = search(_allowed(models, model, bias), forced=model is not None)
+    with serial_blas:
+        fits = fits or [fit_model(resistor, [])]
+        best = best_of(fits)
+        rivals = [other for other in fits if other is not best]
+        return judged(on_all_points(best), rivals, clock.cause(timer, time_limit))
+
+
+def _allowed(models: list[Model], name: str | None, bias: str | None) -> list[Model]:
+    allowed = [m for m in models if name in (None, m.kind, m.name) and bias in (None, m.bias)]
+    if not allowed:
+        raise ValueError(f"bias must be left out for the model {name!r}, got {bias!r}")
+    return allowed
+
+
+def _distinct(data: Measurement, branch: Flags, fold: bool) -> tuple[Measurement, Flags]:
+    """Without exact repeats, which would hide the noise. `fold` turns the negative half over."""
+    sign = np.where(fold & (data.voltage < 0), -1, 1)
+    rows = sign * np.array([data.voltage, data.current])
+    kept = np.sort(np.unique(rows, axis=1, return_index=True)[1])
+    return Measurement(*rows[:, kept]), branch[kept]
 
 
 def _circuit(
@@ -128,8 +158,7 @@ def _circuit(
     series: float | None,
     offset: float | None,
     current_offset: float | None,
-) -> dict[str, float]:
-    """What was given, under the names of `Guess`."""
+) -> Values:
     given = {}
     for name, key, value, low in [
         ("smearing", "smearing", smearing, 0),
@@ -146,46 +175,34 @@ def _circuit(
     return given
 
 
-def _check_data(data: Measurement, known: Guess, mask: float, needed: int) -> None:
-    count = running(data, known, mask).sum() if known.gap else 0
-    if count < needed:
+def _check_reach(data: Measurement, given: Values, mask: float, needed: int) -> None:
+    sizes = np.abs(np.unique(data.voltage) - given.get("offset", 0))
+    gap = given.get("gap", sizes.max() / 40)
+    if (count := ((sizes >= mask * gap) & (sizes <= MAX_VOLTAGE / 2 * gap)).sum()) < needed:
         raise ValueError(
             f"data must have at least {needed} different voltages between mask = {mask:g} and "
-            f"{MAX_VOLTAGE / 2:g} Δ/e, got {count} (Δ/e = {known.gap:.3g} V and the data "
-            f"reach {np.abs(data.voltage).max():.3g} V): check the units, gap_mev and mask"
+            f"{MAX_VOLTAGE / 2:g} Δ/e, got {count} (Δ/e = {gap:.3g} V and the data "
+            f"reach {sizes.max():.3g} V): check the units, gap_mev and mask"
         )
-    if not np.ptp(data.current):
-        raise ValueError(
-            f"current must change with the voltage, got {data.current[0]:g} throughout"
-        )
-    if data.voltage @ data.current <= 0 and np.cov(data.voltage, data.current)[0, 1] <= 0:
-        raise ValueError("current must flow with the voltage, got opposite signs: reverse one")
 
 
-def _check_conductance(data: Measurement, known: Guess, channels: int) -> None:
+def _check_conductance(data: Measurement, seen: Summary, given: Values, channels: int) -> None:
     """Both the chord and the slope, since excess current raises one and a gap edge the other."""
-    volts = data.voltage - known.offset
-    top = np.abs(volts) > 0.7 * np.abs(volts).max()
-    sizes, amperes = np.abs(volts[top]), np.abs(data.current[top] - known.current_offset)
-    slope = np.polyfit(sizes, amperes, 1)[0] if np.ptp(sizes) and len(sizes) > 2 else np.inf
-    chord = amperes.sum() / sizes.sum()
-    if min(chord / 1.05, slope / 1.4) - known.shunt > channels * CONDUCTANCE_QUANTUM:
+    chord = np.abs(data.current).max() / np.abs(data.voltage).max()
+    least = min(chord / 1.05, 1 / (1.4 * abs(seen.resistance))) - given.get("shunt", 0)
+    if least > channels * CONDUCTANCE_QUANTUM:
         raise ValueError(
             f"channels = {channels} can carry at most {channels} times 2e²/h, and the data have "
-            f"about {min(chord, slope) / CONDUCTANCE_QUANTUM:.3g} times "
-            f"({1 / min(chord, slope):.3g} ohm): "
+            f"about {1 / (seen.resistance * CONDUCTANCE_QUANTUM):.3g} times: "
             "leave out channels (--channels) to let the data choose the model, or check the units"
         )
 
 
-def _check_current_bias(search: Search, rough: Minimum) -> None:
+def _check_current_bias(seen: Summary) -> None:
     """With no capacitor, a junction that runs under current bias carries nearly I_c or more."""
-    guess, points = rough.guess, rough.points
-    critical = critical_current(Junction(1e-6, 0.01, search.conditions.temperature(guess.gap)))
-    least = np.sort(np.abs(points.current - guess.current_offset))[2]
-    if least < 0.6 * critical * guess.gap * guess.normal and search.distance(rough) < 0.01:
+    if seen.subgap_resistance > 2 * seen.resistance:
         raise ValueError(
-            f"bias must be 'voltage' for these data: the junction has a voltage at {least:.2g} A, "
-            "far below its critical current, so a capacitor or the circuit holds that voltage "
-            "steady, even if the current was swept. Or keep 'current' and give the capacitance"
+            "bias must be 'voltage' for these data: below the gap they carry far less than the "
+            "critical current, so a capacitor or the circuit holds the voltage steady, even if "
+            "the current was swept. Or keep 'current' and give the capacitance"
         )

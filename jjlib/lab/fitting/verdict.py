@@ -1,206 +1,175 @@
-"""From a minimum to a result: its uncertainties, its grade, and what to say about it."""
+"""From the best fit to a result: its grade, and what to say about it."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..._core import checks
 from ..._core.arrays import Real
-from ..measurement import Measurement
-from ..sample import CONDUCTANCE_QUANTUM
-from .choice import Search, apart
-from .descent import SIGNIFICANT, Minimum, widened
-from .models import Circuit, Guess
-from .points import inflation, is_noise
-from .result import Estimate, FitResult
+from ..measurement import with_prefix
+from .descent import Fit, chi_squared_gain
+from .estimates import RIVAL, channel_doubts, estimates
+from .points import across_scale, full_scale
+from .result import FitResult
+from .values import inner_voltage
 
-_GOOD, _POOR = 0.01, 0.03  # The misfits, as shares of full scale, up to which a fit is so called.
+# The limits of a "good" and of a "poor" fit. The good misfits are each model's own.
+_POOR_MISFIT, _POOR_SLOPE_MISFIT = 0.03, 0.3
+_UNCERTAINTIES = (0.025, 0.2)  # of R, the gap and I_c; two deviations of a good one are 5 %
+_LARGEST_WIRING = 1e5  # Ohms. A series resistor beyond this is a rival only if it fits to noise.
+_BINS = 24
 
 
-def judged(search: Search, found: Minimum, model: Circuit, chosen: bool) -> FitResult:
-    """`chosen` says that the data chose the model, so that advice on `channels` has no place."""
-    guess, points = found.guess, found.points
-    fitted, slope = model(guess, points.voltage)
-    residual, estimates = points.current - fitted, _estimates(found, search)
-    # Measured across the curve, so that a steep edge which is a little off counts for little.
-    scale = np.abs(points.current - guess.current_offset).max()
-    across = 1 + (slope * np.abs(points.voltage - guess.offset).max() / scale) ** 2
-    beyond = np.mean(np.minimum(2 / across, 1) * (residual**2 - points.noise**2))
-    misfit, fits = math.sqrt(max(beyond, 0)) / scale, is_noise(residual / points.noise)
+def judged(fit: Fit, others: list[Fit], cut_short: str) -> FitResult:
+    """`cut_short` is a sentence if the time ran out."""
+    model, points, setup = fit.model, fit.points, fit.model.setup
+    likely = [o for o in others if o.is_noise or o.values["series"] < _LARGEST_WIRING]
+    rivals = [o for o in likely if not o.flaws and fit.lead_over(o) < RIVAL]
+    values, misses = estimates(fit, rivals), points.misses(model, fit.values)
+    misfit, slope_misfit = _misfits(fit)
+    main = ["resistance", "critical_current" if model.gives_voltage else "gap_mev"]
+    looseness = np.nanmax([values[name].uncertainty / values[name].value for name in main])
 
-    doubts = [] if guess.conductance else _doubts(found, search.rivals)
-    if doubts and chosen:
-        doubts = ["the data fix the sum of the transparencies far better than each one"]
-    failures = _failures(search, found, estimates)
-    if misfit > _POOR and not fits:
-        failures.append(f"the model does not fit: it misses by {100 * misfit:.1f} % of full scale")
-    quality = "failed" if failures else "good" if fits or misfit <= _GOOD else "poor"
+    failures, doubts = list(fit.flaws), model.doubts(fit)
+    for size, (good, poor), words in [
+        (
+            misfit,
+            (model.good_misfit, _POOR_MISFIT),
+            f"the model does not fit well, and misses by {misfit:.1%} of full scale",
+        ),
+        (
+            slope_misfit,
+            (model.good_slope_misfit, _POOR_SLOPE_MISFIT),
+            f"the model does not fit dI/dV, and misses by {slope_misfit:.0%}",
+        ),
+        (looseness, _UNCERTAINTIES, f"the data fix its values only to {looseness:.1%}"),
+    ]:
+        if size > good:
+            (failures if size > poor else doubts).append(words)
+    ratios = (
+        np.array([estimates(o, [])["resistance"].value for o in rivals]) / values["resistance"][0]
+    )
+    if (np.abs(ratios - 1) > 2 * _UNCERTAINTIES[0]).any():
+        doubts.append("the data allow quite another resistance too; give any part that you know")
+    better = [o for o in others if o.flaws and o.points.distance < fit.points.distance / 1.5]
+    doubts += [f"{o.model.title} fits better, but {o.flaws[0]}" for o in better[:1]]
+    if cut_short:
+        doubts.append(f"not every model was tried:{cut_short.lower().rstrip('.')}")
+    quality = "failed" if failures else "poor" if doubts else "good"
+
     notes = failures + doubts
-    if quality == "poor":
+    if failures:
+        seen = ", ".join(f"{name} {text}" for name, text in setup.seen._rows())
+        notes.append(f"no model fits, so do not use these values; the data show: {seen}")
+    elif not doubts and not fit.is_noise:
         notes.append(
-            f"the model does not fit well, and misses by {100 * misfit:.1f} % of full scale"
-        )
-    if quality != "good":
-        more = "" if chosen else ", or leave out the number of channels"
-        notes.append(f"check the bias, the temperature and the units{more}")
-    elif not fits:
-        start = (
-            "the data differ from the model by more than noise"
-            if chosen
-            else "the model does not fit to the noise"
-        )
-        notes.append(
-            f"{start}, but only by {100 * misfit:.2f} % of full scale; "
+            f"the model does not fit to the noise, but misses by only {misfit:.2%} of full scale; "
             "the uncertainties allow for that"
         )
-    if not (converged := found.converged and getattr(model.source, "converged", True)):
-        notes.append("the fit did not converge")
-    if notes and (quality != "good" or not converged or not chosen):
+    unresolved = channel_doubts(fit) if model.kind == "contact" else []
+    if unresolved and not setup.channels:
+        unresolved = ["the data fix the sum of the transparencies far better than each one"]
+    notes += unresolved + ["the fit did not converge"] * (not fit.converged)
+    if notes and (quality != "good" or not fit.converged or setup.channels):
         checks.warn("; ".join(notes))
+
+    volts, amperes = points.data.voltage, points.data.current
+    to_amperes = 1 / values["resistance"].value if model.gives_voltage else 1.0
     return FitResult(
-        bias=search.conditions.bias,
-        data=Measurement(points.voltage, points.current),
-        model=fitted,
-        residual=float(np.sqrt(np.mean(residual**2))),
-        noise=float(np.sqrt(np.mean(points.noise**2))),
-        converged=converged,
-        fits=fits and not failures,
-        resolved=not doubts,
-        notes=tuple(notes + ([] if failures else _remarks(search, found, model))),
-        kind="barrier" if guess.conductance else "contact",
+        bias=model.bias,
+        data=points.data,
+        model=amperes if model.gives_voltage else amperes - misses,
+        model_voltage=volts - misses if model.gives_voltage else volts,
+        residual=to_amperes * _rms(misses),
+        noise=to_amperes * _rms(points.noise),
+        converged=fit.converged and not cut_short,
+        fits=fit.is_noise and not failures,
+        resolved=not unresolved,
+        notes=tuple(
+            notes + _comparisons(fit, others, rivals) + ([] if failures else _remarks(fit))
+        ),
+        kind=model.kind,
+        description=model.title,
         quality=quality,
         misfit=misfit,
-        **estimates,
+        slope_misfit=slope_misfit,
+        summary=setup.seen,
+        **values,
     )
 
 
-def _estimates(found: Minimum, search: Search) -> dict[str, Any]:
-    """The fields of the result. A choice between close models adds to the uncertainties."""
-    guess, covariance = found.guess, found.covariance
-    count = len(guess.transparency)
-    gap, gamma, normal, variance, shunt, series, offset, amperes = np.sqrt(
-        covariance.diagonal()[count:]
+def _rms(values: Real) -> float:
+    return math.sqrt(np.mean(values**2))
+
+
+def _misfits(fit: Fit) -> tuple[float, float]:
+    """The rms distance from the curve and the rms relative error of dI/dV, beyond the noise."""
+    points, data = fit.points, fit.points.data
+    x, y = (data.current, data.voltage) if fit.model.gives_voltage else (data.voltage, data.current)
+    predicted, slope = fit.model.predict(fit.values, data)
+    scale = across_scale(x, y, slope)
+    across, noise = (y - predicted) / scale, points.noise / scale
+    misfit = math.sqrt(max(float(np.mean(across**2 - noise**2)), 0))
+
+    along = x / full_scale(x) + y / full_scale(y)
+    bins = np.unique(np.round(_BINS * along / np.abs(along).max() / 2), return_inverse=True)[1]
+    counts = np.bincount(bins)
+    place, mean, variance = (np.bincount(bins, row) / counts for row in (along, across, noise**2))
+    scatter = (variance / counts)[1:] + (variance / counts)[:-1]
+    # On the diagonal, turning the curve by the angle a changes its slope by 2a.
+    tilts = (
+        4
+        * (np.diff(mean) ** 2 - scatter)
+        / np.maximum(np.diff(place), np.median(np.diff(place))) ** 2
     )
-    if not guess.conductance:
-        normal = math.sqrt(max(covariance[:count, :count].sum(), 0)) / sum(guess.transparency)
-    normal, gap = np.maximum([normal, gap], search.floor * [1, "gap" in found.free])
-    for first, second in search.close:
-        normal = math.hypot(normal, first.normal / second.normal - 1)
-        gap = math.hypot(gap, first.gap / second.gap - 1)
-    order, total = np.argsort(guess.transparency)[::-1], guess.normal / CONDUCTANCE_QUANTUM
-    ohms = 1 / guess.shunt if guess.shunt else math.inf
-    pairs = {
-        "resistance": (1 / guess.normal, normal / guess.normal),
-        "total_transparency": (total, normal * total),
-        "gap_mev": (1000 * guess.gap, 1000 * guess.gap * gap),
-        "gamma": (guess.gamma, guess.gamma * min(gamma, 1e3)),
-        "smearing": (
-            guess.smearing,
-            math.sqrt(guess.smearing**2 + variance) - guess.smearing if variance else 0,
-        ),
-        "shunt_resistance": (ohms, shunt * ohms**2 if shunt else 0),
-        "series_resistance": (guess.series, series),
-        "offset": (guess.offset, offset),
-        "current_offset": (guess.current_offset, amperes),
-    }
-    channels = {
-        "transparency": np.array(guess.transparency)[order],
-        "uncertainty": np.minimum(np.sqrt(covariance.diagonal()[order]), 1),
-    }
-    return {name: Estimate(float(x), float(dx)) for name, (x, dx) in pairs.items()} | channels
+    chance = 2 * np.std(tilts) / math.sqrt(len(tilts)) if fit.is_noise else 0
+    return misfit, math.sqrt(max(float(np.mean(tilts) - chance), 0))
 
 
-def _doubts(found: Minimum, rivals: list[Guess]) -> list[str]:
-    """About the single channels of a contact."""
-    order = np.argsort(found.guess.transparency)[::-1]
-    values, block = (
-        np.array(found.guess.transparency)[order],
-        found.covariance[np.ix_(order, order)],
-    )
-    spreads, count, doubts = np.sqrt(block.diagonal()), len(order), []
-    for i in range(count - 1):
-        variance = block[i, i] + block[i + 1, i + 1] - 2 * block[i, i + 1]
-        if values[i] - values[i + 1] < max(3 * math.sqrt(abs(variance)), 0.01 * values[i]):
-            doubts.append(f"channels {i + 1} and {i + 2} cannot be told apart")
-    if count > 1 and values[-1] < max(2 * spreads[-1], 1e-3 * values[0]):
-        doubts.append(f"channel {count} cannot be told from a closed one; try fewer channels")
-    if any((apart(found.guess, rival) > 3 * spreads + 0.01).any() for rival in rivals):
-        doubts.append("other transparencies fit as well, so the channels cannot be told apart")
-    return doubts
+def _comparisons(fit: Fit, others: list[Fit], rivals: list[Fit]) -> list[str]:
+    """A rival that fits as well, and how strongly the data prefer this bias."""
+    notes = []
+    ours = estimates(fit, [])["resistance"].value
+    for rival in sorted(rivals, key=fit.lead_over):
+        what, ohms = rival.model.title, estimates(rival, [])["resistance"].value
+        if what == fit.model.title and rival.model.bias == fit.model.bias:
+            what = f"the same model with {with_prefix(rival.values['series'], 'ohm')} in series"
+            if abs(ohms / ours - 1) < 0.01:
+                continue
+        notes.append(f"{what} fits as well, with R = {with_prefix(ohms, 'ohm')}")
+        break
+    twins = [
+        o for o in others if o.model.title == fit.model.title and o.model.bias != fit.model.bias
+    ]
+    for twin in sorted(twins, key=fit.lead_over)[:1]:
+        ratio = twin.points.distance / fit.points.distance
+        notes.append(
+            f"the data prefer {fit.model.bias} to {twin.model.bias} bias by "
+            f"{chi_squared_gain(fit, twin):.0f} in chi squared, where 12 is significant; the "
+            f"other theory lies {ratio:.1f} times as far from them"
+        )
+    return notes
 
 
-def _failures(search: Search, found: Minimum, estimates: dict[str, Any]) -> list[str]:
-    """Reasons, other than the misfit, why the numbers mean nothing."""
-    guess, points = found.guess, found.points
-    residuals = found.residuals[: len(points.voltage)]
-    needed = residuals @ residuals + SIGNIFICANT * inflation(residuals)
-    failures, broad = [], guess.gamma + guess.smearing / guess.gap
-    if _featureless(points.voltage, points.current, points.spread) < needed:
-        failures.append("the model does not fit better than a smooth curve with no gap")
-    rival = search.with_normal_lead(found)
-    better = rival.beats(found) and rival.chi_squared < 0.7 * found.chi_squared
-    gapped = (
-        rival.guess.gamma < 0.3
-        and _reach(rival) > 1.2
-        and rival.guess.smearing < 0.7 * rival.guess.gap
-    )
-    if gapped and (better or (broad > 0.15 and not found.beats(rival))):
-        return [
-            "the curve has a single soft gap edge, as if it had a normal lead; the gap would then "
-            f"be about {1000 * rival.guess.gap:.2g} meV, and the values here do not hold"
-        ]
-    if _reach(found) < (1 if max(guess.transparency) > 0.1 else 2):
-        failures.append("the sweep does not reach the gap edge of the best fit")
-    loose = (estimates[name] for name in ("gap_mev", "resistance"))
-    if any(error > 0.2 * value for value, error in loose) or broad > 0.45:
-        failures.append("the data do not fix the gap and the resistance")
-    if points.strays > 0.2 * len(points.voltage):
-        failures.append(f"the model does not fit {points.strays} of the points at all")
-    return failures
-
-
-def _reach(found: Minimum) -> float:
-    """The largest voltage on the junction, over Δ/e."""
-    return float(np.abs(found.guess.inner(found.points.voltage, found.points.current)).max())
-
-
-def _featureless(voltage: Real, current: Real, spread: Real) -> float:
-    """The χ² of a cubic."""
-    cubic = np.polynomial.Polynomial.fit(voltage, current, 3, w=1 / spread)
-    return float(np.sum(((cubic(voltage) - current) / spread) ** 2))
-
-
-def _remarks(search: Search, found: Minimum, model: Circuit) -> list[str]:
+def _remarks(fit: Fit) -> list[str]:
     """What the fit did with the data, and what it could not do."""
-    guess, points, remarks = found.guess, found.points, []
-    if "offset" in (search.free | search.optional) - found.free and not search.can_place_offset(
-        guess
-    ):
+    values, points, setup, remarks = fit.values, fit.points, fit.model.setup, []
+    if fit.model.gives_voltage:
+        rows = dict(setup.seen._rows())
+        return [
+            f"{name} is at {rows[name]}" for name in ("switching", "retrapping") if name in rows
+        ]
+    inner = inner_voltage(values, setup.data.voltage, setup.data.current) / values["gap"]
+    wanted = "offset" in setup.free or not (setup.channels or "offset" in setup.given)
+    if wanted and not fit.model.can_place_offset(values):
         remarks.append(
             "with one gap edge, an offset of the voltage cannot be told from a change of the gap, "
-            f"so it was held at {guess.offset:g}; any error in it moves the gap by half as much"
+            f"so it was held at {values['offset']:g}; any error in it moves the gap too"
         )
-    stated = _estimates(found, search)["resistance"].uncertainty
-    for name in sorted(search.optional & {"series", "shunt"} - found.free):
-        ohms, error = _estimates(widened(model, found, name), search)["resistance"]
-        error = max(error, search.leeway * ohms * (name == "series"))
-        if error > max(3 * stated, 0.02 * ohms):
-            remarks.append(
-                f"the data neither call for a {name} resistance nor rule one out, so it was taken "
-                f"as absent; if there is one, R_N could change by {100 * error / ohms:.0f} %"
-            )
-    if search.floor[0] > 0.02:
-        remarks.append(
-            "the data hardly separate the series resistance from the smearing; give either one "
-            "to fix R_N and the gap better"
-        )
-    if guess.conductance and _reach(found) < 2.2:
+    if fit.model.kind == "barrier" and np.abs(inner).max() < 1.1 * fit.model.least_reach(values):
         remarks.append("the sweep hardly passes the gap, so R_N rests on the model alone")
-    if points.branch.size:
-        remarks.append(
-            f"{points.branch.shape[1]} points on a supercurrent branch fix the zero of the voltage"
-        )
+    if count := points.branch.shape[1]:
+        remarks.append(f"{count} points on a supercurrent branch fix the zero of the voltage")
     if points.strays:
         remarks.append(f"{points.strays} stray points, as from switching, were left out")
     return remarks

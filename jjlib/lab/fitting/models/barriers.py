@@ -1,0 +1,95 @@
+"""Tunnel barriers: the overlap of two leads' densities of states."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.fft import irfft, rfft
+from scipy.optimize import brentq
+
+from ...._core.arrays import Real
+from ..descent import Fit
+from ..values import Values
+from .base import explained
+from .gapped import EVEN, STEP, VOLTAGES, GapModel
+
+_REACH = 3 * EVEN // 2  # The energies go beyond the even voltages, for the thermal tails.
+
+
+@lru_cache(maxsize=8)
+def density(edge: float, gamma: float, knee: float) -> Real:
+    """The mean of |Re u/sqrt(u² - 1)| over each cell of energy, where u = (ε + iΓ)/D(ε).
+
+    A thin normal layer gives McMillan's D = Δ/(1 + knee·sqrt(1 - z²/Δ²)), with an `edge` below Δ.
+    """
+    if not edge:
+        return np.ones(2 * _REACH)
+    share = brentq(lambda x: 1 - x - (knee * x) ** 2 * (1 + x), 0, 1, xtol=1e-15)
+    z = (STEP * np.arange(_REACH + 1) / edge + 1j * gamma) * share
+    u = z * (1 + knee * np.sqrt(1 - z**2))
+    u = u.real + 1j * np.abs(u.imag)
+    half = np.abs((np.diff(np.sqrt(u - 1) * np.sqrt(u + 1)) / np.diff(u)).real)
+    return np.append(half[::-1], half)
+
+
+@lru_cache(maxsize=8)
+def tunnel_current(ratio: float, gamma: float, knee: float, temperature: float) -> Real:
+    """½ ∫ N_1(ε) N_2(ε + V) [h(ε + V) - h(ε)] dε, for leads with the edges 1 and `ratio`."""
+    first, second = density(1.0, gamma, knee), density(ratio, gamma, knee)
+    h = np.tanh(STEP * (np.arange(-_REACH, _REACH) + 0.5) / max(2 * temperature, 1e-9))
+    beyond, size = np.ones(EVEN), 2 * _REACH + EVEN
+    shifted = rfft([np.append(second * h, beyond), np.append(second, beyond)])
+    overlap = (shifted * rfft([first, -first * h], size).conj()).sum(axis=0)
+    current = STEP / 2 * irfft(overlap, size)[: EVEN + 1]
+    current -= current[0]
+    far = VOLTAGES[EVEN:]  # There the curve nears Ohm's law as 1/V.
+    return np.append(current[:-1], far + (current[-1] - far[0]) * far[0] / far)
+
+
+class Barrier(GapModel):
+    name, title = "equal-gaps", "a tunnel barrier"
+    extras: tuple[str, ...] = (*GapModel.extras, "knee")
+    guesses = [{"knee": 0.0}, {"knee": 0.12}]
+
+    def worth_trying(self, fits: list[Fit]) -> bool:
+        return self.seen._chords[0] < 0.97 and not self.seen.straight
+
+    def shape(self, values: Values) -> Real:
+        lead = values["gamma"], values.get("knee", 0.0), self.temperature(values)
+        return tunnel_current(self.ratio(values), *lead)
+
+    def ratio(self, values: Values) -> float:
+        return 1.0
+
+    def estimates(self, fit: Fit) -> dict[str, tuple[float, float]]:
+        return {"knee": (fit.values["knee"], fit.error("knee"))}
+
+    def least_reach(self, values: Values) -> float:
+        return 1 + self.ratio(values)
+
+
+class NormalLead(Barrier):
+    name, title, edge = "normal-lead", "a tunnel barrier with one normal lead", 1.0
+    guesses = [{"knee": 0.0}]
+
+    def ratio(self, values: Values) -> float:
+        return 0.0
+
+    def estimates(self, fit: Fit) -> dict[str, tuple[float, float]]:
+        return super().estimates(fit) | {"other_gap_mev": (0.0, 0.0)}
+
+
+class TwoGaps(Barrier):
+    name, title, edge = "two-gaps", "a tunnel barrier with two different gaps", 1.4
+    needs = (*Barrier.needs, "ratio")
+    guesses = [{"knee": 0.0, "ratio": ratio} for ratio in (0.12, 0.25, 0.45, 0.7)]
+
+    def worth_trying(self, fits: list[Fit]) -> bool:
+        return super().worth_trying(fits) and not explained(fits)
+
+    def ratio(self, values: Values) -> float:
+        return values["ratio"]
+
+    def estimates(self, fit: Fit) -> dict[str, tuple[float, float]]:
+        other = 1000 * fit.values["gap"] * fit.values["ratio"]
+        spread = abs(fit.relative_error("ratio") - fit.relative_error("gap"))  # The sum is sharp.
+        return super().estimates(fit) | {"other_gap_mev": (other, other * spread)}

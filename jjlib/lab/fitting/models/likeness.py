@@ -1,0 +1,94 @@
+"""Quick stand-ins for the Floquet solvers, which are too slow to call at each step of a fit."""
+
+import warnings
+from collections.abc import Callable
+from functools import cache, lru_cache, partial
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline, CubicSpline
+
+from .... import features
+from ...._core import checks, clock
+from ...._core.arrays import Real
+from ....floquet.bias import solve
+from ....floquet.nearby import Neighbourhood
+from ....floquet.request import MAX_VOLTAGE
+from ....model.junction import Junction, Shunt, channels
+from ....results.curves import IVCurve
+from .gapped import VOLTAGES
+
+_NODES = {"voltage": 240, "current": 80}
+_RTOL = {"voltage": 1e-4, "current": 3e-4}
+_TABLE_ROWS = {"voltage": 19, "current": 9}
+
+
+class Unsolved(ValueError):
+    """The solver lost the curve."""
+
+
+def solved(
+    junction: Junction, shunt: Shunt, bias: str, lowest: float, rough: bool = False
+) -> IVCurve:
+    """A curve from `lowest` up. A fit passes through many, and asks only the last to converge."""
+    below = features.grid(lowest, 3, int(_NODES[bias] * (0.7 if rough else 1)), 0.01)
+    nodes = np.concatenate([below, np.geomspace(3.2, 6, 5), np.geomspace(8, MAX_VOLTAGE, 7)])
+    options = {"rtol": 1e-3 if rough else _RTOL[bias], "progress": False, "time_limit": None}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", checks.ConvergenceWarning)
+        curve = solve(junction, nodes, bias, shunt=shunt, **options)
+    clock.check()
+    if (lost := nodes[np.isnan(curve.current)]).size:
+        raise Unsolved(f"no solution was found at V = {lost.max():.3g} Δ/e: raise mask or gamma")
+    return curve
+
+
+def _resampled(nodes: Real, current: Real, slope: Real) -> Real:
+    """At the `VOLTAGES`, and level below the lowest node, where the mask hides it."""
+    return CubicHermiteSpline(nodes, current, slope)(np.maximum(VOLTAGES, nodes[0]))
+
+
+def _own(curve: IVCurve) -> Real:
+    slope = curve.conductance - curve.shunt.conductance
+    return _resampled(curve.voltage, curve.junction_current, slope)
+
+
+@lru_cache(maxsize=4)
+def table(gamma: float, temperature: float, shunt: Shunt, bias: str, lowest: float) -> CubicSpline:
+    """One channel's curve against its transparency.
+
+    Under current bias the channels share a phase, so a sum of these is only a guide.
+    """
+    transparencies = np.maximum(np.sin(np.linspace(0, np.pi / 2, _TABLE_ROWS[bias])) ** 2, 1e-4)
+    junctions = (Junction(value, gamma, temperature) for value in transparencies)
+    return CubicSpline(
+        transparencies, [_own(solved(j, shunt, bias, lowest, True)) for j in junctions]
+    )
+
+
+@lru_cache(maxsize=64)
+def _one_channel(transparency: float, gamma: float, temperature: float, lowest: float) -> Real:
+    return _own(solved(Junction(transparency, gamma, temperature), Shunt(), "voltage", lowest))
+
+
+def solved_near(
+    junction: Junction, shunt: Shunt, bias: str, lowest: float
+) -> Callable[[Junction, Shunt], Real]:
+    """A function that gives the curve of this junction, and cheaply that of one nearby."""
+    if bias == "voltage":
+
+        def added(other: Junction, _: Shunt) -> Real:
+            """The channels are independent, so a change in one leaves the others cached."""
+            (transparencies, shares), lead = channels(other), (other.gamma, other.temperature)
+            return shares @ np.array([_one_channel(tau, *lead, lowest) for tau in transparencies])
+
+        return added
+    curve = solved(junction, shunt, bias, lowest)
+    nearby = cache(partial(Neighbourhood, curve))
+
+    def stepped(other: Junction, other_shunt: Shunt) -> Real:
+        if (other, other_shunt) == (junction, shunt):
+            return _own(curve)
+        change = nearby().change(other, other_shunt)
+        return _own(curve) + _resampled(curve.voltage, change, np.gradient(change, curve.voltage))
+
+    return stepped

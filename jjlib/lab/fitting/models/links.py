@@ -1,0 +1,152 @@
+"""Links far below the gap, in the RCSJ model with a pure sin φ."""
+
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import constants
+from scipy.interpolate import CubicSpline, PchipInterpolator
+from scipy.optimize import brentq
+
+from ...._core.arrays import Real
+from ....dynamics.circuit import MAX_BETA
+from ....dynamics.rcsj import steady
+from ....dynamics.rcsj.washboard import washboard
+from ....model.junction import Junction
+from ...measurement import Measurement
+from ...summary import mean_of_seen
+from ..descent import Fit
+from ..values import Values
+from .base import Model
+
+_SINE = Junction(1e-12, 0)
+_BEYOND = np.geomspace(1e-4, 1e3, 1500)  # How far the points of a curve lie from its corner.
+_NOISE_KELVIN, _NOISE_FACTOR = 300, 10  # Wires bring in the room's noise, and some interference.
+
+
+def noise_kelvin(values: Values) -> float:
+    return values["theta"] * values["critical"] * constants.hbar / (2 * constants.e * constants.k)
+
+
+@lru_cache(maxsize=8)
+def _rounded(theta: float) -> tuple[Real, Real]:
+    """V/(I_c R) and I/I_c, at many points, interpolated from a few."""
+    near, far = np.geomspace(1e-4, 1, 45), np.geomspace(1.2, 1e3, 25)
+    few = np.concatenate([1 - near[::-1], 1 + near, 1 + far])
+    voltage = steady.stratonovich(washboard(_SINE), theta, few, refinement=0)
+    biases = np.concatenate([[0], 1 - _BEYOND[_BEYOND < 1][::-1], 1 + _BEYOND])
+    return CubicSpline(few, voltage)(biases), biases
+
+
+class Overdamped(Model):
+    kind, name, title, bias = "rsj", "overdamped", "an overdamped link", "current"
+    needs: tuple[str, ...] = ("critical", "conductance", "theta")
+    gives_voltage = True
+    good_misfit, good_slope_misfit = 0.006, 0.05  # So smooth a curve mimics much else.
+
+    def worth_trying(self, fits: list[Fit]) -> bool:
+        least, most = self.seen._chords
+        return bool(self.setup.branch.any() or most > 1.03) and least > 0.85
+
+    def starts(self, fits: list[Fit]) -> list[Values]:
+        data = self.setup.data
+        ohms, top = data._ohms, np.abs(data.current).max()
+        guesses = [(self._size(self.seen.switching_current), 0.01), (0.3 * top, 0.3)]
+        return [
+            self.setup.start(critical=critical, conductance=0.9 / ohms, theta=theta)
+            for critical, theta in guesses
+            if critical > 0
+        ]
+
+    def curve(self, values: Values) -> tuple[Real, Real]:
+        voltage, bias = (np.append(-half[:0:-1], half) for half in self._half(values))
+        return voltage * values["critical"] / values["conductance"], bias * values["critical"]
+
+    def flaws(self, fit: Fit) -> list[str]:
+        if (
+            np.abs(self.setup.data.current - fit.values["current_offset"]).max()
+            < fit.values["critical"]
+        ):
+            return ["the sweep does not reach the critical current of the best fit"]
+        least = noise_kelvin(fit.values) * (1 - 2 * fit.relative_error("theta"))
+        if least > _NOISE_KELVIN + _NOISE_FACTOR * self.setup.kelvin:
+            return [f"the rounding needs a noise of {noise_kelvin(fit.values):.0f} K"]
+        return []
+
+    def estimates(self, fit: Fit) -> dict[str, tuple[float, float]]:
+        kelvin, spread = noise_kelvin(fit.values), fit.relative_error("theta")
+        critical = fit.values["critical"], fit.error("critical")
+        return {"critical_current": critical, "noise_kelvin": (kelvin, kelvin * spread)}
+
+    def _half(self, values: Values) -> tuple[Real, Real]:
+        return _rounded(values["theta"])
+
+    def _size(self, pair: tuple[float, float]) -> float:
+        return mean_of_seen(np.abs(np.subtract(pair, self.setup.start()["current_offset"])))
+
+
+class Hysteretic(Overdamped):
+    """I_c is the switching current, and β_c is that which retraps where the data do."""
+
+    name, title, needs = "hysteretic", "a hysteretic link", ("conductance",)
+
+    def worth_trying(self, fits: list[Fit]) -> bool:
+        return super().worth_trying(fits) and self.retrapping < 1
+
+    def starts(self, fits: list[Fit]) -> list[Values]:
+        if not self.retrapping < 1:
+            raise ValueError("a hysteretic link needs data that switch, and retrap further down")
+        return super().starts(fits)[:1]
+
+    def flaws(self, fit: Fit) -> list[str]:
+        return []
+
+    def estimates(self, fit: Fit) -> dict[str, tuple[float, float]]:
+        beta, step = beta_for(self.retrapping), self.spacing / fit.values["critical"]
+        return {"beta_c": (beta, beta * step * math.hypot(1, 1 / self.retrapping) / math.sqrt(2))}
+
+    def predict(self, values: Values, data: Measurement) -> tuple[Real, Real]:
+        """Where the link may rest or run, each point takes the nearer."""
+        running, slope = super().predict(values, data)
+        amperes = data.current - values["current_offset"]
+        resting = values["offset"] + values["series"] * amperes
+        rests = np.abs(data.voltage - resting) < np.abs(data.voltage - running)
+        rests &= np.abs(amperes) < 1.1 * values["critical"]
+        return np.where(rests, resting, running), np.where(rests, values["series"], slope)
+
+    @cached_property
+    def retrapping(self) -> float:
+        """Over I_c. The link retraps between the last running point and the next."""
+        last = self._size(self.seen.retrapping_current)
+        return max(last - self.spacing / 2, last / 2) / self._size(self.seen.switching_current)
+
+    @cached_property
+    def spacing(self) -> float:
+        """Of the currents, which limits how well switching and retrapping are known."""
+        return float(np.median(np.abs(np.diff(self.setup.data.current))))
+
+    @cached_property
+    def _running(self) -> tuple[Real, Real]:
+        beta, few = beta_for(self.retrapping), self.retrapping + np.geomspace(1e-3, 1e3, 40)
+        voltage = [steady.running_voltage(washboard(_SINE), beta, i, 1e-3, 0.01)[0] for i in few]
+        # The last stretch falls as a logarithm, too steeply for a sweep to sample.
+        biases = self.retrapping + _BEYOND[_BEYOND >= 1e-3]
+        return np.r_[0, 0, PchipInterpolator(few, voltage)(biases)], np.r_[
+            0, self.retrapping, biases
+        ]
+
+    def _half(self, values: Values) -> tuple[Real, Real]:
+        return self._running
+
+
+@lru_cache(maxsize=4)
+def beta_for(retrapping: float) -> float:
+    """The β_c at which a link retraps at this share of I_c."""
+
+    def runs(log_beta: float) -> float:
+        voltage = steady.running_voltage(washboard(_SINE), math.exp(log_beta), retrapping, 1, 1)[0]
+        return 1.0 if voltage else -1.0
+
+    if runs(math.log(MAX_BETA)) < 0:
+        return (4 / (math.pi * retrapping)) ** 2
+    return math.exp(brentq(runs, -1, math.log(MAX_BETA), xtol=1e-3))
