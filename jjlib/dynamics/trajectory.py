@@ -126,19 +126,32 @@ def evolve(
     with clock.limit(time_limit) as timer, serial_blas:
         run = attempt(origin.tolerance)
         for refinements in range(1, _ATTEMPTS):
-            if run.converged.all() or timer.struck:
+            gain = FINER ** (_ATTEMPTS - refinements)
+            if run.converged.all() or timer.struck or _only_timing_is_lost(run, circuit, gain):
                 break
             finer = attempt(origin.tolerance / FINER**refinements, run)
             run = run if timer.struck else finer
     if not run.converged.all():
         cause = clock.cause(timer, time_limit) or (
-            " The timing of V(t) is lost: the pulses have drifted, or the motion is chaotic."
+            " The timing of V(t) is lost: the pulses have drifted, which a smaller rtol delays,"
+            " or the motion is chaotic."
         )
         checks.warn(
             f"the run did not converge to rtol={rtol:g} from t = {times[~run.converged][0]:g}; see "
             f"`converged`, `error` and `voltage_error`.{cause}"
         )
     return run
+
+
+def _only_timing_is_lost(run: Run, circuit: Circuit, gain: float) -> bool:
+    """Whether the phase is good, and V(t) too far off for a `gain` in resolution to mend it."""
+    good_phase = run.error[-1] <= run.rtol * (2 * np.pi + run._travelled)
+    return good_phase and run.voltage_error[-1] > gain * _allowed(run.voltage, circuit, run.rtol)
+
+
+def _allowed(voltage: Real, circuit: Circuit, rtol: float) -> float:
+    """The error of V(t) that the Floquet solver too allows itself."""
+    return math.sqrt(rtol) / 2 * _largest(voltage, circuit.voltage_floor)
 
 
 def _checked_times(times: ArrayLike, circuit: Circuit) -> Real:
@@ -290,7 +303,7 @@ def _under_voltage(
 def _under_current(
     rows: Real, times: Real, signal: Signal, travelled: Real, circuit: Circuit, rtol: float
 ) -> dict[str, Any]:
-    """Like `_under_voltage`. V(t) is held to what the Floquet solver promises for it."""
+    """Like `_under_voltage`."""
     phases, voltages, current = rows[..., PHASE], rows[..., VOLTAGE], signal(times)
     if not circuit.shunt.capacitance:
         noisy = current + johnson_current(circuit, times)
@@ -299,9 +312,7 @@ def _under_current(
     # Two pulses that have drifted apart still cross, so a small difference is no comfort.
     voltage_error = np.maximum.accumulate(_difference(*voltages))
     good_phase = error <= rtol * (2 * np.pi + travelled)
-    good_timing = voltage_error <= math.sqrt(rtol) / 2 * _largest(
-        voltages[1], circuit.voltage_floor
-    )
+    good_timing = voltage_error <= _allowed(voltages[1], circuit, rtol)
     return {
         "phase": phases[1].copy(),
         "voltage": voltages[1].copy(),

@@ -110,12 +110,16 @@ def report_speed():
         junction = Junction(transparencies)
         start = jjlib.current_biased_iv(junction, 1.25), 1.25
         bias, times = start[0].current[0], np.linspace(0, duration, 1001)
-        return seconds(dynamics.evolve, junction, bias, times, start=start, repeats=3)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", jjlib.ConvergenceWarning)  # The timing of a long run.
+            return seconds(dynamics.evolve, junction, bias, times, start=start, repeats=1)
 
-    one = evolve(0.4, 1e4)
-    print(f"evolve, with its check at a second resolution: {1e4 / one:.0f} time units a second")
-    print(f"four times the duration: {evolve(0.4, 4e4) / one:.1f} times the time")
-    print(f"four channels: {evolve([0.3, 0.35, 0.4, 0.45], 1e4) / one:.1f} times the time")
+    evolve(0.4, 10)
+    for duration in (1e2, 3e3, 4e4):
+        print(f"evolve to {duration:g}: {duration / evolve(0.4, duration):.0f} time units a second")
+    print(
+        f"four channels: {evolve([0.3, 0.35, 0.4, 0.45], 1e2) / evolve(0.4, 1e2):.1f} times the time"
+    )
     for coupling in (0.05, 0.36):
         curve = jjlib.current_biased_iv(Junction.from_coupling(coupling), VOLTAGES)
         start = time.perf_counter()

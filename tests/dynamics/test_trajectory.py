@@ -216,3 +216,9 @@ def test_photon_assisted_tunnelling_matches_qmix(amplitude, point):
         voltage=lambda t: voltage + amplitude * np.cos(0.8 * t),
     )
     assert run.current[1:].mean() == pytest.approx(QMIX_CURRENTS[amplitude][point], abs=1e-6)
+
+
+def test_a_run_too_long_to_keep_its_timing_is_not_refined_in_vain():
+    with pytest.warns(jjlib.ConvergenceWarning, match="timing of V"):
+        run = dynamics.evolve(Junction(0.4), 2, np.r_[0:20_000:7.7])
+    assert (run._ends[0].tolerance, run.voltage_error[-1] > 0.5) == (4e-4, True)
