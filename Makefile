@@ -6,10 +6,16 @@ READY := .venv/.ready
 OUTER_PATH := $(PATH)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book test record bench clean
+.PHONY: pdf book test record bench clean
 
 book: $(READY)
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
+
+pdf: $(READY)
+	@command -v xelatex >/dev/null && command -v latexmk >/dev/null || { echo "make pdf needs TeX, with xelatex and latexmk: see book/rerunning.md" >&2; exit 1; }
+	$(BIN)/jupyter-book build . --all --builder latex
+	cd _build/latex && latexmk -quiet -xelatex -interaction=nonstopmode jjlib.tex
+	@echo "The book is in _build/latex/jjlib.pdf"
 
 test: $(READY)
 	$(BIN)/ruff check .

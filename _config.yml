@@ -8,16 +8,23 @@ execute:
   execute_notebooks: force
   timeout: 600
 
+latex:
+  use_jupyterbook_latex: false
+  latex_documents:
+    targetname: jjlib.tex
+
 bibtex_bibfiles: [book/references.bib]
 
 sphinx:
   local_extensions:
+    repository: book/_ext
     side_by_side: book/_ext
   config:
     # Listed in full to leave out Thebe, which loads a script from the network.
     extensions:
       - jupyter_book
       - myst_nb
+      - repository
       - side_by_side
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
@@ -36,6 +43,7 @@ sphinx:
     napoleon_attr_annotations: false
     napoleon_custom_sections: [[Attributes, params_style]]
     default_role: code
+    latex_use_xindy: false
     bibtex_default_style: unsrt
     math_numfig: true
     numfig_secnum_depth: 0

@@ -1,5 +1,6 @@
 """Figures with sliders over precomputed frames, which need neither a kernel nor a network."""
 
+import base64
 import html
 import os
 from collections.abc import Mapping, Sequence
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .. import plotting
 from .._core import storage
+from .figures import small_png
 from .text import numbers, rms, say
 
 _PANEL_HEIGHT, _SLIDER_HEIGHT = 250, 52
@@ -49,7 +51,8 @@ def explore(
     """Show `panels` under `sliders`, given as {label: the value in each frame}.
 
     As with `show`, nbval checks the rms of the curves. The frames are in HTML, which the
-    stored notebooks leave out; under ``jjlib run`` it is also saved as `name`.html.
+    stored notebooks leave out; under ``jjlib run`` it is also saved as `name`.html. Where HTML
+    cannot be shown, as on paper, a picture of the middle frame takes its place.
     """
     page, height = _page(sliders, panels, name), _PANEL_HEIGHT * len(panels)
     height += _SLIDER_HEIGHT * len(sliders) + 20
@@ -58,10 +61,33 @@ def explore(
         f'style="width: 100%; border: 0; background: white" srcdoc="{html.escape(page)}"></iframe>'
     )
     sizes = numbers((rms(values) for panel in panels for values in panel.curves.values()), 2)
-    display({"text/html": frame, "text/plain": f"<{name}>\nrms of the curves: {sizes}"}, raw=True)
+    still = base64.b64encode(_still(sliders, panels)).decode()
+    text = f"<{name}>\nrms of the curves: {sizes}"
+    display({"text/html": frame, "image/png": still, "text/plain": text}, raw=True)
     say(f"*{caption}*")
     if folder := os.environ.get(storage.OUTPUT_VARIABLE):
         storage.write_text(Path(folder, f"{name}.html"), page)
+
+
+def _still(sliders: Mapping[str, Sequence[Any]], panels: Sequence[Panel]) -> bytes:
+    """The first slider is at its middle, and the others at their start."""
+    shape = [len(values) for values in sliders.values()]
+    frame = (shape[0] // 2, *[0] * (len(shape) - 1))
+    figure, axes = plotting.panels(len(panels), 1, 1.9)
+    for ax, panel in zip(axes, panels, strict=True):
+        for label, values in panel.curves.items():
+            y = np.broadcast_to(values, (*shape, np.size(panel.x)))[frame]
+            ax.plot(panel.x, y, "o" if np.isfinite(y).sum() == 1 else "-", label=label)
+        ax.set(xlabel=panel.x_label, ylabel=panel.y_label, ylim=panel.y_range)
+        if panel.marks:
+            ax.set_xticks(list(panel.marks), list(panel.marks.values()))
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(ncols=4, loc="upper right")
+    settings = zip(sliders.items(), frame, strict=True)
+    axes[0].set_title(", ".join(f"{label} = {values[i]}" for (label, values), i in settings))
+    picture = small_png(figure)
+    plotting.plt.close(figure)
+    return picture
 
 
 def _page(sliders: Mapping[str, Sequence[Any]], panels: Sequence[Panel], name: str) -> str:

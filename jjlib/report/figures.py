@@ -50,7 +50,7 @@ def show(figure: Figure, name: str, caption: str, digits: int = 3) -> None:
     for letter, _, line in curves:
         sizes.setdefault(letter, []).append(rms(np.asarray(line.get_xydata())[:, 1]))
     lines = (f"rms of the curves in ({key}): {numbers(sizes[key], digits)}" for key in sizes)
-    picture, text = _small_png(figure), "\n".join([f"<{name}>", *lines])
+    picture, text = small_png(figure), "\n".join([f"<{name}>", *lines])
     display({"image/png": base64.b64encode(picture).decode(), "text/plain": text}, raw=True)
     say(f"*{caption}*")
 
@@ -71,7 +71,7 @@ def _plotted_data(curves: Iterable[tuple[str, Axes, Line2D]]) -> str:
     return text.getvalue()
 
 
-def _small_png(figure: Figure) -> bytes:
+def small_png(figure: Figure) -> bytes:
     """With a palette, the stored notebooks are a third of the size."""
     full, small = io.BytesIO(), io.BytesIO()
     figure.savefig(full, format="png", dpi=130, facecolor="white")

@@ -2,6 +2,7 @@
 
 import json
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -68,3 +69,10 @@ def test_papermill_sees_every_parameter(name):
     from papermill import inspect_notebook
 
     assert set(inspect_notebook(NOTEBOOKS[name].path)) == set(NOTEBOOKS[name].defaults)
+
+
+def test_links_to_the_repository_come_only_from_the_environment():
+    options = runpy.run_path(ROOT / "book" / "_ext" / "repository.py")["theme_options"]
+    assert options({}) == {}
+    found = options({"GITHUB_SERVER_URL": "https://example.org", "GITHUB_REPOSITORY": "a/b"})
+    assert found["repository_url"] == "https://example.org/a/b"
