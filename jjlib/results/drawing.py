@@ -63,7 +63,7 @@ def draw_sweep(ax: "Axes", voltage: Real, current: Real, converged: Flags, **sty
 
 
 def _landings(voltage: Real, current: Real) -> Integers:
-    """The points that are reached by a stretch far steeper than the stretches around it."""
+    """The points that close a loop, or end a stretch far steeper than the stretches around it."""
     rise, largest = np.abs(np.diff(voltage)), np.fmax.reduce(np.abs(voltage))
     if not len(rise) or not largest > 0:
         return np.zeros(0, int)
@@ -72,4 +72,11 @@ def _landings(voltage: Real, current: Real) -> Integers:
     padded = np.pad(np.where(np.isfinite(slope), slope, ohmic), 2, constant_values=ohmic)
     neighbours = np.sort([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)
     usual = neighbours[-2]  # The steepest neighbour may be a jump too.
-    return 1 + np.flatnonzero((slope > _JUMP_RATIO * usual) & (rise > _LEAST_JUMP * largest))
+    # How far apart the visits to each current lie. A jump takes the sweep from one to the other.
+    distinct, visit = np.unique(current, return_inverse=True)
+    high, low = np.full(len(distinct), -np.inf), np.full(len(distinct), np.inf)
+    np.fmax.at(high, visit, voltage)
+    np.fmin.at(low, visit, voltage)
+    before, after, least = (high - low)[visit[:-1]], (high - low)[visit[1:]], _LEAST_JUMP * largest
+    closes = (before > 5 * least) & (after < least) & (rise > before / 2)
+    return 1 + np.flatnonzero(closes | ((slope > _JUMP_RATIO * usual) & (rise > least)))

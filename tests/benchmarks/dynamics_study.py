@@ -117,9 +117,8 @@ def report_speed():
     evolve(0.4, 10)
     for duration in (1e2, 3e3, 4e4):
         print(f"evolve to {duration:g}: {duration / evolve(0.4, duration):.0f} time units a second")
-    print(
-        f"four channels: {evolve([0.3, 0.35, 0.4, 0.45], 1e2) / evolve(0.4, 1e2):.1f} times the time"
-    )
+    ratio = evolve([0.3, 0.35, 0.4, 0.45], 1e2) / evolve(0.4, 1e2)
+    print(f"four channels: {ratio:.1f} times the time")
     for coupling in (0.05, 0.36):
         curve = jjlib.current_biased_iv(Junction.from_coupling(coupling), VOLTAGES)
         start = time.perf_counter()

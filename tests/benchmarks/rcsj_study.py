@@ -97,27 +97,6 @@ def report_speed():
     print(f"200 x 50 map: {ours:.2f} s, {seconds(mapped, workers=1, repeats=2):.2f} s on one core")
     print(f"  its worst error is {misses.max():.2f} of rtol")
 
-    # Locked points are right at any setting, so the others decide how SciPy must be set.
-    order = np.random.default_rng(0).permutation(truth.size)
-    sample = order[:20]
-    hard = order[np.abs(np.sin(2 * np.pi * truth / I_C)).flat[order] > 1e-6][:100]
-
-    def scipy_voltage(place, *setting):
-        row, column = divmod(place, len(currents))
-        return by_solve_ivp(currents[column], amplitudes[row], I_C, *setting)
-
-    settings = [(2**k, 10.0**-m) for k in range(4, 10) for m in range(3, 8)]
-    for setting in sorted(settings, key=lambda pair: pair[0] * pair[1] ** -0.2):  # by cost
-        good = (abs(scipy_voltage(p, *setting) - truth.flat[p]) <= allowed.flat[p] for p in hard)
-        if all(good):
-            break
-    start = time.perf_counter()
-    for place in sample:
-        scipy_voltage(place, *setting)
-    plain = (time.perf_counter() - start) / len(sample) * truth.size
-    print(f"solve_ivp within rtol on 100 unlocked points needs (periods, atol) = {setting}")
-    print(f"  the map would take {plain:.0f} s: {plain / ours:.0f} times longer")
-
     noisy = {"model": "rcsj", "noise": 0.025, **QUIET}
     taken = seconds(dynamics.swept_iv, SINE, currents, Shunt(1), **noisy)
     print(f"a noisy overdamped curve of 200 points: {1000 * taken:.0f} ms")
@@ -127,3 +106,27 @@ def report_speed():
     mapped()
     print(f"the map's peak memory: {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB")
     tracemalloc.stop()
+
+    # Locked points are right at any setting, so the others decide how SciPy must be set.
+    order = np.random.default_rng(0).permutation(truth.size)
+    sample = order[:20]
+    hard = order[np.abs(np.sin(2 * np.pi * truth / I_C)).flat[order] > 1e-6][:60].tolist()
+
+    def scipy_voltage(place, *setting):
+        row, column = divmod(place, len(currents))
+        return by_solve_ivp(currents[column], amplitudes[row], I_C, *setting)
+
+    settings = [(2**k, 10.0**-m) for k in range(4, 10) for m in range(3, 8)]
+    for setting in sorted(settings, key=lambda pair: pair[0] * pair[1] ** -0.2):  # by cost
+        wrong = (
+            p for p in hard if abs(scipy_voltage(p, *setting) - truth.flat[p]) > allowed.flat[p]
+        )
+        if (first := next(wrong, None)) is None:
+            break
+        hard.sort(key=lambda place: place != first)  # It is the likeliest to fail again.
+    start = time.perf_counter()
+    for place in sample:
+        scipy_voltage(place, *setting)
+    plain = (time.perf_counter() - start) / len(sample) * truth.size
+    print(f"solve_ivp within rtol on 60 unlocked points needs (periods, atol) = {setting}")
+    print(f"  the map would take {plain:.0f} s: {plain / ours:.0f} times longer")

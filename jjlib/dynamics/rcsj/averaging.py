@@ -46,7 +46,7 @@ def settle(
     may_be_chaotic = batch.beta and not batch.theta
     most_periods = max(_MOST_PERIODS, 4 / rtol, 16 * periods) if may_be_chaotic else math.inf
     while True:
-        rest, rough = batch.subset(waiting), False
+        rest, rough, before = batch.subset(waiting), False, error.copy()
         if batch.theta:
             phases = rest.watch(periods, steps, noise.BATCHES)
             duration = periods * batch.period
@@ -63,8 +63,10 @@ def settle(
             rough = bool((change > 2 * (coarse_error + fine_error) + allowed).mean() > 0.2)
         batch.coast[waiting], batch.lead[waiting] = rest.coast, rest.lead
         waiting &= error > rtol * np.maximum(np.abs(voltage), floor)
+        if periods >= most_periods:  # Go on only where the error falls faster than in chaos.
+            waiting &= error < before / 1.7
         periods, steps = 2 * periods, min(2 * steps, most_steps) if rough else steps
-        if not waiting.any() or periods > most_periods or periods * steps > _MOST_STEPS:
+        if not waiting.any() or periods * steps > _MOST_STEPS:
             return voltage, error, locked
 
 
@@ -74,11 +76,11 @@ def _measure(batch: Batch, periods: int, steps: int, rtol: float) -> tuple[Real,
     stride = periods // (len(phases) - 1)
     slips = np.diff(phases, axis=0) / (2 * np.pi * stride)  # in each period
     mean = _smooth_mean(slips)
-    if batch.beta:  # Only a capacitor allows chaos, whose error is statistical.
+    error = _disagreement(slips, 2)
+    if batch.beta:  # That allows chaos, in which a few parts may agree by chance.
         batches = [_smooth_mean(part) for part in np.split(slips, min(noise.BATCHES, len(slips)))]
-        error = 2 * np.std(batches, axis=0, ddof=1) / math.sqrt(len(batches))
-    else:
-        error = np.max([np.abs(_smooth_mean(part) - mean) for part in np.split(slips, 2)], axis=0)
+        statistical = 2 * np.std(batches, axis=0, ddof=1) / math.sqrt(len(batches))
+        error = np.minimum(statistical, 2 * _disagreement(slips, 4))
     # Just beside a step the phase lingers, and the slip that is due may not have come yet.
     q = np.arange(1, _LONGEST_CYCLE + 1)[:, None]  # The step is at a whole number over q.
     beside = np.abs(q * mean - np.round(q * mean)) * periods < 2 / q
@@ -103,6 +105,13 @@ def _locked_slips(phases: Real, stride: int, tolerance: float) -> Real:
     inside = (late.min(axis=0) > early.min(axis=0)) & (late.max(axis=0) < early.max(axis=0))
     swings = inside & (np.ptp(swing, axis=0) < np.pi)
     return np.where(repeats.any(axis=0), step, np.where(swings, whole, np.nan)) + 0.0
+
+
+def _disagreement(slips: Real, parts: int) -> Real:
+    """How far the mean of a part can be from the whole. In regular motion it falls very fast."""
+    return np.abs(
+        [_smooth_mean(part) for part in np.split(slips, parts)] - _smooth_mean(slips)
+    ).max(axis=0)
 
 
 def _smooth_mean(series: Real) -> Real:
