@@ -21,19 +21,20 @@ parts:
       - file: book/notebooks/fig3
       - file: book/notebooks/fig4
       - file: book/notebooks/fig5
-  - caption: Beyond the paper
+  - caption: To the laboratory
     chapters:
       - file: book/notebooks/crossover
       - file: book/notebooks/stability
       - file: book/notebooks/textbook
       - file: book/notebooks/shapiro
-      - file: book/notebooks/folds
+      - file: book/notebooks/experiment
   - caption: Checking the paper
     chapters:
       - file: book/notebooks/claims
       - file: book/notebooks/appendix_a
       - file: book/notebooks/appendix_b
       - file: book/notebooks/appendix_d
+      - file: book/notebooks/fourth_order_terms
       - file: book/notebooks/fig6
       - file: book/paper_map
   - caption: Your own junction
@@ -47,6 +48,7 @@ parts:
       - file: book/notebooks/examples
       - file: book/api
       - file: book/notebooks/method
+      - file: book/notebooks/folds
       - file: book/notebooks/stepping
       - file: book/limits
       - file: book/bibliography

@@ -76,16 +76,24 @@ def compress(ax: Axes, linear: float = 1.0) -> None:
     low, high = ax.get_ylim()
     stride = 1 if max(high, -low) < 300 else 2
     ticks = [sign * 10.0**n for n in range(stride - 1, 16, stride) for sign in (-1, 1)]
+    ticks = [tick for tick in ticks if abs(tick) >= linear]  # The others would crowd round zero.
     ax.set_yticks([tick for tick in [0, *ticks] if low <= tick <= high])
     ax.set_yticks([], minor=True)
     if stride == 1:
         ax.yaxis.set_major_formatter("{x:g}")
 
 
-def mark_subharmonics(ax: Axes, highest: int = 8, *, labelled: int = 4) -> None:
-    """Draw lines at V = 2/n up to n = `highest`, and name the first `labelled` above the axes."""
+def mark_subharmonics(
+    ax: Axes, highest: int = 8, *, labelled: int = 4, only: Sequence[int] | None = None
+) -> None:
+    """Draw lines at V = 2/n up to n = `highest`, and name the first `labelled` above the axes.
+
+    Given `only`, just those n are drawn, and all are named.
+    """
+    if only is not None:
+        highest = labelled = max(only, default=0)
     low, high = ax.get_xlim()
-    shown = [n for n in range(1, highest + 1) if low <= 2 / n <= high]
+    shown = [n for n in range(1, highest + 1) if low <= 2 / n <= high and n in (only or [n])]
     for n in shown:
         ax.axvline(2 / n, color="0.75", linewidth=0.6, linestyle="--", zorder=0)
     if names := {2 / n: f"$\\frac{{2}}{{{n}}}$" for n in shown if n <= labelled}:

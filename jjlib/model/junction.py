@@ -12,7 +12,6 @@ from .quadrature import gauss_rule
 
 MAX_GAMMA = 1.0
 MAX_TEMPERATURE = 10.0
-_DIFFUSIVE_CHANNELS = 8
 
 
 @dataclass(frozen=True)
@@ -66,12 +65,16 @@ class Junction:
 
     @classmethod
     def diffusive(
-        cls, gamma: float = 0.01, temperature: float = 0.0, normal_conductance: float = 1.0
+        cls,
+        gamma: float = 0.01,
+        temperature: float = 0.0,
+        normal_conductance: float = 1.0,
+        *,
+        channels: int = 8,
     ) -> "Junction":
         """A short disordered wire or bridge, whose channels have Dorokhov's distribution.
 
-        Its conductance is spread evenly over sqrt(1 - τ), so a Gauss rule of eight channels
-        gives its current to 2e-4.
+        Its conductance is spread evenly over sqrt(1 - τ), which a Gauss rule describes.
 
         Parameters
         ----------
@@ -79,9 +82,12 @@ class Junction:
             Γ/Δ and kT/Δ, as for any junction.
         normal_conductance
             Στ, which is 1/R_N in units of 2e²/h. Only noise depends on it.
+        channels
+            The size of that rule, from 2 to 64. The time grows with it. Eight give the current
+            to 2e-4, and four to 1e-3.
         """
         total = checks.number("normal_conductance", normal_conductance, 0, above=True)
-        transparencies, shares = dorokhov_channels(_DIFFUSIVE_CHANNELS)
+        transparencies, shares = dorokhov_channels(checks.integer("channels", channels, 2, 64))
         multiplicities = total * shares / transparencies
         return cls(transparencies.tolist(), gamma, temperature, multiplicities.tolist())
 

@@ -98,6 +98,8 @@ OTHER_VALUES = {
     "kernels": {"duration": 7.5, "damping": 0.061},
     "superposition": {"divisors": [5], "pulses": 4, **PULSES},
     "fourth_order": {"points": 23, "highest_order": 8, **PULSES},
+    "fourth_order_terms": PULSES,
+    "experiment": {"gamma": 0.083, "resistance": 7.5, "gap_mev": 1.37, "points": 2},
     "crossover": {
         "transparency": 0.63,
         "conductances": [2.7],

@@ -46,3 +46,8 @@ def test_it_is_saved_found_stable_and_swept(tmp_path):
     curve = jjlib.IVCurve.load(tmp_path / "link.npz")
     assert (curve.junction, dynamics.stability(curve).stable[0]) == (link, True)
     assert dynamics.swept_iv(link, curve.current, shunt).voltage == pytest.approx(1.5, rel=1e-3)
+
+
+def test_four_channels_give_the_current_to_a_thousandth():
+    curve = jjlib.current_biased_iv(Junction.diffusive(channels=4), list(CURRENT_BIASED[0]))
+    np.testing.assert_allclose(curve.current, list(CURRENT_BIASED[0].values()), rtol=1e-3)
