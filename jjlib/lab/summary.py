@@ -234,8 +234,8 @@ def _edges(v: Real, i: Real, branch: Flags) -> tuple[float, float, bool]:
     gradual = np.interp(last + step, even, slope) < 0.5 * slope[peak]
     if gradual and slope[peak] > 1.6 * ohmic and last < even[peak] < even[-4]:
         return float(even[peak]), math.nan, False
-    level = v[resting] < np.median(v[branch]) + np.std(v[branch])
-    return float(i[resting][level].max(initial=0)), math.nan, False
+    level = resting & (v <= np.median(v[branch]) + np.std(v[branch]))
+    return float(i[level].max()) if level.any() else last, math.nan, False
 
 
 def _both_edges(v: Real, i: Real, branch: Flags) -> Real:

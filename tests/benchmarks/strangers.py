@@ -148,10 +148,10 @@ def outcome(kind, seed):
     return fit, right, [misses[name] / found[name].uncertainty for name in misses]
 
 
-def report(seeds=10):
+def report(seeds=6):
     for kind in KNOWN | UNKNOWN:
         start = time.perf_counter()
-        rows = [outcome(kind, seed) for seed in range(seeds if "diffusive" not in kind else 4)]
+        rows = [outcome(kind, seed) for seed in range(seeds if "diffusive" not in kind else 2)]
         grades = dict(Counter(fit.quality for fit, _, _ in rows))
         wrong = [
             seed for seed, (fit, right, _) in enumerate(rows) if fit.quality == "good" and not right

@@ -30,7 +30,9 @@ def problems(path, toc):
             found.append("cleared outputs")
         if "text/html" in outputs:
             found.append("an explorer's frames are stored")
-        if "nbval" in json.dumps(cell).lower():
+        if (
+            "nbval" in json.dumps([source, cell["metadata"]]).lower()
+        ):  # A picture may spell anything.
             found.append("a cell is exempt from nbval")
         if "image/png" in outputs and "rms of the curves" not in outputs:
             found.append("a figure prints no numbers")

@@ -117,6 +117,15 @@ def test_a_curve_from_outside_every_model_is_not_good(kind, seed):
     assert strangers.outcome(kind, seed)[0].quality != "good"
 
 
+@pytest.mark.parametrize(("noise", "digit"), [(0, 1e-15), (0, 2e-6), (5e-6, 1e-15)])
+def test_a_link_may_be_read_with_no_noise_few_digits_or_much_noise(noise, digit):
+    biases = np.linspace(0, 3, 300)
+    volts = 1e-4 * np.sqrt(np.maximum(biases**2 - 1, 0)) + noise * NOISE / 0.004
+    fit = lab.fit(lab.Measurement(digit * np.round(volts / digit), 1e-4 * biases))
+    assert (fit.kind, fit.quality) == ("rsj", "good")
+    assert (fit.resistance.value, fit.critical_current.value) == pytest.approx((1, 1e-4), rel=0.02)
+
+
 def test_a_named_model_is_the_only_one_tried(tmp_path):
     case = strangers.random_case("overdamped", 0)
     fit = lab.fit(case.data, model="rsj")

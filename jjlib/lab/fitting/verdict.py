@@ -109,7 +109,6 @@ def _misfits(fit: Fit) -> tuple[float, float]:
     predicted, slope = fit.model.predict(fit.values, data)
     scale = across_scale(x, y, slope)
     across, noise = (y - predicted) / scale, points.noise / scale
-    misfit = math.sqrt(max(float(np.mean(across**2 - noise**2)), 0))
 
     along = x / full_scale(x) + y / full_scale(y)
     bins = np.unique(np.round(_BINS * along / np.abs(along).max() / 2), return_inverse=True)[1]
@@ -122,8 +121,13 @@ def _misfits(fit: Fit) -> tuple[float, float]:
         * (np.diff(mean) ** 2 - scatter)
         / np.maximum(np.diff(place), np.median(np.diff(place))) ** 2
     )
-    chance = 2 * np.std(tilts) / math.sqrt(len(tilts)) if fit.is_noise else 0
-    return misfit, math.sqrt(max(float(np.mean(tilts) - chance), 0))
+    return _beyond_chance(across**2 - noise**2, fit.is_noise), _beyond_chance(tilts, fit.is_noise)
+
+
+def _beyond_chance(squares: Real, is_noise: bool) -> float:
+    """The root of their mean. In pure noise that is not zero, but scatters round it."""
+    chance = 2 * np.std(squares) / math.sqrt(len(squares)) if is_noise else 0
+    return math.sqrt(max(float(np.mean(squares) - chance), 0))
 
 
 def _comparisons(fit: Fit, others: list[Fit], rivals: list[Fit]) -> list[str]:

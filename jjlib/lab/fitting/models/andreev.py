@@ -46,11 +46,14 @@ class Andreev(GapModel):
     def worth_trying(self, fits: list[Fit]) -> bool:
         """Under current bias a junction carries nearly I_c at any voltage, so it has no deficit."""
         deficit = self.seen._chords[0] < 0.9
-        if self.bias == "voltage":
-            return (self.shows_gap or deficit) and not self.seen.straight
-        return (
-            self.shows_gap and bool(self.setup.capacitance or not deficit) and not explained(fits)
+        allowed = self.bias == "voltage" or (
+            bool(self.setup.capacitance or not deficit) and not explained(fits)
         )
+        return allowed and (deficit or self.may_have_gap) and not self.seen.straight
+
+    @property
+    def may_have_gap(self) -> bool:
+        return self.shows_gap
 
     def least_reach(self, values: Values) -> float:
         return 1 if self.channels(values)[0].max() > 0.1 else 2
@@ -74,7 +77,7 @@ class Andreev(GapModel):
         new._tangent = near(self._junction(values), shunt)
         new._anchor, new._slopes = values, {}
         steps = {
-            name: 1e-3 if x < 0.5 else -1e-3 for name, x in values.items() if name[:3] == "tau"
+            name: 1e-3 if x < 0.5 else -1e-3 for name, x in values.items() if name.startswith("tau")
         }
         if self.setup.is_open("gamma"):
             steps["gamma"] = 0.03 * values["gamma"] * (1 if values["gamma"] < 0.5 else -1)
@@ -82,7 +85,7 @@ class Andreev(GapModel):
             steps["shunt"] = 0.01 * self.conductance(values)
         for name, step in steps.items():
             moved = values | {name: values[name] + step}
-            change = near(self._junction(moved), self._conditions(moved)[2]) - new._tangent
+            change = near(self._junction(moved), self._conditions(moved).shunt) - new._tangent
             new._slopes[name] = change / step
         return new
 
@@ -94,24 +97,15 @@ class Andreev(GapModel):
         return taus | {"gamma": (anchor["gamma"] / 10, anchor["gamma"] * 4)}
 
     def _holds_at(self, values: Values) -> bool:
-        old, new = self._conditions(self._anchor), self._conditions(values)
-        moved = np.abs(np.subtract(channels_of(values), channels_of(self._anchor)))
-        return bool(
-            moved.max(initial=0) < _CLOSE
-            and abs(new[0] - old[0]) < 0.2 * old[0] + 3e-4
-            and abs(new[1] - old[1]) < 0.01
-            and abs(new[2].conductance - old[2].conductance) < 0.02 * (1 + old[2].conductance)
-            and abs(new[2].capacitance - old[2].capacitance) <= 0.01 * old[2].capacitance
-            and new[4] > 0.9 * old[4]
-        )
+        moved = np.abs(np.subtract(channels_of(values), channels_of(self._anchor))).max(initial=0)
+        return moved < _CLOSE and self._conditions(self._anchor).hold_for(self._conditions(values))
 
     def _junction(self, values: Values) -> Junction:
         transparencies, shares = self.channels(values)
         counts = (shares / transparencies).tolist()
         return Junction(transparencies.tolist(), values["gamma"], self.temperature(values), counts)
 
-    def _conditions(self, values: Values) -> tuple[float, float, Shunt, str, float]:
-        """Γ, kT/Δ, the shunt that the phase feels, the bias, and the lowest voltage needed."""
+    def _conditions(self, values: Values) -> likeness.Conditions:
         data, gap, shunt = self.setup.data, values["gap"], Shunt()
         lowest = min(self.setup.mask, 2)
         if self.bias == "current":  # Low voltages are dear, so it stops where the data do.
@@ -121,7 +115,9 @@ class Andreev(GapModel):
             sizes = np.abs(inner_voltage(values, data.voltage, data.current)) / gap
             lowest = math.floor(20 * sizes[sizes >= lowest].min(initial=2)) / 20 or lowest
         lowest = max(0.85 * lowest, LOWEST_VOLTAGE[self.bias])
-        return values["gamma"], self.temperature(values), shunt, self.bias, lowest
+        return likeness.Conditions(
+            values["gamma"], self.temperature(values), shunt, self.bias, lowest
+        )
 
 
 class TransparentBarrier(Andreev):
@@ -131,17 +127,14 @@ class TransparentBarrier(Andreev):
 
     def worth_trying(self, fits: list[Fit]) -> bool:
         """Under current bias it is slow, and is left for when a model with a gap leads."""
-        leader = best_of(fits) if fits else None
-        opaque = self.seen.subgap_resistance > _OPAQUE * self.seen.resistance
-        if (
-            opaque
-            or explained(fits)
-            or (leader and leader.model.name == "normal-lead" and not leader.flaws)
-        ):
+        if self.seen.subgap_resistance > _OPAQUE * self.seen.resistance or explained(fits):
             return False
-        return super().worth_trying(fits) and (
-            self.bias == "voltage" or not leader or "gap" in leader.values
-        )
+        if fits:
+            leader = best_of(fits)
+            has_normal_lead = leader.model.name == "normal-lead" and not leader.flaws
+            if has_normal_lead or (self.bias == "current" and "gap" not in leader.values):
+                return False
+        return super().worth_trying(fits)
 
     def channels(self, values: Values) -> tuple[Real, Real]:
         return np.array([values["tau"]]), np.ones(1)
@@ -159,7 +152,8 @@ class Diffusive(Andreev):
 
     def shape(self, values: Values) -> Real:
         if self._tangent is None:  # With no transparency to find, one solution is all it needs.
-            vars(self).update(vars(self.around(self._anchor)))
+            solved = self.around(self._anchor)
+            self._tangent, self._slopes = solved._tangent, solved._slopes
         return super().shape(values)
 
     def channels(self, values: Values) -> tuple[Real, Real]:
@@ -177,13 +171,16 @@ class Contact(Andreev):
         self.needs = ("gap", "gamma", *(f"tau {n}" for n in range(1, count + 1)))
         self._total = 1 / (abs(self.seen.resistance) * CONDUCTANCE_QUANTUM)
 
+    @property
+    def may_have_gap(self) -> bool:
+        """Open channels show hardly any peak. But a supercurrent with no peak is an RSJ link's."""
+        return self.shows_gap or not self.setup.branch.any()
+
     def worth_trying(self, fits: list[Fit]) -> bool:
         """Channels are added until only noise is left and one more gains nothing, or two do."""
-        fewer = self._fewer(fits)
-        if fewer:
-            return self.count <= len(channels_of(best_of(fewer).values)) + (
-                1 if explained(fewer) else 2
-            )
+        if fewer := self._fewer(fits):
+            more = 1 if explained(fewer) else 2
+            return self.count <= len(channels_of(best_of(fewer).values)) + more
         in_range = _CONTACTS[0] < self._total < min(_CONTACTS[1], self.count / 0.75)
         # Inside the gap, channels of transparency τ conduct better than τ/4 times 1/R_N.
         opaque = self.seen.subgap_resistance > 4 * self.count / self._total * self.seen.resistance

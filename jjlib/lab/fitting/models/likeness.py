@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, CubicSpline
@@ -24,6 +25,27 @@ _TABLE_ROWS = {"voltage": 19, "current": 9}
 
 class Unsolved(ValueError):
     """The solver lost the curve."""
+
+
+class Conditions(NamedTuple):
+    """All that a curve depends on but its channels. It is needed from the voltage `lowest` up."""
+
+    gamma: float
+    temperature: float
+    shunt: Shunt
+    bias: str
+    lowest: float
+
+    def hold_for(self, other: "Conditions") -> bool:
+        """Whether a curve solved here, with its slope in Γ, is as good as one solved there."""
+        ours, theirs = self.shunt, other.shunt
+        return (
+            abs(other.gamma - self.gamma) < 0.2 * self.gamma + 3e-4
+            and abs(other.temperature - self.temperature) < 0.01
+            and abs(theirs.conductance - ours.conductance) < 0.02 * (1 + ours.conductance)
+            and abs(theirs.capacitance - ours.capacitance) <= 0.01 * ours.capacitance
+            and other.lowest > 0.9 * self.lowest
+        )
 
 
 def solved(
