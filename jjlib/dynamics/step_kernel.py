@@ -13,8 +13,10 @@ from .._core.arrays import Real
 from .._core.jit import inner_kernel
 
 PAST = 6  # The values that are remembered, which is the order of the method.
-TARGET, PHASE, VOLTAGE, EXCESS, ERROR = range(5)  # A row of a track: U, φ, V, excess, local error
+COLUMNS = 5  # of a track: U, φ, V, the excess and the local error
+TARGET, PHASE, VOLTAGE, EXCESS, ERROR = range(COLUMNS)
 EXTRAPOLATE = np.array([(-1.0) ** k * math.comb(PAST, k + 1) for k in range(PAST)])
+_NEWEST_WEIGHT = 0.66  # φ' = 2U, and the newest U has a third of the weight in a step.
 
 
 @inner_kernel
@@ -28,6 +30,12 @@ def predict(circuit: Real, track: Real, now: int) -> tuple[float, float, float]:
             phase += circuit[0, k + 1] * track[now - k, TARGET]
             voltage += circuit[1, k + 1] * track[now - k, TARGET]
     return phase, voltage, guess
+
+
+@inner_kernel
+def local_error(step: float, correction: float, last_change: float) -> float:
+    """The error of a step in φ, from how far U was corrected and how far its last pass moved it."""
+    return step * (_NEWEST_WEIGHT * abs(correction) + abs(last_change))
 
 
 @inner_kernel

@@ -11,16 +11,27 @@ from .._core import clock
 from .._core.arrays import Real
 from . import noise, scheme
 from .circuit import Circuit
-from .step_kernel import ERROR, PAST, TARGET, VOLTAGE
+from .step_kernel import COLUMNS, ERROR, PAST, TARGET, VOLTAGE
 
 Signal = Callable[[Real], Real]
 
 FINER = 6.0  # The ratio of the tolerances of two successive resolutions.
-_COARSEST = 4e-4
+_COARSEST = 4e-4  # The tolerance at which a model states its step.
+_MARGIN = 2.5  # The first tolerance is so much below rtol.
+
+# The error of a step.
+_LOCAL = 25  # The error of a prediction may be this many tolerances; the correction is far better.
+_TURN_ERROR = 0.02  # times turn^PAST: the error of the method for a phase that turns steadily
+_HOPELESS = 1e9  # Stands for the error of a step that overflowed.
+
+# The length of a step.
 _RUNG = 2**0.125  # Steps lie on a ladder, so that their coefficients can be kept.
 _SHORTEST_STEP = 1e-9
-_LOCAL = 25  # The error of a prediction may be this many tolerances; the correction is far better.
-_SHORTEST_CHUNK, _LONGEST_CHUNK = 12, 3072
+_MOST_GROWTH, _MOST_SHRINKING = 2.0, 0.25  # at once, since the past must be sampled anew
+_GROWTH_SAFETY, _SHRINKING_SAFETY = 0.85, 0.9  # of the step that would just meet the tolerance
+
+# Steps are taken in chunks, and those after a failed one are wasted.
+_SHORTEST_CHUNK, _LONGEST_CHUNK, _CHUNK_GROWTH = 12, 3072, 4
 _OVERHEAD = 100  # Steps that cost as much as starting a chunk.
 # After a jump the step recovers within a hundred steps. A source that holds it below this share
 # of the longest for so many steps, about a second's work, is rough everywhere.
@@ -29,7 +40,7 @@ _CRAWL, _LONGEST_CRAWL = 3e-3, 100_000
 
 def first_tolerance(rtol: float) -> float:
     """The coarser of the two resolutions that are compared; it usually meets `rtol` itself."""
-    return min(rtol / 2.5, _COARSEST)
+    return min(rtol / _MARGIN, _COARSEST)
 
 
 def ramp_left(x: Real) -> Real:
@@ -55,13 +66,17 @@ class Stretch(NamedTuple):
     def at(self, times: Real) -> Real:
         """Rows of the track at any times within the stretch, to the order of the method."""
         position = (times - self.start) / self.step + PAST - 1
-        newest = np.clip(np.ceil(position).astype(int) + 2, PAST - 1, len(self.track) - 1)
+        centred = np.ceil(position).astype(int) + PAST // 2 - 1
+        newest = np.clip(centred, PAST - 1, len(self.track) - 1)
         rows = self.track[newest[:, None] - np.arange(PAST)]
         return np.einsum("tk,tki->ti", scheme.lagrange(position - newest), rows)
 
 
 class Stepper(ABC):
-    """A model adds its `state`, whose `track` holds the last PAST steps, newest first."""
+    """A model adds its `state`, whose `track` holds the last PAST steps, newest first.
+
+    `longest_step` is short enough to notice whatever a user's source may do.
+    """
 
     state: Any
 
@@ -70,7 +85,8 @@ class Stepper(ABC):
         if circuit.noise:
             coarsest_step = min(coarsest_step, noise.spacing(circuit))
         self.longest_step = coarsest_step * (tolerance / _COARSEST) ** (1 / PAST)
-        self.time, self.step, self.lag, self.feedback = 0.0, self.longest_step, 0.0, 0.0
+        self.time, self.step = 0.0, self.longest_step
+        self.lag, self.feedback = 0.0, 0.0  # Until `connect`, the source is the voltage.
 
     @abstractmethod
     def copy(self) -> Self:
@@ -86,7 +102,8 @@ class Stepper(ABC):
 
     def take_over(self, old: "Stepper") -> None:
         """The circuit's part of `refined`."""
-        self.time, self.step, self.lag, self.feedback = old.time, old.step, old.lag, old.feedback
+        self.time, self.step = old.time, old.step
+        self.lag, self.feedback = old.lag, old.feedback
         self.state.track[:] = old.state.track
 
     def connect(self, circuit: Circuit | None) -> None:
@@ -96,78 +113,105 @@ class Stepper(ABC):
         lag = 0.0 if circuit is None else circuit.shunt.capacitance * self.feedback
         if lag != self.lag:  # U = V + θV'
             slope = np.gradient(track[:, VOLTAGE], -self.step, edge_order=2)
-            track[:, TARGET], self.lag = track[:, VOLTAGE] + lag * slope, lag
+            track[:, TARGET] = track[:, VOLTAGE] + lag * slope
+            self.lag = lag
 
     def run(self, source: Real) -> Stretch:
         """One step for each value of `source`, with no control of the error."""
-        track = np.empty((PAST + len(source), 5))
-        track[:PAST], track[PAST:, TARGET] = self.state.track[::-1], source
+        track = np.empty((PAST + len(source), COLUMNS))
+        track[:PAST] = self.state.track[::-1]
+        track[PAST:, TARGET] = source
         self._fill(track)
-        self.state.track[:] = track[: -PAST - 1 : -1]
+        self.state.track[::-1] = track[-PAST:]
         stretch = Stretch(self.time, self.step, track)
         self.time = stretch.end
         return stretch
 
-    def follow(
-        self, source: Signal, end: float, longest: float = math.inf, steady: bool = False
-    ) -> Iterator[Stretch]:
-        """Step to the time `end`, as finely as the tolerance needs, a chunk of steps at a time.
-
-        With `steady`, the step changes only where it must shrink, so it may pass `end`.
-        """
-        longest = min(longest, self.longest_step)
-        latest = math.inf if steady else end  # The source need not be defined beyond it.
-        chunk, crawled = _LONGEST_CHUNK if steady else _SHORTEST_CHUNK, 0
-        if self.step > longest:
-            self._climb(1, longest)
+    def follow(self, source: Signal, end: float, longest: float) -> Iterator[Stretch]:
+        """Step exactly to the time `end`, with a step that shrinks and grows up to `longest`."""
+        self.limit_step(longest)
+        chunk, crawled = _SHORTEST_CHUNK, 0
         while self.time < end:
-            clock.check()
-            count = math.ceil((end - self.time) / self.step)
-            turn = 2 * abs(self.state.track[0, VOLTAGE]) * self.step
-            crawling = self.step < _CRAWL * longest and turn < _CRAWL
-            crawled = crawled + _OVERHEAD + chunk if crawling else 0
-            if crawled > _LONGEST_CRAWL and count > 10 * _LONGEST_CRAWL:
+            remaining = math.ceil((end - self.time) / self.step)
+            crawled = crawled + _OVERHEAD + chunk if self._crawls(longest) else 0
+            if crawled > _LONGEST_CRAWL and remaining > 10 * _LONGEST_CRAWL:
                 raise Unresolved(self.time, self.step)
-            landing = count <= chunk + PAST and not steady
+            landing = remaining <= chunk + PAST
             if landing:
-                self.set_step((end - self.time) / count)
-            else:
-                count = min(count, chunk)
-            values = source(np.minimum(self.time + self.step * np.arange(1, count + 1), latest))
-            before, stretch = self.copy(), self.run(values)
-            errors = self._errors(stretch)
-            failed = np.flatnonzero(errors > 1)
-            if failed.size and self.step > _SHORTEST_STEP:
-                self.state, self.time = before.state, before.time
-                yield self.run(values[: failed[0]])
-                self._climb(max(0.25, 0.9 * errors[failed[0]] ** (-1 / PAST)), longest)
+                self.set_step((end - self.time) / remaining)
+            times = self.next_times(remaining if landing else chunk)
+            # The source need not be defined beyond the end, even by a rounding error.
+            stretch, room = self._attempt(source(np.minimum(times, end)))
+            if room is None:
                 chunk = _SHORTEST_CHUNK
-                continue
-            self.time = end if landing else self.time
+            elif landing:
+                self.time = end
+            else:
+                room = min(room, _MOST_GROWTH, longest / self.step)
+                self._climb(max(room, 1))
+                if room < _MOST_GROWTH:  # The step has stopped racing, so a long chunk will pay.
+                    chunk = min(_CHUNK_GROWTH * chunk, _LONGEST_CHUNK)
             yield stretch
-            room = min(2.0, 0.85 * (errors.max() + 1e-30) ** (-1 / PAST), longest / self.step)
-            if room > 0.999 * _RUNG and not (steady or landing):
-                self._climb(room, longest)
-            if room < 2 or steady:
-                chunk = min(4 * chunk, _LONGEST_CHUNK)
+
+    def cruise(self, source: Signal, end: float) -> Iterator[Stretch]:
+        """Step to the time `end` or just past it. The step only shrinks, and so comes to rest."""
+        chunk = _LONGEST_CHUNK
+        while self.time < end:
+            remaining = math.ceil((end - self.time) / self.step)
+            stretch, room = self._attempt(source(self.next_times(min(chunk, remaining))))
+            chunk = _SHORTEST_CHUNK if room is None else min(_CHUNK_GROWTH * chunk, _LONGEST_CHUNK)
+            yield stretch
+
+    def limit_step(self, longest: float) -> None:
+        if self.step > longest:
+            self._climb(longest / self.step)
+
+    def set_step(self, step: float) -> None:
+        """Change the step, by sampling the past anew."""
+        self.state.track[:] = self._resampling(step) @ self.state.track
+        self.step = step
+
+    def next_times(self, count: int) -> Real:
+        return self.time + self.step * np.arange(1, count + 1)
+
+    def _attempt(self, source: Real) -> tuple[Stretch, float | None]:
+        """`run`, and the factor by which the step might grow.
+
+        If a step is too rough, this stops before it, shrinks the step, and gives None instead.
+        """
+        clock.check()
+        before = self.copy()
+        stretch = self.run(source)
+        errors = self._errors(stretch)
+        failed = np.flatnonzero(errors > 1)
+        if not failed.size or self.step <= _SHORTEST_STEP:
+            return stretch, _GROWTH_SAFETY * max(errors.max(), 1 / _HOPELESS) ** (-1 / PAST)
+        self.state, self.time = before.state, before.time
+        stretch = self.run(source[: failed[0]])
+        self._climb(max(_MOST_SHRINKING, _SHRINKING_SAFETY * errors[failed[0]] ** (-1 / PAST)))
+        return stretch, None
 
     def _errors(self, stretch: Stretch) -> Real:
         """The error of each step, as a share of what is allowed."""
         # Behind a capacitor an error in the current hardly shows, so the turn counts too.
-        turns = np.minimum(2 * np.abs(stretch.track[PAST:, VOLTAGE]) * self.step, 30)
-        errors = np.maximum(stretch.track[PAST:, ERROR], 0.02 * turns**PAST)
-        # At a jump of the source, where the step is small, the correction is no better.
-        share = min(1.0, max(0.1, 2 * self.step / self.longest_step) ** 2)
-        return np.fmin(errors, 1e9) / (_LOCAL * self.tolerance * share)
+        turns = np.fmin(2 * np.abs(stretch.track[PAST:, VOLTAGE]) * self.step, _HOPELESS)
+        errors = np.maximum(stretch.track[PAST:, ERROR], _TURN_ERROR * turns**PAST)
+        # At a jump of the source the correction is no better than the prediction. A step far
+        # below the longest is the sign of one, and is allowed up to a hundred times less.
+        share = min(1.0, max(0.1, 2 * self.step / self.longest_step)) ** 2
+        return np.fmin(errors, _HOPELESS) / (_LOCAL * self.tolerance * share)
 
-    def set_step(self, step: float) -> None:
-        """Change the step, by sampling the past anew."""
-        self.state.track[:], self.step = self._resampling(step) @ self.state.track, step
+    def _crawls(self, longest: float) -> bool:
+        """Whether the step is tiny, and not because the phase turns quickly."""
+        turn = 2 * abs(self.state.track[0, VOLTAGE]) * self.step
+        return self.step < _CRAWL * longest and turn < _CRAWL
 
     def _resampling(self, step: float) -> Real:
         return scheme.lagrange(-np.arange(PAST) * step / self.step)
 
-    def _climb(self, factor: float, longest: float) -> None:
-        wanted = min(self.step * factor, longest)
-        rungs = math.ceil(math.log(self.longest_step / wanted, _RUNG) - 1e-6)
-        self.set_step(self.longest_step / _RUNG**rungs)
+    def _climb(self, factor: float) -> None:
+        """Go to the highest rung within `factor` times the step; never down for a factor ≥ 1."""
+        rungs = math.floor(math.log(factor * self.step / self.longest_step, _RUNG) + 1e-6)
+        step = self.longest_step * _RUNG**rungs
+        if factor < 1 or step > self.step:
+            self.set_step(step)

@@ -255,7 +255,8 @@ def _side_by_side(
     def filling(stepper: Stepper, out: Real) -> Iterator[None]:
         stepper.time, done, scale = 0.0, 1, stepper.feedback or 1.0
         out[0] = stepper.state.track[0]
-        for stretch in stepper.follow(lambda t: scale * signal(origin + t), elapsed[-1], longest):
+        step = min(longest, stepper.longest_step)
+        for stretch in stepper.follow(lambda t: scale * signal(origin + t), elapsed[-1], step):
             reached = int(np.searchsorted(elapsed, stepper.time, "right"))
             out[done:reached], done = stretch.at(elapsed[done:reached]), reached
             yield

@@ -1,57 +1,68 @@
 """The leads as a few damped oscillators: sums of poles for a(ε) and h(ε), Eq. `poles`."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._core import lanes
-from ..._core.arrays import Complex, Integers, Real
+from ..._core.arrays import Complex, Real
 
 _MOST_POLES = 48
+_SMOOTH_INSIDE = 0.3  # A cold Fermi step is resolved down to this energy, even with no level there.
+_FIT_ROUNDS = 6  # The poles have come to rest by then.
 
 
 class Poles(NamedTuple):
-    """a = Σ residues/(ε - positions), and the columns that the stepper correlates with.
+    """a = Σ residues/(ε - positions) and h = Σ 2·strengths·ε/(ε² + matsubara²).
 
-    The columns are the n oscillators u, the n oscillators w, and the source at each pole
-    of h(1 - |a|²) in the upper half plane. Each has a complex energy, and a weight in the
-    sum over its group.
+    The positions run from left to right, so that reversing them gives their particle-hole images.
+    The stepper correlates the oscillators with one *column* for each pole of h(1 - |a|²) in the
+    upper half plane: first the conjugates of the positions, and then i·matsubara.
     """
 
     positions: Complex
     residues: Complex
-    energies: Complex
-    weights: Complex
+    matsubara: Real
+    strengths: Real
+
+    def amplitude(self, energies: Complex) -> Complex:
+        """The fitted a."""
+        return (self.residues / (energies[:, None] - self.positions)).sum(axis=1)
 
     @property
-    def slots(self) -> Integers:
-        """Each column's place among lanes in which each group starts a new block."""
-        n, columns = len(self.positions), np.arange(len(self.energies))
-        return columns + np.minimum(columns // n, 2) * (-n % lanes.WIDTH)
+    def energies(self) -> Complex:
+        """The columns' poles."""
+        return np.append(self.positions.conj(), 1j * self.matsubara)
 
-    def in_lanes(self, columns: Complex) -> Real:
-        """Lanes over the last axis, which runs over the columns."""
-        padded = np.zeros((*columns.shape[:-1], self.slots[-1] + 1), complex)
-        padded[..., self.slots] = columns
-        return lanes.pack(padded)
+    @property
+    def weights(self) -> Complex:
+        """The columns' weights in the integral over energy."""
+        entering = 1 - self.amplitude(1j * self.matsubara) * self.amplitude(-1j * self.matsubara).conj()
+        return np.append(-self.residues.conj(), 2j * np.pi * self.strengths * entering)
+
+    @property
+    def sources(self) -> Complex:
+        """How strongly the incoming wave drives each column."""
+        energies = self.positions.conj()
+        h = 2 * energies * (self.strengths / (energies[:, None] ** 2 + self.matsubara**2)).sum(axis=1)
+        return np.append(2j * np.pi * h * self.amplitude(energies), np.ones(len(self.matsubara)))
+
+    @property
+    def fermi_terms(self) -> Complex:
+        """An oscillator's column, as a function of its energy, has a pole at each i·matsubara.
+
+        This is the (oscillators, matsubara) matrix that gives them from those poles' own columns.
+        """
+        poles = 1j * self.matsubara
+        residues = 2j * np.pi * self.strengths * self.amplitude(poles)
+        return residues / (self.positions.conj()[:, None] - poles)
 
 
-@lru_cache(maxsize=64)
 def lead_poles(gamma: float, temperature: float, lowest_level: float, tolerance: float) -> Poles:
     """The fewest poles that meet `tolerance`, if no Andreev level lies below `lowest_level`."""
     # An error of order Γ would let |a| pass 1, and the junction would gain energy.
-    p, r = _andreev_poles(gamma, tolerance * min(1, 100 * gamma) ** 0.5)
-    z, c = _fermi_poles(temperature, max(gamma, min(lowest_level, 0.3)), tolerance)
-
-    def a(energy: Complex) -> Complex:
-        return (r / (energy[:, None] - p)).sum(axis=1)
-
-    mirrored = p.conj()
-    h = (2 * c * mirrored[:, None] / (mirrored[:, None] ** 2 + z**2)).sum(axis=1)
-    sources = np.append(-h * a(mirrored) * r.conj(), c * (1 - a(1j * z) * a(-1j * z).conj()))
-    energies = np.concatenate([mirrored, mirrored, mirrored, 1j * z])
-    return Poles(p, r, energies, np.concatenate([r.conj(), r.conj(), 2j * np.pi * sources]))
+    positions, residues = _andreev_poles(gamma, tolerance * min(1, 100 * gamma) ** 0.5)
+    lowest = max(gamma, min(lowest_level, _SMOOTH_INSIDE))
+    return Poles(positions, residues, *_fermi_poles(temperature, lowest, tolerance))
 
 
 def _andreev_poles(gamma: float, tolerance: float) -> tuple[Complex, Complex]:
@@ -64,7 +75,10 @@ def _andreev_poles(gamma: float, tolerance: float) -> tuple[Complex, Complex]:
         start = np.exp(-1j * np.geomspace(gamma, 1.2, pairs)) - 1j * gamma
         start = np.append(start, -start.conj())
         p, r, error = _fit(energies, exact, np.hypot(1, energies), start)
-        if error < min(tolerance, 0.1 * gamma) and p.imag.max() < 0:
+        order = np.argsort(p.real)
+        p, r = p[order], r[order]
+        paired = np.allclose(p[::-1], -p.conj(), rtol=0, atol=1e-3 * gamma)
+        if error < min(tolerance, 0.1 * gamma) and p.imag.max() < 0 and paired:
             return p, r
     raise ArithmeticError(f"no passive sum of poles meets {tolerance:g} at gamma = {gamma:g}")
 
@@ -89,7 +103,7 @@ def _fit(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Vector fitting: move the poles to the zeros of a fitted denominator, and repeat."""
     target = weight * values
-    for _ in range(6):
+    for _ in range(_FIT_ROUNDS):
         basis = weight[:, None] / (x[:, None] - poles)
         denominator = _solve(np.hstack([basis, -values[:, None] * basis]), target)[len(poles) :]
         poles = np.linalg.eigvals(np.diag(poles) - denominator)

@@ -16,17 +16,41 @@ from ..circuit import LOWEST_SHARE
 from ..step_kernel import PAST, PHASE, VOLTAGE
 from ..stepper import Signal, Stepper
 
-_LONGEST_CYCLE = 16
-_REPEATS = 2e-6  # A series repeats if it does so to this share: a thousandth of the kick.
-_KICK = 4e-3
-_BATCHES = 12
-_LONGEST_WAIT = 6e4  # or 100 times the memory, or 400 periods of the drive
+# The series.
 _PLATEAU = 2.0  # Roughly the phase at which a slip lingers.
 _BLURRED = 6  # So many entries share each step, and so are incomplete at the ends of a series.
-_SHARE_OF_RTOL = 0.6  # The rest is left for the difference between resolutions.
-# Memory times for which irregular motion must last. Chaos that could fall to rest is watched
-# longest, since beside each lasting state there are currents at which it is only a transient.
+_SHARPNESS = 2.5  # of the Gaussian shares, which then fall below 1e-6 within those entries
+
+# The kick that throws the junction off an unstable orbit: a Gaussian pulse of the source.
+_KICK = 1.6e-3  # Its height times its width, which moves the phase by about 0.005.
+_KICK_WIDTH, _KICK_STEPS = 0.4, 6  # It is at least so long, in time and in steps.
+_KICK_DELAY = 5  # widths, so that it starts from nothing
+
+# Rest.
+_STILL = 1e-4  # A phase that moves less in one spell is at rest,
+_CREEPING = 0.5  # and so is one that moves less than this, and ever less,
+_OVERSHOOT = 0.1  # or one that leaves its earlier range by less than this share of its swing.
+
+# Cycles.
+_LONGEST_CYCLE = 16
+_REPEATS = 2e-6  # A series repeats if it does so to this share: a thousandth of the kick.
+_CLEARLY_BETTER = 3e-3  # A dying alternation also repeats better after two slips than after one.
+
+# Irregular motion.
+_BATCHES, _SHORTEST_BATCH = 12, 8
+_STEADY_UNREST = 0.1  # The unrest of two halves of the series may differ by this share.
+
+# The wait, in memory times unless it says otherwise.
+_LONGEST_WAIT = 6e4  # ħ/Δ, unless one of the next two is longer
+_MOST_MEMORIES, _MOST_PERIODS = 100, 400
+_JOLT_STEPS = 8 * PAST
+_LEAST_MEMORY = 30  # ħ/Δ
+_RC_TIMES = 3  # A capacitor has forgotten after so many.
+_PATIENCE_LOCKED = 3  # A phase may linger on a step before it slips.
+# Irregular motion must last so long. Chaos that could fall to rest is watched longest, since
+# beside each lasting state there are currents at which it is only a transient.
 _PATIENCE_DRIVEN, _PATIENCE_RUNNING, _PATIENCE_BESIDE_REST = 10, 30, 90
+_SHARE_OF_RTOL = 0.6  # The rest is left for the difference between resolutions.
 
 
 class Settled(NamedTuple):
@@ -56,9 +80,9 @@ class _Span(NamedTuple):
 
         Behind a capacitor the swing is damped only at order Γ², and outlasts any wait.
         """
-        creeps = self.width < 1e-4 or self.width < earlier.width < 0.5
+        creeps = self.width < _STILL or self.width < earlier.width < _CREEPING
         overshoot = max(earlier.low - self.low, self.high - earlier.high)
-        swings = earlier.width < 2 * math.pi and overshoot < 0.1 * self.width
+        swings = earlier.width < 2 * math.pi and overshoot < _OVERSHOOT * self.width
         return creeps or swings
 
 
@@ -73,10 +97,12 @@ class _Watch:
         self.series: Real = np.zeros(0)
         # A capacitor blunts the kick. Making up for that must not shake a phase that is trapped.
         speed = min(abs(float(stepper.state.track[0, VOLTAGE])), 1)
-        self.kick = self.direction * _KICK * (1 + stepper.lag * speed)
+        self.kick_width = max(_KICK_WIDTH, _KICK_STEPS * stepper.step)
+        self.kick = self.direction * _KICK / self.kick_width * (1 + stepper.lag * speed)
 
     def _kicked(self, times: Real) -> Real:
-        return self.source(times) + self.kick * np.exp(-((2.5 * (times - self.start) - 5) ** 2))
+        from_peak = (times - self.start) / self.kick_width - _KICK_DELAY
+        return self.source(times) + self.kick * np.exp(-(from_peak**2))
 
     def _slips(self, phase: Any) -> Any:
         return (self.direction * phase - _PLATEAU) / (2 * np.pi)
@@ -84,7 +110,7 @@ class _Watch:
     def until(self, waited: float) -> _Span:
         """Step on, and lengthen the series."""
         low, high = math.inf, -math.inf
-        for stretch in self.stepper.follow(self._kicked, self.start + waited, steady=True):
+        for stretch in self.stepper.cruise(self._kicked, self.start + waited):
             phase, voltage = stretch.track[PAST:, PHASE], stretch.track[PAST:, VOLTAGE]
             low, high = phase.min(initial=low), phase.max(initial=high)
             if self.period:
@@ -96,34 +122,46 @@ class _Watch:
             self.series = _shared_out(self.series, np.maximum(position, 0), amounts)
         return _Span(low, high)
 
+    def motion(self, waited: float, patience: float) -> Settled | None:
+        """What the series shows so far. Irregular motion counts after the time `patience`."""
+        series, half_turn = self.series[_BLURRED:-_BLURRED], self.direction * math.pi
+        circuit, found = self.stepper.circuit, None
+        if not self.period:
+            leak = circuit.shunt.conductance + circuit.junction.gamma
+            charging_time = circuit.shunt.capacitance / leak
+            found = _periodic(series, half_turn, 1 + _RC_TIMES * charging_time / waited)
+        elif waited > _PATIENCE_LOCKED * memory_time(self.stepper):
+            found = _locked(series, math.pi / self.period)
+        if found is None and waited > patience:
+            found = _irregular(series, self.period, half_turn)
+        return found
+
 
 def memory_time(stepper: Stepper) -> float:
     """Roughly how long the leads and the capacitor remember."""
-    return max(1 / stepper.circuit.junction.gamma, 30) + 3 * stepper.lag
+    return max(1 / stepper.circuit.junction.gamma, _LEAST_MEMORY) + _RC_TIMES * stepper.lag
 
 
 def settle(stepper: Stepper, source: Signal, period: float, may_rest: bool, rtol: float) -> Settled:
     """Kick the junction off any unstable orbit, and watch it. With no drive, `period` is 0."""
+    # A change of resolution jolts the current a little. That must not shrink the step for good.
+    stepper.run(source(stepper.next_times(_JOLT_STEPS)))
     watch, memory = _Watch(stepper, source, period), memory_time(stepper)
-    half_turn = watch.direction * math.pi
-    shunt, gamma = stepper.circuit.shunt, stepper.circuit.junction.gamma
-    charging_time = shunt.capacitance / (shunt.conductance + gamma)
-    patience = _PATIENCE_BESIDE_REST if may_rest else _PATIENCE_RUNNING
-    patience = _PATIENCE_DRIVEN if period else patience
+    if period:
+        patience = _PATIENCE_DRIVEN * memory
+    elif may_rest:
+        patience = _PATIENCE_BESIDE_REST * memory
+    else:
+        patience = _PATIENCE_RUNNING * memory
+    longest = max(_LONGEST_WAIT, _MOST_MEMORIES * memory, _MOST_PERIODS * period)
 
     waited, span, found = memory / 2, _Span(math.nan, math.nan), None
-    while waited < max(_LONGEST_WAIT, 100 * memory, 400 * period):
-        waited += max(memory / 2, waited / 5)
+    while waited < longest:
+        waited += max(memory / 2, waited / 5)  # The spells grow, so that looking stays cheap.
         earlier, span = span, watch.until(waited)
         if may_rest and span.shows_rest_after(earlier):
             return AT_REST
-        series = watch.series[_BLURRED:-_BLURRED]
-        if period:
-            found = _locked(series, math.pi / period, waited > 3 * memory)
-        else:
-            found = _periodic(series, half_turn, 1 + 3 * charging_time / waited)
-        if found is None and waited > patience * memory:
-            found = _irregular(series, period, half_turn)
+        found = watch.motion(waited, patience)
         if found is not None and found.within(_SHARE_OF_RTOL * rtol):
             return found
     mean = (stepper.state.track[0, PHASE] - watch.first_phase) / (2 * waited)
@@ -133,9 +171,9 @@ def settle(stepper: Stepper, source: Signal, period: float, may_rest: bool, rtol
 def _shared_out(series: Real, position: Real, amounts: Real) -> Real:
     """Add each amount to the six entries around its position, with Gaussian shares."""
     entries = position.astype(int) + np.arange(_BLURRED)[:, None]
-    shares = np.exp(-2.5 * (entries - 2 - position) ** 2)
+    shares = np.exp(-_SHARPNESS * (entries - (_BLURRED // 2 - 1) - position) ** 2)
     shares *= amounts / shares.sum(axis=0)
-    added = 1.0 * np.bincount(entries.ravel(), shares.ravel(), len(series))
+    added = np.bincount(entries.ravel(), shares.ravel(), len(series)).astype(float)
     added[: len(series)] += series
     return added
 
@@ -152,8 +190,8 @@ def _cycle(series: Real, scale: float) -> tuple[int, float, float] | None:
     recent = series[len(series) * 2 // 3 :]
     spreads = _spreads(recent)
     for length, spread in enumerate(spreads, 1):
-        # A dying alternation also repeats better after two slips than after one.
-        if spread < _REPEATS * scale and spread < 3e-3 * spreads[: length - 1].min(initial=np.inf):
+        best_shorter = spreads[: length - 1].min(initial=np.inf)
+        if spread < _REPEATS * scale and spread < _CLEARLY_BETTER * best_shorter:
             return length, float(recent[-length:].mean()), float(spread)
     return None
 
@@ -167,25 +205,30 @@ def _periodic(durations: Real, half_turn: float, drift: float) -> Settled | None
     return Settled(half_turn / duration, error, "periodic" if length == 1 else f"period {length}")
 
 
-def _locked(voltages: Real, first_step: float, late: bool) -> Settled | None:
-    if not late or (cycle := _cycle(voltages, first_step)) is None:
+def _locked(voltages: Real, first_step: float) -> Settled | None:
+    """A cycle whose mean is a simple fraction of the first Shapiro step."""
+    if (cycle := _cycle(voltages, first_step)) is None:
         return None
-    voltage = first_step * float(Fraction(cycle[1] / first_step).limit_denominator(_LONGEST_CYCLE))
-    return (
-        Settled(voltage, 0.0, "locked") if abs(cycle[1] - voltage) < _REPEATS * first_step else None
-    )
+    _, mean, _ = cycle
+    voltage = first_step * float(Fraction(mean / first_step).limit_denominator(_LONGEST_CYCLE))
+    if abs(mean - voltage) < _REPEATS * first_step:
+        return Settled(voltage, 0.0, "locked")
+    return None
 
 
 def _irregular(series: Real, period: float, half_turn: float) -> Settled | None:
     """The mean and twice its standard error, if the motion neither calms down nor grows."""
     recent = series[len(series) // 3 :]
-    if len(recent) < 8 * _BATCHES:
+    if len(recent) < _SHORTEST_BATCH * _BATCHES:
         return None
     early, late = (_unrest(half) for half in np.array_split(recent, 2))
     # Unrest at the level of rounding says nothing. Without a drive it means a cycle, which is
     # worth waiting for; under a drive, the motion may be as good as uniform and still not locked.
     rounding = _REPEATS * abs(recent.mean())
-    allowed = 0.1 * late + rounding if period else 0.1 * late - rounding
+    if period:
+        allowed = _STEADY_UNREST * late + rounding
+    else:
+        allowed = _STEADY_UNREST * late - rounding
     if abs(late - early) > allowed:
         return None
     mean = _smooth_mean(recent)

@@ -2,22 +2,48 @@
 
 import copy
 import math
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import solve_sylvester
 
 from ..._core import lanes
-from ..._core.arrays import Complex, Real
+from ..._core.arrays import Complex, Integers, Real
 from ...model.junction import channels
 from .. import scheme
 from ..circuit import Circuit
-from ..step_kernel import PAST, PHASE
+from ..step_kernel import COLUMNS, PAST, PHASE
 from ..stepper import Stepper
 from .kernel import Contact, Scheme, State, advance
 from .poles import Poles, lead_poles
 
-_STEP = 0.066  # A bare tunnel junction's steps stay stable below this, at the coarsest tolerance.
+_STEP = 0.08  # at the coarsest tolerance: it resolves ringing at the gap, and a pulse of 0.1
+
+
+class Leads:
+    """The poles, laid out in lanes. The oscillators are centred, so that a mirror swaps images."""
+
+    def __init__(self, poles: Poles) -> None:
+        self.poles, count = poles, len(poles.positions)
+        spare = -count % lanes.WIDTH
+        self.oscillator_slots = spare // 2 + np.arange(count)
+        self.column_slots = np.append(
+            self.oscillator_slots, count + spare + np.arange(len(poles.matsubara))
+        )
+        self.residues = in_lanes(poles.residues, self.oscillator_slots)
+        self.weights = in_lanes(poles.weights, self.column_slots)
+        self.sources = in_lanes(poles.sources, self.column_slots)
+
+
+def in_lanes(values: Complex, slots: Integers) -> Real:
+    """Lanes over the last axis of `values`, whose entries go to `slots`."""
+    padded = np.zeros((*values.shape[:-1], slots[-1] + 1), complex)
+    padded[..., slots] = values
+    return lanes.pack(padded)
+
+
+@lru_cache(maxsize=64)
+def _leads(gamma: float, temperature: float, lowest_level: float, tolerance: float) -> Leads:
+    return Leads(lead_poles(gamma, temperature, lowest_level, tolerance))
 
 
 class ExactStepper(Stepper):
@@ -27,26 +53,27 @@ class ExactStepper(Stepper):
         junction, shunt = circuit.junction, circuit.shunt
         transparencies, shares = channels(junction)
         level = math.sqrt(1 - transparencies.max())
-        self.poles = poles = lead_poles(
+        self.leads = leads = _leads(
             junction.gamma, junction.temperature, level, max(tolerance / 2, 1e-7)
         )
         hops = np.outer(np.sqrt(transparencies), [1, -1]).ravel()
-        count, residues = len(poles.positions), lanes.pack(poles.residues)
-        weights = poles.in_lanes(poles.weights)
-        self.contact = Contact(residues, weights, count, hops, np.repeat(shares, 2) / 2)
-        self._schemes = lru_cache(maxsize=64)(partial(_scheme, poles))
-        # Open channels make the circuit stiff; a shunt calms it.
-        calm = min(1 + (shunt.conductance + shunt.capacitance) / 2, 1.7)
-        calm /= 1 + 0.35 * float(shares @ transparencies**3)
-        super().__init__(circuit, tolerance, _STEP * calm)
-
-        forces = np.array([_equilibrium(poles, s * np.exp(-0.5j * phase)) for s in hops])
-        track = np.zeros((PAST, 5))
-        track[:, PHASE] = phase
-        memory = lanes.zeros(len(hops), len(poles.energies), 2, len(residues))
-        self.state = State(
-            memory, poles.in_lanes(np.repeat(forces.mT[:, None], PAST, axis=1)), track
+        self.contact = Contact(
+            leads.residues,
+            leads.weights,
+            leads.sources,
+            leads.column_slots,
+            hops,
+            np.repeat(shares, 2) / 2,
         )
+        super().__init__(circuit, tolerance, _STEP)
+
+        poles, w = leads.poles, np.exp(-0.5j * phase)
+        forces = np.array([_equilibrium(poles, s, w) for s in hops])
+        track = np.zeros((PAST, COLUMNS))
+        track[:, PHASE] = phase
+        memory = lanes.zeros(len(hops), len(leads.column_slots), 2, len(leads.residues))
+        past = np.repeat(forces.mT[:, None], PAST, axis=1)
+        self.state = State(memory, in_lanes(past, leads.column_slots), track)
         self._store(forces[..., None] / (poles.energies[:, None, None] - poles.positions))
         self.run(np.zeros(PAST))  # This fills in the current.
         self.time = 0.0
@@ -57,7 +84,7 @@ class ExactStepper(Stepper):
         return twin
 
     def _fill(self, track: Real) -> None:
-        coefficients = self._schemes(self.lag, self.step)[0]
+        coefficients = _scheme(self.leads, self.lag, self.step)[0]
         advance(coefficients, self.contact, self.state, self.feedback, track)
 
     def set_step(self, step: float) -> None:
@@ -71,67 +98,78 @@ class ExactStepper(Stepper):
             return self.copy()
         new = ExactStepper(circuit, tolerance, 0.0)
         new.take_over(self)
-        rows = _interpolation(self.poles.positions, new.poles.positions)
-        n, m = self.contact.poles, new.contact.poles
-        columns = np.zeros((len(new.poles.energies), len(self.poles.energies)), complex)
-        columns[:m, :n] = columns[m : 2 * m, n : 2 * n] = rows.conj()
-        sources = self.poles.energies[2 * n :], new.poles.energies[2 * m :]
-        columns[2 * m :, 2 * n :] = _interpolation(*sources)
-        # The source columns of F tend to (1, -sW) at high energy, and only the rest is smooth.
+        old_poles, new_poles = self.leads.poles, new.leads.poles
+        rows = _interpolation(old_poles.positions, new_poles.positions)
+        columns = _column_interpolation(old_poles, new_poles)
+        # At high energy a Fermi column's force tends to that of the bare wave, U·(1, 0), and only
+        # the rest can be interpolated.
         hops = np.outer(self.contact.hops, np.exp(-0.5j * self.state.track[:, PHASE]))
-        direct = np.stack([np.ones_like(hops), -hops], axis=-1)[..., None]
-        forces = self._forces()
-        forces[..., 2 * n :] -= direct
-        forces = forces @ columns.T
-        forces[..., 2 * m :] += direct
-        new.state.forces[:] = new.poles.in_lanes(forces)
+        bare = np.stack([hops, np.sqrt(np.maximum(1 - np.abs(hops) ** 2, 0))], axis=-1)[..., None]
+        forces = (self._forces() - bare * _bare_columns(old_poles)) @ columns.T
+        forces += bare * _bare_columns(new_poles)
+        new.state.forces[:] = in_lanes(forces, new.leads.column_slots)
         new._store(np.einsum("dc,scaj->sdaj", columns, self._correlations() @ rows.T))
         return new
 
     def _forces(self) -> Complex:
         """F as (sectors, PAST, 2, columns)."""
-        return lanes.unpack(self.state.forces)[..., self.poles.slots]
+        return lanes.unpack(self.state.forces)[..., self.leads.column_slots]
 
     def _newest(self) -> Complex:
-        return self._forces()[:, 0].mT[..., None] * self._schemes(self.lag, self.step)[1][:, None]
+        """The part of Y that is due to the newest F."""
+        gain = _scheme(self.leads, self.lag, self.step)[1]
+        return self._forces()[:, 0].mT[..., None] * gain[:, None]
 
     def _correlations(self) -> Complex:
-        """Y as (sectors, columns, 2, poles)."""
-        return lanes.unpack(self.state.memory)[..., : self.contact.poles] + self._newest()
+        """Y as (sectors, columns, 2, oscillators)."""
+        return lanes.unpack(self.state.memory)[..., self.leads.oscillator_slots] + self._newest()
 
     def _store(self, correlations: Complex) -> None:
-        self.state.memory[:] = lanes.pack(correlations - self._newest())
+        self.state.memory[:] = in_lanes(correlations - self._newest(), self.leads.oscillator_slots)
 
 
-def _scheme(poles: Poles, lag: float, step: float) -> tuple[Scheme, Complex]:
-    """The scheme for a circuit with the RC time `lag`, and ∂Y/∂F as (columns, poles)."""
+@lru_cache(maxsize=256)
+def _scheme(leads: Leads, lag: float, step: float) -> tuple[Scheme, Complex]:
+    """The scheme for a circuit with the RC time `lag`, and ∂Y/∂F as (columns, oscillators)."""
+    poles = leads.poles
     rates = -1j * step * (poles.positions - poles.energies[:, None])
     decay, gains = np.exp(rates), -1j * step * scheme.adams(rates)
     newest = gains[..., 0].copy()
     gains[..., 1] += decay * newest
     gains[..., 0] = decay
-    carry = lanes.aligned(
-        lanes.pack(gains[2 * len(poles.positions) :].swapaxes(1, 2)).swapaxes(1, 2)
-    )
-    column_gain = poles.in_lanes(newest @ poles.residues)
-    row_gain = lanes.pack(poles.weights[:, None] * newest)
+    carry = lanes.aligned(in_lanes(gains.swapaxes(1, 2), leads.oscillator_slots).swapaxes(1, 2))
+    row_gain = in_lanes(poles.weights[:, None] * newest, leads.oscillator_slots)
+    column_gain = in_lanes(newest @ poles.residues, leads.column_slots)
     return Scheme(carry, row_gain, column_gain, scheme.circuit(lag, step), step), newest
 
 
-def _equilibrium(poles: Poles, hop: complex) -> Complex:
-    """The forces, as (columns, 2), of a sector at the constant `hop` = sW."""
-    r, n = poles.residues, len(poles.residues)
-    y, chi = np.append(r, 0 * r), np.append(np.conj(hop) * r, r)
-    outputs, direct = np.array([chi, y - hop * chi]), np.array([1, -hop])
-    hamiltonian = np.diag(np.tile(poles.positions, 2)) + np.repeat(outputs, n, axis=0)
-    b = np.repeat(direct, n)
-    shifted = poles.energies[2 * n :, None, None] * np.eye(2 * n) - hamiltonian
-    responses = np.linalg.solve(shifted, b[:, None])[..., 0]
-    d = poles.weights[2 * n :] @ responses
-    fed = np.outer(d, b.conj()) - np.outer(b, d.conj())
-    covariance = solve_sylvester(hamiltonian, -hamiltonian.conj().T, fed)
-    paired = (outputs @ covariance).T + np.outer(d.conj(), direct)
-    return np.vstack([paired, responses @ outputs.T + direct])
+def _equilibrium(poles: Poles, s: float, w: complex) -> Complex:
+    """The forces, as (columns, 2), of a sector at a constant W.
+
+    With G = 1/(1 + aU), the weight (1 - |a|²)GG† equals G + G† - 1. So every integral over energy
+    closes on the poles of h.
+    """
+    r = math.sqrt(1 - s * s)
+    unitary = np.array([[s * w, r], [r, -s * np.conj(w)]])
+    a = poles.amplitude(1j * poles.matsubara)
+    passed = unitary @ np.linalg.inv(np.eye(2) + a[:, None, None] * unitary)  # UG at those poles
+    returned = unitary @ passed.conj().mT
+    lower_terms = 2j * np.pi * poles.strengths / (poles.positions.conj()[:, None] + 1j * poles.matsubara)
+    oscillators = poles.fermi_terms @ passed[..., 0] + lower_terms @ returned[..., 0]
+    return np.vstack([oscillators, passed[..., 0]])
+
+
+def _bare_columns(poles: Poles) -> Complex:
+    """1 in each Fermi column, with the poles that this puts in the oscillators' columns."""
+    return np.append(poles.fermi_terms.sum(axis=1), np.ones(len(poles.matsubara)))
+
+
+def _column_interpolation(old: Poles, new: Poles) -> Complex:
+    """The matrix from old to new columns. Less its `fermi_terms`, each column is smooth."""
+    smooth = _interpolation(old.positions.conj(), new.positions.conj())
+    fermi = _interpolation(1j * old.matsubara, 1j * new.matsubara)
+    mixed = new.fermi_terms @ fermi - smooth @ old.fermi_terms
+    return np.block([[smooth, mixed], [np.zeros((len(fermi), len(old.positions))), fermi]])
 
 
 def _interpolation(old: Complex, new: Complex) -> Complex:

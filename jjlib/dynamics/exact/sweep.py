@@ -1,7 +1,6 @@
 """A sweep of the exact junction. It is serial, but its points can be checked on other threads."""
 
 import math
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -12,14 +11,17 @@ from ..._core import clock
 from ..._core.arrays import Real
 from .. import noise
 from ..request import Request, Task, Tile, Tiles
-from ..step_kernel import PHASE
+from ..step_kernel import PAST, PHASE
 from ..stepper import FINER, Signal, first_tolerance, ramp_left
 from .settling import AT_REST, Settled, memory_time, settle
 from .stepper import ExactStepper
 
 _REFINEMENTS = 3
+_STRIDE = 5  # Our own source is smooth, so slow motion may take steps so many times the longest.
+_UNSEEN = 0.2  # of the tolerance: the error that two resolutions may share
 _BATCH_TIMES = 50  # A batch of noisy motion outlasts the phase's relaxation by so much.
-_MOST_NOISY_STEPS = 3e6  # for one point, about twenty seconds for each channel
+_ROUND_GROWTH = 1.5  # Each look at the scatter comes after so much more sampling.
+_MOST_NOISY_STEPS = 3e6  # for one point, about ten seconds for each channel
 
 
 def tasks(request: Request, row: int) -> Iterator[Task]:
@@ -51,6 +53,11 @@ def tasks(request: Request, row: int) -> Iterator[Task]:
             yield partial(_checked, place, found, stepper.copy(), wait, request.rtol)
 
 
+def _longest_step(stepper: ExactStepper) -> float:
+    longest = _STRIDE * stepper.longest_step
+    return min(longest, noise.spacing(stepper.circuit)) if stepper.circuit.noise else longest
+
+
 def _ramp(
     stepper: ExactStepper, old: tuple[float, float], new: tuple[float, float], frequency: float
 ) -> Signal:
@@ -59,11 +66,13 @@ def _ramp(
     circuit, feedback = stepper.circuit, stepper.feedback
 
     def source(times: Real) -> Real:
-        left, wave = ramp_left(np.minimum((times - start) / duration, 1)), np.sin(frequency * times)
+        left = ramp_left(np.minimum((times - start) / duration, 1))
+        wave = np.sin(frequency * times)
         before, after = (current + amplitude * wave for current, amplitude in (old, new))
         return feedback * (after + left * (before - after) + noise.johnson_current(circuit, times))
 
-    deque(stepper.follow(source, start + duration), maxlen=0)
+    for _ in stepper.follow(source, start + duration, _longest_step(stepper)):
+        pass
     return source
 
 
@@ -75,14 +84,17 @@ def _sampled(stepper: ExactStepper, source: Signal, period: float, request: Requ
         batch = period * math.ceil(batch / period)
     phases, rounds, steps = [stepper.state.track[0, PHASE]], 0, 0.0
     while True:
-        rounds += 1 + rounds // 2
+        rounds = 1 + int(_ROUND_GROWTH * rounds)
         while len(phases) <= rounds * noise.BATCHES:
-            steps += sum(len(part.track) for part in stepper.follow(source, stepper.time + batch))
+            stretches = stepper.follow(source, stepper.time + batch, _longest_step(stepper))
+            steps += sum(len(stretch.track) for stretch in stretches)
             phases.append(stepper.state.track[0, PHASE])
-        duration, frequency = (len(phases) - 1) * batch, request.frequency if period else 0.0
+        duration = (len(phases) - 1) * batch
+        frequency = request.frequency if period else 0.0
         rate, error = noise.mean_rate(np.array(phases[::rounds]), duration, frequency)
         found = Settled(float(rate) / 2, float(error) / 2, "diffusing")
-        if found.error <= request.allowed(found.voltage) or steps > _MOST_NOISY_STEPS / 1.5:
+        affordable = steps * _ROUND_GROWTH <= _MOST_NOISY_STEPS
+        if found.error <= request.allowed(found.voltage) or not affordable:
             return found
 
 
@@ -104,11 +116,12 @@ def _checked(
         with suppress(clock.TimeUp):
             for _ in range(_REFINEMENTS):
                 stepper = stepper.refined(stepper.circuit, stepper.tolerance / FINER)
+                stepper.limit_step(stepper.step / FINER ** (1 / PAST))
                 coarse, found = found, wait(stepper)
                 change = abs(found.voltage - coarse.voltage)
                 if found.motion.startswith("period"):  # The two may also agree by chance.
                     change += found.error + coarse.error
-                    change += 0.2 * stepper.tolerance * abs(found.voltage)
+                    change += _UNSEEN * stepper.tolerance * abs(found.voltage)
                 result = found._replace(error=max(found.error, change))
                 if result.within(rtol) or not found.within(rtol):
                     break
