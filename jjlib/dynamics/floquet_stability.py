@@ -3,7 +3,7 @@
 import cmath
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,17 +13,20 @@ from .._core.parallel import map_points
 from ..currents.scalar import ScalarModel
 from ..floquet.solver.problem import Problem
 from ..floquet.solver.refinement import solve_point
-from ..model import ripple
 from ..results.curves import IVCurve
 from .circuit import MAX_VOLTAGE
-from .exact.orbit import Orbit, arnoldi, check_curve
+from .exact.multipliers import MARGIN, Multiplier, largest_multiplier
+from .exact.orbit import check_curve
 from .stepper import FINER
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TOLERANCE = 3e-4
-_MARGIN = 3  # A verdict needs the multiplier to lie this many errors from the unit circle.
+_TOLERANCE = 3e-4  # of the stepper, at first
+_REFINEMENTS = 3
+_SHARP = 0.01  # A result is kept if it is known to this share,
+_CLEAR = 3 * MARGIN  # and lies this many errors from the unit circle.
+_REACH = 0.1  # A finer phase that lies further off is another solution.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,28 +73,7 @@ class Stability:
         return self.curve._csv_text({"stable": self.stable, "kind": self.kind} | parts)
 
 
-class _Multiplier(NamedTuple):
-    value: complex
-    shift: complex
-    error: float
-
-    @property
-    def distance(self) -> float:
-        """From the unit circle, in errors."""
-        return abs(abs(self.value) - 1) / self.error
-
-    @property
-    def kind(self) -> str:
-        if not self.distance > _MARGIN:
-            return "undecided"
-        if abs(self.value) < 1:
-            return "stable"
-        if abs(self.value.imag) > 1e-3 * abs(self.value):
-            return "oscillation"
-        return "saddle" if self.value.real > 0 else "period doubling"
-
-
-_UNKNOWN = _Multiplier(cmath.nan, cmath.nan, math.inf)
+_UNKNOWN = Multiplier(cmath.nan, cmath.nan, math.inf)
 
 
 def stability(
@@ -113,7 +95,7 @@ def stability(
     checks.array("the curve's voltages", curve.voltage, -MAX_VOLTAGE, MAX_VOLTAGE)
     _, first, index = np.unique(np.abs(curve.voltage), return_index=True, return_inverse=True)
 
-    def solve(point: int) -> _Multiplier:
+    def solve(point: int) -> Multiplier:
         if curve.voltage[point] == 0 or not curve.converged[point]:
             return _UNKNOWN
         voltage = abs(float(curve.voltage[point]))
@@ -130,52 +112,21 @@ def stability(
     return Stability(curve, kind == "stable", kind, value + 0j, shift + 0j, error)
 
 
-def _decide(curve: IVCurve, state: Real, voltage: float) -> _Multiplier:
+def _decide(curve: IVCurve, state: Real, voltage: float) -> Multiplier:
     """A close or rough result is done again, with a finer phase and a finer stepper."""
     tolerance = _TOLERANCE
-    found = _multiplier(curve, state, voltage, tolerance)
-    for _ in range(2):
-        sharp = found.error < 0.01 * abs(found.value) and abs(found.shift - 1) < 0.01
-        if found.distance > 4 * _MARGIN and sharp:
+    found = largest_multiplier(curve, state, voltage, tolerance)
+    trusted = abs(found.shift - 1) < _SHARP
+    for _ in range(_REFINEMENTS):
+        if trusted and found.error < _SHARP * abs(found.value) and found.distance > _CLEAR:
             break
         tolerance /= FINER
         problem = Problem(ScalarModel(curve.junction), curve.shunt)
-        if better := solve_point(problem, state, voltage, min(curve.rtol, tolerance / 10), 0.1):
+        rtol = min(curve.rtol, tolerance / 10)  # rtol covers the DC current; the phase is rougher.
+        if better := solve_point(problem, state, voltage, rtol, _REACH):
             state = better.state
-        coarse, found = found, _multiplier(curve, state, voltage, tolerance)
+        coarse, found = found, largest_multiplier(curve, state, voltage, tolerance)
         change = abs(abs(found.value) - abs(coarse.value))
         found = found._replace(error=max(found.error, change / 2))
+        trusted = True  # The change is now in the error, and says more than the shift.
     return found
-
-
-def _multiplier(curve: IVCurve, state: Real, voltage: float, tolerance: float) -> _Multiplier:
-    angles = np.linspace(0, 2 * np.pi, 64)
-    plateau = float(angles[np.argmin(ripple.ripple_at(state, angles, 1))])
-    orbit = Orbit(curve, state, voltage, plateau, tolerance)
-    orbit.release()
-    slips = int(1.5 * voltage) | 1  # Several short slips at once part the multipliers better.
-
-    def carried(change: Real) -> Real:
-        for _ in range(slips):
-            change = orbit.carried(change)
-        return change
-
-    # The leads' own slow modes must be told from 1, which takes a time that grows as Γ falls.
-    least = min(10 / math.sqrt(curve.junction.gamma), 300) * voltage / (math.pi * slips)
-    previous = math.inf
-    for basis, hessenberg in arnoldi(carried, orbit.kick(), 6):
-        values, vectors = np.linalg.eig(hessenberg[:-1])
-        residuals = hessenberg[-1, -1] * np.abs(vectors[-1])
-        shift = int(np.argmin(np.abs(values - 1)))
-        top = int(np.argmax(np.where(np.arange(len(values)) == shift, 0, np.abs(values))))
-        size = float(abs(values[top]))
-        error, previous = residuals[top] + abs(size - previous), size
-        settled = error < min(0.01 * abs(size - 1), 0.003 * size) * (1 if size > 1 else 3)
-        if settled and residuals[shift] < 1e-4 + 1e-7 * size and (len(basis) > least or size > 1.1):
-            break
-    mode = vectors[:, top] @ basis
-    value = complex(np.vdot(mode, orbit.carried(mode.real) + 1j * orbit.carried(mode.imag)))
-    value = cmath.rect(size ** (1 / slips), abs(cmath.phase(value)))
-    unit = complex(values[shift]) ** (1 / slips)
-    error = error / slips * abs(value) / size + abs(unit - 1) + 0.1 * tolerance
-    return _Multiplier(value, unit, float(error))
