@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,15 +12,27 @@ from .._core.arrays import Complex, Flags, Real
 from .._core.parallel import map_points
 from ..model.grids import Levels
 from ..model.junction import Junction
-from .energy_integral import Density, EnergyIntegral, checked_harmonics, checked_voltages
+from .energy_integral import EnergyIntegral, Integral, checked_harmonics, checked_voltages
 from .path_kernel import path_density
 
-_BETWEEN_CHECKS = 3_000_000  # About a tenth of a second.
+_BETWEEN_CHECKS = 3_000_000  # Work between looks at the clock: about a tenth of a second.
 _MAX_WORK = 3e7  # About a minute for one voltage.
 
 
 class Parts(NamedTuple):
-    """A current, and its terms with only normal, only anomalous, and both Green's functions."""
+    """A current, split by the Green's functions that its terms contain.
+
+    Attributes
+    ----------
+    total
+        The sum of the other three.
+    normal
+        The terms with only normal Green's functions.
+    pair
+        The terms with only anomalous ones.
+    mixed
+        The terms with both, such as Andreev reflection. There are none at order 2.
+    """
 
     total: np.ndarray
     normal: np.ndarray
@@ -31,10 +42,20 @@ class Parts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Contribution:
-    """One order of the DC current at each `voltage`.
+    """One order of the DC current, from `usc.current`. Each array has an entry for each voltage.
 
-    `conductance` is the derivative at fixed W_m. `error` is the absolute error of
-    the parts, and `converged` says whether it is within `rtol` of the largest.
+    Attributes
+    ----------
+    voltage
+        eV/Δ.
+    current
+        The `Parts` of the coefficient of that power of T/ζ, in eΔ/ħ.
+    conductance
+        The `Parts` of its derivative by the voltage, at fixed W_m.
+    error
+        The absolute error of the parts of `current`.
+    converged
+        Whether that error is within `rtol` of the largest part.
     """
 
     voltage: Real
@@ -56,24 +77,56 @@ def current(
     progress: bool | None = None,
     time_limit: float | None = None,
 ) -> Contribution:
-    """The DC current of an even `order`, from 2 to 20, at voltages from 0.02 to 1000.
+    """One order of the DC current, by the recursion of the paper's Appendix B.
 
-    The W_m need not come from a real phase, so single processes can be studied.
-    Γ is at least 1e-6. The other arguments are those of `jjlib.current_biased_iv`.
+    Parameters
+    ----------
+    order
+        The power of T/ζ: even, from 2 to 20.
+    voltages
+        eV/Δ, from 0.02 to 1000.
+    harmonics
+        {m: W_m} for odd m within ±2001, as from `IVCurve.w_harmonics`. The default, {1: 1},
+        is voltage bias. They need not come from a real phase, so single processes can be
+        studied. Their count times order³·(highest m)² must be at most 1.2e8.
+    gamma
+        Dynes broadening Γ/Δ, from 1e-6 to 1.
+    temperature
+        kT/Δ, from 0 to 10.
+    rtol
+        Tolerance relative to the largest of the parts, from 1e-8 to 1e-2. A point
+        that misses it is flagged in `converged` and warned about.
+    workers, progress, time_limit
+        As for `jjlib.current_biased_iv`.
+
+    Returns
+    -------
+    Contribution
+        The coefficient of (T/ζ)^order in eΔ/ħ, in its parts, and their derivatives.
+
+    Examples
+    --------
+    Under voltage bias, Andreev reflection sets in at V = 1:
+
+    >>> from jjlib import usc
+    >>> usc.current(4, [0.9, 1.5], gamma=1e-5).current.total.round(1)
+    array([0. , 7.9])
     """
     voltages = checked_voltages(voltages)
-    integral, density, ohmic = _prepare(order, harmonics, 0, gamma, temperature, rtol)
+    term = _Term(order, harmonics, gamma, temperature, rtol)
 
-    def solve(voltage: float) -> tuple[Real, Real, float]:
-        value, error, panels = integral(density, voltage, ohmic * voltage)
-        slope = ohmic + integral.derivative(density, voltage, panels)
-        return value.real, slope.real, error
+    def solve(voltage: float) -> _Point:
+        result = term.at(voltage)
+        return _Point(result.value.real, term.slope(voltage, result.panels).real, result.error)
 
-    lost = np.full(3, np.nan), np.full(3, np.nan), np.inf
     with clock.limit(time_limit) as timer:
-        rows = map_points(partial(clock.attempt, lost, solve), voltages.tolist(), workers, progress)
-    values, slopes, errors = (np.array(column) for column in zip(*rows, strict=True))
-    converged = integral.flag(voltages, values, errors, clock.cause(timer, time_limit))
+        points = map_points(
+            lambda v: clock.attempt(_LOST, solve, v), voltages.tolist(), workers, progress
+        )
+    values = np.array([point.value for point in points])
+    slopes = np.array([point.slope for point in points])
+    errors = np.array([point.error for point in points])
+    converged = term.integral.flag(voltages, values, errors, clock.cause(timer, time_limit))
     return Contribution(voltages, _parts(values), _parts(slopes), errors, converged)
 
 
@@ -81,10 +134,10 @@ def dc_total(
     order: int, voltages: Real, w: Mapping[int, complex] | None, junction: Junction, rtol: float
 ) -> Real:
     """`current(...).current.total` at the junction's Γ and kT, with no derivative."""
-    integral, density, ohmic = _prepare(order, w, 0, junction.gamma, junction.temperature, rtol)
-    rows = map_points(lambda v: integral(density, v, ohmic * v)[:2], voltages.tolist(), None, None)
-    values, errors = (np.array(column).real for column in zip(*rows, strict=True))
-    integral.flag(voltages, values, errors)
+    term = _Term(order, w, junction.gamma, junction.temperature, rtol)
+    results = map_points(term.at, voltages.tolist(), workers=None, progress=None)
+    values = np.array([result.value.real for result in results])
+    term.integral.flag(voltages, values, np.array([result.error for result in results]))
     return _parts(values).total
 
 
@@ -98,55 +151,102 @@ def current_harmonics(
     temperature: float = 0.0,
     rtol: float = 1e-4,
 ) -> Parts:
-    """The first `count` of I_0, I_1, ... in I(t) = I_0 + 2 Re Σ I_k exp(-2ikVt), at one order."""
-    voltage = float(checked_voltages(checks.number("voltage", voltage))[0])
-    rows = []
+    """The harmonics I_k in I(t) = I_0 + 2 Re Σ I_k exp(-2ikVt), at one order.
+
+    Parameters
+    ----------
+    order, harmonics, gamma, temperature, rtol
+        As for `usc.current`.
+    voltage
+        One mean voltage eV/Δ, from 0.02 to 1000.
+    count
+        How many harmonics, from 1 to 200.
+
+    Returns
+    -------
+    Parts
+        Each part holds the complex I_0, I_1, ..., as coefficients of (T/ζ)^order in eΔ/ħ.
+    """
+    voltages = checked_voltages(checks.number("voltage", voltage))
+    results = []
     for k in range(checks.integer("count", count, 1, 200)):
-        integral, density, ohmic = _prepare(order, harmonics, k, gamma, temperature, rtol)
-        rows.append(integral(density, voltage, ohmic * voltage)[:2])
-    values, errors = (np.array(column) for column in zip(*rows, strict=True))
-    integral.flag(np.array([voltage]), values.reshape(1, -1), errors.max(keepdims=True))
+        term = _Term(order, harmonics, gamma, temperature, rtol, harmonic=k)
+        results.append(term.at(float(voltages[0])))
+    values = np.array([result.value for result in results])
+    # The harmonics count as one point, whose tolerance is relative to the largest of them.
+    error = np.max([result.error for result in results], keepdims=True)
+    term.integral.flag(voltages, values.reshape(1, -1), error)
     return _parts(values)
 
 
-def _prepare(
-    order: int,
-    harmonics: Mapping[int, complex] | None,
-    harmonic: int,
-    gamma: float,
-    temperature: float,
-    rtol: float,
-) -> tuple[EnergyIntegral, Density, Complex]:
-    """The integrator, its integrand, and the conductance of the normal state."""
-    order, w = checks.even_order(order), checked_harmonics(harmonics)
-    steps, amplitudes = np.array(list(w)), np.array(list(w.values()))
-    reach = order // 2 * int(np.abs(steps).max())
-    if order * reach**2 * len(w) > _MAX_WORK:
-        raise ValueError(
-            f"harmonics must be fewer or lower at order {order}: order³·(highest m)²·count must "
-            f"be at most {4 * _MAX_WORK:g}, got {len(w)} up to m = {np.abs(steps).max()}"
-        )
-    integral = EnergyIntegral(gamma, temperature, rtol, reach + 2 * harmonic)
+class _Point(NamedTuple):
+    value: Real
+    slope: Real
+    error: float
 
-    def density(energies: Real, voltage: float) -> Complex:
-        levels = Levels(voltage, 0, float(gamma), float(temperature))
-        parts, count = (
-            [],
-            1 + len(energies) * order * (reach + harmonic) * len(w) // _BETWEEN_CHECKS,
-        )
-        for some in np.array_split(energies, min(count, len(energies))):
+
+_LOST = _Point(np.full(3, np.nan), np.full(3, np.nan), np.inf)
+
+
+class _Term:
+    """One `order` of one `harmonic` of the current. Its values are (total, normal, pair)."""
+
+    def __init__(
+        self,
+        order: int,
+        harmonics: Mapping[int, complex] | None,
+        gamma: float,
+        temperature: float,
+        rtol: float,
+        harmonic: int = 0,
+    ) -> None:
+        self._order = checks.even_order(order)
+        self._harmonic = harmonic
+        w = checked_harmonics(harmonics)
+        self._steps = np.array(list(w))
+        self._amplitudes = np.array(list(w.values()))
+        highest = max(map(abs, w))
+        self._reach = self._order // 2 * highest  # A closed path turns back half way.
+        if self._order * self._reach**2 * len(w) > _MAX_WORK:
+            raise ValueError(
+                f"harmonics must be fewer or lower at order {self._order}: "
+                f"order³·(highest m)²·count must be at most {4 * _MAX_WORK:g}, "
+                f"got {len(w)} up to m = {highest}"
+            )
+        self.integral = EnergyIntegral(gamma, temperature, rtol, self._reach + 2 * harmonic)
+        self._ohmic = self._normal_conductance() * np.array([1, 1, 0])  # It has no pair part.
+
+    def at(self, voltage: float) -> Integral:
+        return self.integral(self._density, voltage, offset=self._ohmic * voltage)
+
+    def slope(self, voltage: float, panels: Real) -> Complex:
+        return self._ohmic + self.integral.derivative(self._density, voltage, panels)
+
+    def _density(self, energies: Real, voltage: float) -> Complex:
+        """`path_density`, in batches between which the time limit can strike."""
+        levels = Levels(voltage, 0, float(self.integral.gamma), float(self.integral.temperature))
+        w = self._steps, self._amplitudes
+        work = len(energies) * self._order * (self._reach + self._harmonic) * len(self._steps)
+        batches = min(1 + work // _BETWEEN_CHECKS, len(energies))
+        rows = []
+        for batch in np.array_split(energies, batches):
             clock.check()
-            parts.append(path_density(some, levels, order, (steps, amplitudes), harmonic))
-        return np.concatenate(parts)
+            rows.append(path_density(batch, levels, self._order, w, self._harmonic))
+        return np.concatenate(rows)
 
-    # The normal state drops out of the integrand. Its current is local in time:
-    # τ(t)/π times the rate of W's phase, with τ = 4c²|W|²/(1 + c²|W|²)² expanded in c.
-    angles = np.linspace(0, 2 * np.pi, 2 * (reach + harmonic) + 1, endpoint=False)
-    waves = np.exp(-1j * np.outer(angles, steps))
-    factor, rate = waves @ amplitudes, waves @ (steps * amplitudes)
-    normal = 2 * order / np.pi * (-(np.abs(factor) ** 2)) ** (order // 2 - 1)
-    ohmic = np.mean(normal * (factor.conj() * rate).real * np.exp(2j * harmonic * angles))
-    return integral, density, ohmic * np.array([1, 1, 0])
+    def _normal_conductance(self) -> complex:
+        """The current of the normal state over V, which drops out of the integrand.
+
+        It is local in time: τ(t)/π times the rate of W's phase, with
+        τ = 4c²|W|²/(1 + c²|W|²)² expanded in c.
+        """
+        points = 2 * (self._reach + self._harmonic) + 1
+        angles = np.linspace(0, 2 * np.pi, points, endpoint=False)
+        waves = np.exp(-1j * np.outer(angles, self._steps))
+        w = waves @ self._amplitudes
+        rate = (w.conj() * (waves @ (self._steps * self._amplitudes))).real
+        coefficient = 2 * self._order / np.pi * (-(np.abs(w) ** 2)) ** (self._order // 2 - 1)
+        return np.mean(coefficient * rate * np.exp(2j * self._harmonic * angles))
 
 
 def _parts(rows: np.ndarray) -> Parts:

@@ -15,8 +15,14 @@ from .._core.jit import kernel
 from ..model.bcs import andreev_amplitude, distribution
 from ..model.grids import Levels
 
-# The factors on (g_11, g_12): the two halves of the total, pure normal, pure pair.
-_VARIANTS = np.array([[1.0, 1.0], [1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])
+_ELECTRON, _HOLE = 0, 1
+
+# Four variants of g travel along each path: the two halves of the total, pure normal, pure pair.
+_VARIANTS = 4
+_NORMAL_FACTOR = np.array([1.0, 1.0, 1.0, 0.0])  # on g_11
+_PAIR_FACTOR = np.array([1.0, -1.0, 0.0, 1.0])  # on g_12
+_SOURCES = np.array([1, 1, 2, 2])  # For a pure variant, both sources give the same.
+_COLUMN = np.array([0, 0, 1, 2])  # of the result
 
 
 @kernel
@@ -27,84 +33,109 @@ def path_density(
 
     `w` holds the m and the W_m. The paths set their own window.
     """
-    (voltage, _, gamma, temperature), steps = levels, w[0]
-    highest, shift = np.abs(steps).max(), 2 * harmonic
+    steps, _ = w
+    highest = np.abs(steps).max()
+    shift = 2 * harmonic  # The path ends this many levels from its start.
     centre = (order // 2 + 1) * highest + 2 * shift
     size = 2 * centre + 1
+    reached, needed = _reachable(steps, highest, order, centre, shift)
+
     # [step, level, Nambu, variant], before and after the Green's function acts
-    hopped = np.zeros((order + 1, size, 2, 4), np.complex128)
-    psi = np.zeros((order, size, 2, 4), np.complex128)
+    hopped = np.zeros((order + 1, size, 2, _VARIANTS), np.complex128)
+    psi = np.zeros((order, size, 2, _VARIANTS), np.complex128)
     psi[0, centre] = 1
-
-    # Only levels from which the path can still close are visited.
-    reached = np.zeros((order + 1, size), np.bool_)
-    reached[0, centre] = True
-    needed = np.zeros(size, np.bool_)
-    needed[centre] = True
-    for k in range(order):
-        for level in range(size):
-            if reached[k, level]:
-                for step in steps:
-                    for target in (level - step, level + step):
-                        if abs(target - centre) <= (order - k - 1) * highest + shift:
-                            reached[k + 1, target] = needed[target] = True
-
     green = np.zeros((size, 2), np.complex128)
     result = np.zeros((len(energies), 3), np.complex128)
+    # The first and the last step are written out here: as kernels of their own they are slower.
     for node in range(len(energies)):
+        # The lead at each level: g_11 = -i(1 + a²)/(1 - a²) and g_12 = 2ia/(1 - a²).
         for level in range(size):
             if needed[level]:
-                a = andreev_amplitude(energies[node] + (level - centre) * voltage, gamma)
-                gap = 1 - a * a
-                inverse = 1j * gap.conjugate() * (1 / (gap.real**2 + gap.imag**2))
-                green[level, 0], green[level, 1] = -(1 + a * a) * inverse, 2 * a * inverse
+                energy = energies[node] + (level - centre) * levels.voltage
+                a = andreev_amplitude(energy, levels.gamma)
+                below = 1 - a * a
+                inverse = 1j * below.conjugate() * (1 / (below.real**2 + below.imag**2))
+                green[level, 0] = -(1 + a * a) * inverse
+                green[level, 1] = 2 * a * inverse
+
+        # Follow the paths, to and fro between the leads.
         for k in range(order):
-            _hop(psi[k], reached[k : k + 2], w, k % 2, hopped[k + 1])
+            leftwards = k % 2 == 1
+            _hop(psi[k], reached[k], reached[k + 1], w, leftwards, hopped[k + 1])
             if k + 1 < order:
                 _propagate(hopped[k + 1], reached[k + 1], green, psi[k + 1])
-        h = distribution(energies[node], temperature)
-        for variant in range(4):
+
+        # Close them: Σ_k ψ_(n-k)† Λ ψ_k, where Λ is Σ with a sign for holes and for each lead.
+        h = distribution(energies[node], levels.temperature)
+        for variant in range(_VARIANTS):
             total = 0j
             for k in range(order):
                 left, right = psi[order - 1 - k], hopped[k + 1]
                 for level in range(shift, size):
                     if reached[k + 1, level]:
                         bra, ket = left[level - shift], right[level]
-                        overlap = bra[0, variant].conjugate() * ket[0, variant]
-                        overlap -= bra[1, variant].conjugate() * ket[1, variant]
-                        total += -overlap if k % 2 else overlap
-            source = (
-                _VARIANTS[variant, 0] * green[centre, 0] + _VARIANTS[variant, 1] * green[centre, 1]
-            )
-            weight = (1 if variant < 2 else 2) * h * source.imag / np.pi
-            result[node, max(0, variant - 1)] += 1j * weight * total
+                        overlap = bra[_ELECTRON, variant].conjugate() * ket[_ELECTRON, variant]
+                        overlap -= bra[_HOLE, variant].conjugate() * ket[_HOLE, variant]
+                        total += overlap if k % 2 == 0 else -overlap
+            normal = _NORMAL_FACTOR[variant] * green[centre, 0]
+            pair = _PAIR_FACTOR[variant] * green[centre, 1]
+            weight = _SOURCES[variant] * h * (normal + pair).imag / np.pi
+            result[node, _COLUMN[variant]] += 1j * weight * total
     return result
 
 
 @kernel
+def _reachable(
+    steps: Integers, highest: int, order: int, centre: int, shift: int
+) -> tuple[Flags, Flags]:
+    """The levels from which the path can still close: after each step, and after any."""
+    size = 2 * centre + 1
+    reached = np.zeros((order + 1, size), np.bool_)
+    needed = np.zeros(size, np.bool_)
+    reached[0, centre] = needed[centre] = True
+    for k in range(order):
+        way_back = (order - k - 1) * highest + shift
+        for level in range(size):
+            if reached[k, level]:
+                for step in steps:
+                    for target in (level - step, level + step):
+                        if abs(target - centre) <= way_back:
+                            reached[k + 1, target] = needed[target] = True
+    return reached, needed
+
+
+@kernel
 def _hop(
-    psi: Complex, reached: Flags, harmonics: tuple[Integers, Complex], leftwards: int, out: Complex
+    psi: Complex,
+    before: Flags,
+    after: Flags,
+    harmonics: tuple[Integers, Complex],
+    leftwards: bool,
+    out: Complex,
 ) -> None:
-    """out = Σψ, both (levels, Nambu, variant), between the (2, levels) `reached` before and after.
+    """out = Σψ, both (levels, Nambu, variant), between the levels reached `before` and `after`.
 
     Leftwards, electrons take -W and holes W*; rightwards, -W* and W.
     """
-    before, after, (steps, amplitudes) = reached[0], reached[1], harmonics
-    raised, lowered = 1 - leftwards, leftwards
-    sign = -1.0 if leftwards else 1.0
+    steps, amplitudes = harmonics
+    if leftwards:
+        raised, lowered, sign = _ELECTRON, _HOLE, -1.0
+    else:
+        raised, lowered, sign = _HOLE, _ELECTRON, 1.0
     for level in range(len(psi)):
         if after[level]:
-            for variant in range(4):
-                out[level, 0, variant] = out[level, 1, variant] = 0
+            for variant in range(_VARIANTS):
+                out[level, _ELECTRON, variant] = out[level, _HOLE, variant] = 0
     for level in range(len(psi)):
         if before[level]:
             for i in range(len(steps)):
-                w, up, down = sign * amplitudes[i], level + steps[i], level - steps[i]
+                w = sign * amplitudes[i]
+                up, down = level + steps[i], level - steps[i]
                 if 0 <= up < len(psi) and after[up]:
-                    for variant in range(4):
+                    for variant in range(_VARIANTS):
                         out[up, raised, variant] += w * psi[level, raised, variant]
                 if 0 <= down < len(psi) and after[down]:
-                    for variant in range(4):
+                    for variant in range(_VARIANTS):
                         out[down, lowered, variant] -= w.conjugate() * psi[level, lowered, variant]
 
 
@@ -113,9 +144,9 @@ def _propagate(hopped: Complex, reached: Flags, green: Complex, out: Complex) ->
     """out = g^r·hopped, with `green` as (levels, 2): g_11 and g_12."""
     for level in range(len(hopped)):
         if reached[level]:
-            for variant in range(4):
-                normal = _VARIANTS[variant, 0] * green[level, 0]
-                pair = _VARIANTS[variant, 1] * green[level, 1]
-                electron, hole = hopped[level, 0, variant], hopped[level, 1, variant]
-                out[level, 0, variant] = normal * electron + pair * hole
-                out[level, 1, variant] = pair * electron + normal * hole
+            for variant in range(_VARIANTS):
+                normal = _NORMAL_FACTOR[variant] * green[level, 0]
+                pair = _PAIR_FACTOR[variant] * green[level, 1]
+                electron, hole = hopped[level, _ELECTRON, variant], hopped[level, _HOLE, variant]
+                out[level, _ELECTRON, variant] = normal * electron + pair * hole
+                out[level, _HOLE, variant] = pair * electron + normal * hole

@@ -26,14 +26,40 @@ def partial_sums(
     *,
     rtol: float = 1e-4,
 ) -> Real:
-    """I·eR_N/Δ summed through the orders 2, 4, ... `order`, one row for each.
+    """The DC current summed through the orders 2, 4, ... `order`.
 
-    R_N is the exact one. This warns near V = 2, where the series fails; it is
-    asymptotic elsewhere too, so compare the last two rows.
+    This warns near V = 2, where the series fails. It is asymptotic elsewhere too, so
+    compare the last two rows.
+
+    Parameters
+    ----------
+    junction
+        Supplies the couplings, the temperature and Γ, which must be at least 1e-6.
+    voltages, harmonics, rtol
+        As for `usc.current`.
+    order
+        The last power of T/ζ: even, from 2 to 20.
+
+    Returns
+    -------
+    ndarray
+        I·eR_N/Δ with the exact R_N: a row for each order, and a column for each voltage.
+
+    Examples
+    --------
+    >>> import jjlib
+    >>> from jjlib import usc
+    >>> junction = jjlib.Junction.from_coupling(0.1)
+    >>> usc.partial_sums(junction, 1.5, order=6).round(3)
+    array([[0.028],
+           [0.093],
+           [0.093]])
     """
     transparencies, shares = channels(junction)
-    voltages, terms = checked_voltages(voltages), []
+    voltages = checked_voltages(voltages)
+    terms = []
     for n in range(2, checks.even_order(order) + 1, 2):
+        # c^n times R_N = π/τ, averaged over the channels.
         weight = shares @ (np.pi * coupling_of(transparencies) ** n / transparencies)
         terms.append(weight * dc_total(n, voltages, harmonics, junction, rtol))
     warn_near_the_gap(junction, voltages)
@@ -41,11 +67,23 @@ def partial_sums(
 
 
 def current_on_phase(curve: IVCurve, order: int) -> IVCurve:
-    """The current through `order`, 2 or 4, on the phase of `curve`, which is not solved again.
+    """The current through `order` on the phase of `curve`, which is not solved again.
 
-    The paper's I_4(φ_2) is ``current_on_phase(current_biased_iv(j, v, order=2), 4)``.
-    `conductance` includes the change of the phase with the voltage; `error` takes
-    the phase as given. A point that did not converge in `curve` is flagged here too.
+    The paper's I_4(φ_2), in Fig. 2, is ``current_on_phase(current_biased_iv(j, v, order=2), 4)``.
+
+    Parameters
+    ----------
+    curve
+        Supplies the phase, the junction, the voltages and the tolerance. Γ and the voltages
+        must be in the ranges of `jjlib.current_biased_iv`.
+    order
+        The last power of T/ζ: 2 or 4.
+
+    Returns
+    -------
+    IVCurve
+        Its `conductance` includes the change of the phase with the voltage; its `error` takes
+        the phase as given. A point that did not converge in `curve` is flagged here too.
     """
     checks.instance("curve", curve, IVCurve)
     checks.choice("order", order, (2, 4))
@@ -62,5 +100,5 @@ def current_on_phase(curve: IVCurve, order: int) -> IVCurve:
     points = map_points(solve, request.distinct.tolist(), workers=None, progress=False)
     warn_near_the_gap(curve.junction, request.distinct)
     method = f"order {order:g} on the phase of: {curve.method}"
-    request.bias = curve.bias
+    request.bias = curve.bias  # Only for the record: the limits were those of current bias.
     return request.curve(points, method, curve.shunt)

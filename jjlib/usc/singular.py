@@ -11,9 +11,16 @@ _MAX_PROCESSES = 1_000_000
 
 
 class Singularity(NamedTuple):
-    """A process that links the two gap edges at `voltage` = 2/`divisor`.
+    """A process that links the two gap edges: a row of the paper's Table I.
 
-    `steps` are the energies, in units of V, that its tunnel events supply.
+    Attributes
+    ----------
+    voltage
+        eV/Δ at which it does so: 2/`divisor`.
+    divisor
+        The number n of the subharmonic, which is the sum of the steps.
+    steps
+        The energies, in units of V, that its tunnel events supply.
     """
 
     voltage: float
@@ -36,42 +43,71 @@ class Singularity(NamedTuple):
 
 
 def andreev_paths(a: int, b: int) -> dict[str, tuple[float, list[float]]]:
-    """The paper's resonant processes I, II and III for two steps aV and bV, with a, b odd.
+    """The resonant processes I, II and III of the paper's Fig. 3, for two steps aV and bV.
 
-    Each is the resonant voltage and the three energies that the quasiparticle visits.
+    Parameters
+    ----------
+    a, b
+        The harmonics that the two steps use: odd, from 1 to 99.
+
+    Returns
+    -------
+    dict
+        For "I", "II" and "III", the resonant voltage eV/Δ and the three energies ε/Δ that
+        the quasiparticle visits, as `plotting.draw_process` takes them.
     """
-    checks.harmonics({checks.integer("a", a, 1, 99): 1, checks.integer("b", b, 1, 99): 1})
-    return {
-        name: (voltage, [-1.0, first * voltage - 1, (a + b) * voltage - 1])
-        for name, voltage, first in [
-            ("I", 2 / (a + b), a),
-            ("II", 2 / (a + b), b),
-            ("III", 2 / b, b),
-        ]
-    }
+    checks.integer("a", a, 1, 99)
+    checks.integer("b", b, 1, 99)
+    checks.harmonics({int(a): 1, int(b): 1})  # Both must be odd.
+
+    def path(voltage: float, first_step: int) -> tuple[float, list[float]]:
+        return voltage, [-1.0, first_step * voltage - 1, (a + b) * voltage - 1]
+
+    return {"I": path(2 / (a + b), a), "II": path(2 / (a + b), b), "III": path(2 / b, b)}
 
 
 def singularities(order: int, harmonics: Iterable[int] = (1,)) -> list[Singularity]:
-    """Every process that makes the DC current of `order` singular, from high voltage down.
+    """Every process that makes the DC current of one order singular.
 
     A term of order 2ν is a closed path of 2ν steps ±mV. It is singular when two
     of its energies lie on opposite gap edges, and these are at most ν steps apart.
-    `harmonics` lists the odd m that are present, or is a mapping {m: W_m}.
+
+    Parameters
+    ----------
+    order
+        The power 2ν of T/ζ: even, from 2 to 20.
+    harmonics
+        The odd m that are present, within ±2001, or a mapping {m: W_m}. The default is
+        voltage bias. Together they may allow at most a million processes.
+
+    Returns
+    -------
+    list of Singularity
+        From high voltage down.
+
+    Examples
+    --------
+    With a third harmonic, order 4 already reaches V = 2/4:
+
+    >>> from jjlib import usc
+    >>> [found.steps for found in usc.singularities(4, [1, 3]) if found.divisor == 4]
+    [(3, 1)]
     """
-    most = checks.even_order(order) // 2
+    most_steps = checks.even_order(order) // 2
     if not isinstance(harmonics, Mapping) and isinstance(harmonics, Iterable):
         harmonics = dict.fromkeys(harmonics, 1)
-    sizes = {abs(m) for m, w in checks.harmonics(harmonics).items() if w}
-    if (count := math.comb(2 * len(sizes) + most, most)) > _MAX_PROCESSES:
+    sizes = {abs(m) for m, w in checks.harmonics(harmonics).items() if w != 0}
+    count = math.comb(2 * len(sizes) + most_steps, most_steps)
+    if count > _MAX_PROCESSES:
         raise ValueError(
             f"harmonics must allow at most {_MAX_PROCESSES} processes at order {order}, "
             f"got {len(sizes)} different |m|, which allow {count}"
         )
     signed = sorted(sizes | {-m for m in sizes}, reverse=True)
-    found = [
-        Singularity(2 / sum(steps), sum(steps), steps)
-        for length in range(1, most + 1)
-        for steps in itertools.combinations_with_replacement(signed, length)
-        if sum(steps) > 0 and not any(-m in steps for m in steps)
-    ]
+    found = []
+    for length in range(1, most_steps + 1):
+        for steps in itertools.combinations_with_replacement(signed, length):
+            # A step that another undoes only repeats a shorter process.
+            if sum(steps) > 0 and not any(-m in steps for m in steps):
+                found.append(Singularity(2 / sum(steps), sum(steps), steps))
     return sorted(found, key=lambda row: (row.divisor, len(row.steps), row.steps))
