@@ -18,19 +18,25 @@ from ..model.quadrature import gauss_rule
 Kernel = Callable[[Real], np.ndarray]
 
 MAX_SAMPLES = 4_000_000  # This bounds the memory to about 1 GB.
+_SPARE_SAMPLES = 5  # They keep the end of a spline away from the last time that is wanted.
+_NEAR_CELLS = 8  # Within this many of its widths from the logarithm, a cell needs a finer rule.
+_MEMORY_MARGIN = 30  # What the memory leaves out is this many times smaller than atol.
 
 
 def cell_moments(kernel: Kernel, edges: Real) -> tuple[np.ndarray, np.ndarray]:
     """Over each cell, the kernel's integrals against the ramps 1 - x and x, 0 < x < 1."""
     starts, widths = edges[:-1], np.diff(edges)
+
+    def moments(starts: Real, widths: Real, x: Real, weights: Real) -> tuple[Real, Real]:
+        values = kernel(starts[:, None] + widths[:, None] * x)
+        return values @ (weights * (1 - x)), values @ (weights * x)
+
     x, weights = gauss_rule(4)
-    values = kernel(starts[:, None] + widths[:, None] * x)
-    falling, rising = values @ (weights * (1 - x)), values @ (weights * x)
-    near = starts < 8 * widths
+    falling, rising = moments(starts, widths, x, weights)
+    near = starts < _NEAR_CELLS * widths
     u, weights = gauss_rule(32)
-    x, weights = u**5, 5 * u**4 * weights  # Crowds the nodes towards the logarithm.
-    values = kernel(starts[near, None] + widths[near, None] * x)
-    falling[near], rising[near] = values @ (weights * (1 - x)), values @ (weights * x)
+    # With x = u⁵, the nodes crowd towards the logarithm.
+    falling[near], rising[near] = moments(starts[near], widths[near], u**5, 5 * u**4 * weights)
     return falling * widths, rising * widths
 
 
@@ -49,20 +55,21 @@ def sample_count(span: float, step: float) -> int:
             f"samples, got a span of {span:g} in steps of {step:.3g}: "
             "use a shorter time, more damping or a wider pulse"
         )
-    return int(np.ceil(span / step)) + 5
+    return int(np.ceil(span / step)) + _SPARE_SAMPLES
 
 
 def checked_damping(damping: Any, needed: str = "") -> float:
     """The damping, which must be positive if there is a reason why it is `needed`."""
     damping = checks.number("damping", damping, 0, 1)
-    if needed and not damping:
+    if needed and damping == 0:
         raise ValueError(f"damping must be in (0, 1] {needed}, got 0")
     return damping
 
 
 def memory(damping: float, atol: float) -> float:
     """The lag beyond which a loop of Green's functions, of size damping^(-1/2), is negligible."""
-    return math.log(30 / (_checked_atol(atol) * math.sqrt(damping))) / (2 * damping)
+    decay = _MEMORY_MARGIN / (_checked_atol(atol) * math.sqrt(damping))
+    return math.log(decay) / (2 * damping)
 
 
 def _checked_atol(atol: Any) -> float:
@@ -81,18 +88,25 @@ def extrapolate(compute: Callable[[float], np.ndarray], step: float, atol: float
     The error is that of the last step, before extrapolation, so it errs on the safe side.
     """
     atol = _checked_atol(atol)
-    fine, coarse = compute(step / 2), compute(step)
-    while (error := float(np.abs(fine - coarse).max()) / 3) > atol:
+    fine = compute(step / 2)
+    coarse = compute(step)
+    while True:
+        # The error of `coarse` is four times that of `fine`, so they differ by three times it.
+        correction = (fine - coarse) / 3
+        error = float(np.abs(fine - coarse).max()) / 3
+        if error <= atol or math.isnan(error):
+            break
         step /= 2
         try:
-            fine, coarse = compute(step / 2), fine
+            finer = compute(step / 2)
         except _TooLong:
             break
+        coarse, fine = fine, finer
     if not error <= atol:
         checks.warn(
             f"the time integral did not converge to atol={atol:g}: the error is {error:.1g}"
         )
-    return Extrapolated(fine + (fine - coarse) / 3, error, error <= atol)
+    return Extrapolated(fine + correction, error, error <= atol)
 
 
 class _TooLong(ValueError):

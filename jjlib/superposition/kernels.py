@@ -11,10 +11,20 @@ from .._core.arrays import Complex, Real
 from .convolution import cell_moments, checked_damping
 
 MAX_TIME = 1e5
+_CELL = 0.1  # `response` integrates over cells this long, well within the kernel's period of π.
+_HALVINGS = 40  # It cuts the first cell this often, towards the logarithm at zero lag.
 
 
 class AnomalousGreen(NamedTuple):
-    """f = T g_12 against time, per unit T/ζ."""
+    """f = T g_12 at each time, per unit T/ζ, from `anomalous_green`.
+
+    Attributes
+    ----------
+    retarded, advanced
+        f^r and f^a, which are real.
+    greater, lesser
+        f^> and f^<, which are complex, with a logarithm at t = 0.
+    """
 
     retarded: Real
     advanced: Real
@@ -25,55 +35,140 @@ class AnomalousGreen(NamedTuple):
 def anomalous_green(
     times: ArrayLike, damping: float = 0.0, *, as_printed: bool = False
 ) -> AnomalousGreen:
-    """f^r = θ(t) J_0, f^a = θ(-t) J_0 and ``f^≷ = [±sgn(t) J_0 - i Y_0(|t|)]/2``.
+    """The anomalous Green's functions of a lead against time, as in the paper's supplement.
 
-    f^≷ have a logarithm at t = 0. `as_printed` gives the supplement's expressions,
-    which are -1/2 times these, with no sgn(t) in f^<.
+    They are f^r = θ(t) J_0, f^a = θ(-t) J_0 and ``f^≷ = [±sgn(t) J_0 - i Y_0(|t|)]/2``.
+
+    Parameters
+    ----------
+    times
+        tΔ/ħ, of either sign and any shape.
+    damping
+        In units of Δ/ħ, from 0 to 1: each Green's function decays as ``exp(-damping·|t|)``.
+    as_printed
+        Give the supplement's expressions, which are -1/2 times these, with no sgn(t) in f^<.
+
+    Returns
+    -------
+    AnomalousGreen
+        The four functions, each shaped like `times`.
     """
     times = checks.array("times", times)
     scale = np.exp(-checked_damping(damping) * np.abs(times)) * (-0.5 if as_printed else 1)
-    sign, regular = np.sign(times), scale * j0(times)
+    sign = np.sign(times)
+    lesser_sign = 1 if as_printed else sign
+    regular = scale * j0(times)
     singular = np.zeros(times.shape, complex)
     singular.imag = -scale * y0(np.abs(times)) / 2  # Multiplying ∞ by i would give NaN.
     return AnomalousGreen(
-        (1 + sign) * regular / 2,
-        (1 - sign) * regular / 2,
-        singular + sign * regular / 2,
-        singular - (1 if as_printed else sign) * regular / 2,
+        retarded=(1 + sign) * regular / 2,
+        advanced=(1 - sign) * regular / 2,
+        greater=singular + sign * regular / 2,
+        lesser=singular - lesser_sign * regular / 2,
     )
 
 
+def hankel(lags: Real) -> Complex:
+    """H = J_0 - iY_0, which is twice the undamped f^> at positive lags."""
+    return j0(lags) - 1j * y0(lags)
+
+
 def pair_kernel(lags: ArrayLike, damping: float = 0.0) -> Real:
-    """K_s = -4 J_0 Y_0, the memory of the pair current, at lags ≥ 0."""
+    """K_s = -4 J_0 Y_0, the memory of the pair current in `superposition.current`.
+
+    Parameters
+    ----------
+    lags
+        sΔ/ħ, at least 0, of any shape.
+    damping
+        In units of Δ/ħ, from 0 to 1: each Green's function decays as ``exp(-damping·|t|)``.
+
+    Returns
+    -------
+    ndarray
+        K_s at each lag, in eΔ²/ħ². It has a logarithm at 0, and is infinite there.
+    """
     lags = checks.array("lags", lags, 0)
     return -4 * j0(lags) * y0(lags) * np.exp(-2 * checked_damping(damping) * lags)
 
 
 def quasiparticle_kernel(lags: ArrayLike, damping: float = 0.0) -> Real:
-    """K_n = 4 J_1 Y_1, the memory of the quasiparticle current, at lags ≥ 0."""
-    lags = np.maximum(checks.array("lags", lags, 0), 1e-100)
+    """K_n = 4 J_1 Y_1, the memory of the quasiparticle current in `superposition.current`.
+
+    Parameters
+    ----------
+    lags, damping
+        As for `pair_kernel`.
+
+    Returns
+    -------
+    ndarray
+        K_n at each lag, in eΔ²/ħ². It is -4/π at 0.
+    """
+    lags = np.maximum(checks.array("lags", lags, 0), 1e-100)  # At 0, J_1 Y_1 is 0·∞.
     return 4 * j1(lags) * y1(lags) * np.exp(-2 * checked_damping(damping) * lags)
 
 
-def kernel_areas(damping: float) -> tuple[float, float]:
-    """The integrals of K_s and K_n, from J_n Y_n = -(2/π) ∫ J_2n(2s cosh u) du."""
+class Areas(NamedTuple):
+    """The integrals of K_s, which is I_c, and of K_n."""
+
+    pair: float
+    quasiparticle: float
+
+
+def kernel_areas(damping: float) -> Areas:
+    """From J_n Y_n = -(2/π) ∫ J_2n(2s cosh u) du, by the trapezoid rule for u within ±40."""
     step = 0.1
     frequency = 2 * np.cosh(step * np.arange(-400, 401))
     root = np.hypot(frequency, 2 * damping)
     weights = 4 / np.pi * step / root
-    return float(weights.sum()), -float(weights @ (frequency / (root + 2 * damping)) ** 2)
+    return Areas(float(weights.sum()), -float(weights @ (frequency / (root + 2 * damping)) ** 2))
 
 
 def response(lags: ArrayLike, damping: float = 0.0) -> Real:
-    """The paper's J_1^(2), the integral of K_s from each lag to infinity; I_c at lag 0."""
-    lags, damping = checks.array("lags", lags, 0, MAX_TIME), checked_damping(damping)
-    grid = np.arange(0, lags.max(initial=0) + 0.2, 0.1)
-    edges = np.unique(np.concatenate([grid, 0.1 * 0.5 ** np.arange(40), lags.ravel()]))
-    cells = np.add(*cell_moments(lambda s: pair_kernel(s, damping), edges))
-    areas = np.concatenate([[0], np.cumsum(cells)])
-    return kernel_areas(damping)[0] - areas[np.searchsorted(edges, lags)]
+    """The paper's J_1^(2), the ringing after one sharp jump in its Eq. (6).
+
+    It is the integral of `pair_kernel` from each lag to infinity.
+
+    Parameters
+    ----------
+    lags
+        sΔ/ħ, from 0 to 1e5, of any shape.
+    damping
+        In units of Δ/ħ, from 0 to 1: each Green's function decays as ``exp(-damping·|t|)``.
+
+    Returns
+    -------
+    ndarray
+        J_1^(2) at each lag, in eΔ/ħ. At lag 0 it is I_c.
+
+    Examples
+    --------
+    >>> from jjlib import superposition
+    >>> superposition.response([0, 1, 2]).round(3)
+    array([ 2.   , -0.493,  0.149])
+    """
+    lags = checks.array("lags", lags, 0, MAX_TIME)
+    damping = checked_damping(damping)
+    even = np.arange(0, lags.max(initial=0) + 2 * _CELL, _CELL)
+    near_zero = _CELL * 0.5 ** np.arange(_HALVINGS)
+    edges = np.unique(np.concatenate([even, near_zero, lags.ravel()]))
+    falling, rising = cell_moments(lambda s: pair_kernel(s, damping), edges)
+    from_zero = np.concatenate([[0], np.cumsum(falling + rising)])
+    return kernel_areas(damping).pair - from_zero[np.searchsorted(edges, lags)]
 
 
 def response_asymptote(lags: ArrayLike) -> Real:
-    """-(2/π) sin(2t)/t, the undamped `response` at long lags."""
+    """-(2/π) sin(2s)/s, the undamped `response` at long lags s.
+
+    Parameters
+    ----------
+    lags
+        sΔ/ħ, at least 0, of any shape.
+
+    Returns
+    -------
+    ndarray
+        The asymptote at each lag, in eΔ/ħ.
+    """
     return -4 / np.pi * np.sinc(2 / np.pi * checks.array("lags", lags, 0))

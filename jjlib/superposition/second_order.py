@@ -18,11 +18,26 @@ from .phases import Phase, first_step
 
 @dataclass(frozen=True, eq=False)
 class Current:
-    """The order-2 current at each `time`.
+    """The order-2 current at each time, from `superposition.current`. Currents are in eΔ/ħ.
 
-    `total` is `pair` plus `quasiparticle`. `pair` is `equilibrium`, which is
-    I_c sin φ(t), plus `nonequilibrium`, which rings after a voltage pulse.
-    `error` is the largest absolute error, and `converged` whether it met `atol`.
+    Attributes
+    ----------
+    time
+        tΔ/ħ.
+    total
+        `pair` plus `quasiparticle`.
+    pair
+        `equilibrium` plus `nonequilibrium`.
+    quasiparticle
+        The term with K_n, and the ohmic 4V/π.
+    equilibrium
+        I_c sin φ(t).
+    nonequilibrium
+        The part of the pair current that rings after a voltage pulse.
+    error
+        The largest absolute error.
+    converged
+        Whether that error met `atol`.
     """
 
     time: Real
@@ -36,39 +51,76 @@ class Current:
 
 
 def current(phase: Phase, times: ArrayLike, damping: float = 0.0, *, atol: float = 1e-4) -> Current:
-    """The current for any history of the phase, by fast convolution::
+    """The order-2 (Werthamer-Larkin) current for any history of the phase.
+
+    With K_s the `pair_kernel` and K_n the `quasiparticle_kernel`, it is::
 
         I(t) = 4V(t)/π + ∫ ds K_n(s) sin[(φ(t) - φ(t-s))/2] + K_s(s) sin[(φ(t) + φ(t-s))/2]
 
-    A periodic phase needs some `damping`; the time taken then grows as its inverse.
+    Parameters
+    ----------
+    phase
+        Any `Phase`.
+    times
+        tΔ/ħ: one number, or a list in any order.
+    damping
+        In units of Δ/ħ, from 0 to 1: each Green's function decays as ``exp(-damping·|t|)``.
+        A periodic phase needs more than 0, and the time taken then grows as its inverse.
+    atol
+        Absolute tolerance in eΔ/ħ, from 1e-8 to 1. A result that misses it is flagged in
+        `converged` and warned about.
+
+    Returns
+    -------
+    Current
+        The coefficient of (T/ζ)² at each time, in its parts.
+
+    Examples
+    --------
+    Before a 2π slip the pair current is I_c sin φ, with I_c = 2. After it, it rings:
+
+    >>> from jjlib import superposition
+    >>> slip = superposition.Pulses(plateau=0.7)
+    >>> superposition.current(slip, [-3, 1, 2]).pair.round(1)
+    array([1.3, 2. , 1.2])
     """
-    step, times = first_step(phase), checks.vector("times", times)
+    step = first_step(phase)
+    times = checks.vector("times", times)
     damping = checked_damping(damping, "for a periodic phase" if phase.period else "")
-    kernels = [partial(kernel, damping=damping) for kernel in (pair_kernel, quasiparticle_kernel)]
-    areas, angle = kernel_areas(damping), phase(times)
+    areas = kernel_areas(damping)
 
     def factor(times: Real) -> Complex:
         return np.exp(0.5j * phase(times))
 
-    def compute(step: float) -> Complex:
+    def integral(kernel: Kernel, area: float, step: float) -> Complex:
+        """∫_0^∞ kernel(s) factor(t - s) ds."""
         if phase.period:
-            return np.array(
-                [
-                    _periodic(k, factor, phase.period, memory(damping, atol), times, step)
-                    for k in kernels
-                ]
-            )
+            return _periodic(kernel, factor, phase.period, memory(damping, atol), times, step)
+        # The constant past gives the kernel's area, so only the change since is convolved.
         start = float(phase.start or 0)
-        before = factor(np.array(start))
-        changes = [remembered(k, lambda t: factor(t) - before, start, times, step) for k in kernels]
-        return np.array(changes) + before * np.array(areas)[:, None]
+        past = factor(np.array(start))
+        return remembered(kernel, lambda t: factor(t) - past, start, times, step) + past * area
 
-    (paired, single), error, converged = extrapolate(compute, step, atol)
+    def compute(step: float) -> Complex:
+        paired = integral(partial(pair_kernel, damping=damping), areas.pair, step)
+        single = integral(partial(quasiparticle_kernel, damping=damping), areas.quasiparticle, step)
+        return np.array([paired, single])
+
+    integrals, error, converged = extrapolate(compute, step, atol)
+    paired, single = integrals
     pair = (factor(times) * paired).imag
     quasiparticle = 4 / np.pi * phase.voltage(times) + (factor(times) * single.conj()).imag
-    equilibrium = areas[0] * np.sin(angle)
-    parts = pair + quasiparticle, pair, quasiparticle, equilibrium, pair - equilibrium
-    return Current(times, *parts, error, converged)
+    equilibrium = areas.pair * np.sin(phase(times))
+    return Current(
+        time=times,
+        total=pair + quasiparticle,
+        pair=pair,
+        quasiparticle=quasiparticle,
+        equilibrium=equilibrium,
+        nonequilibrium=pair - equilibrium,
+        error=error,
+        converged=converged,
+    )
 
 
 def remembered(
@@ -90,6 +142,7 @@ def _periodic(
     step: float,
 ) -> Complex:
     """The same for a signal that changes sign every period: the kernel is wrapped round."""
+    # A power of two, so that halving `step` halves this grid's step too.
     points = 2 ** int(np.ceil(np.log2(2 * period / step))) * 2
     step = 2 * period / points
     weights = hat_weights(kernel, step, sample_count(span, step))
