@@ -52,26 +52,43 @@ def current_biased_iv(
     progress: bool | None = None,
     time_limit: float | None = TIME_LIMIT,
 ) -> IVCurve:
-    """The current-biased curve with the Floquet modes -N_F ... N_F.
+    """The current-biased curve with the Floquet modes -N_F ... N_F, as in Appendix A.
 
     Parameters
     ----------
     junction
-        Supplies the couplings, Γ and the temperature.
+        Supplies the couplings, the temperature and Γ, which must be at least 1e-4.
+    voltages
+        eV/Δ, as for `jjlib.current_biased_iv`. N_F·V must also reach the sum of the two gaps:
+        a lower voltage gives NaN, with a warning.
     modes
         N_F, from 2 to 200. The harmonics of the current up to N_F·Ω are made to vanish.
     leads
-        The left and the right lead; by default two `BCSLead` with gap 1.
+        The left and the right `Lead`; by default two `BCSLead` with gap 1.
     surface_hopping
-        ζ/Δ, to add the term 2iΓf on the two surface sites to Σ^<, as in the
+        ζ/Δ, above 0, to add the term 2iΓf on the two surface sites to Σ^<, as in the
         published curves (ζ = 5). It has no partner in G^r, so it is off by default.
-    voltages, rtol, shunt, workers, progress, time_limit
+    rtol, shunt, workers, progress, time_limit
         As for `jjlib.current_biased_iv`.
+
+    Returns
+    -------
+    IVCurve
+        I·eR_N/Δ at each voltage. Its `error` leaves out what more modes would change.
+
+    Examples
+    --------
+    >>> import jjlib
+    >>> from jjlib import matrix
+    >>> junction = jjlib.Junction(0.5, gamma=0.05)
+    >>> matrix.current_biased_iv(junction, 2.5, modes=10).current.round(2)
+    array([3.21])
     """
     request, model, method = _prepare(
         junction, voltages, rtol, "current", modes, leads, surface_hopping
     )
-    guide = MatrixModel(junction, model.leads, modes, model.surface, _GUIDE_ENERGY * model.gap_sum)
+    guide_energy = _GUIDE_ENERGY * model.gap_sum
+    guide = MatrixModel(junction, model.leads, modes, model.surface, guide_energy)
     critical = model.critical_current()
     return solve_request(
         request, model, guide, method, shunt, workers, progress, time_limit, critical
@@ -90,13 +107,38 @@ def voltage_biased_iv(
     progress: bool | None = None,
     time_limit: float | None = None,
 ) -> IVCurve:
-    """The voltage-biased curve; the arguments are those of `matrix.current_biased_iv`."""
+    """The voltage-biased curve with the Floquet modes -N_F ... N_F.
+
+    Parameters
+    ----------
+    junction, voltages
+        As for `jjlib.voltage_biased_iv`. N_F·V must also reach the sum of the two gaps.
+    rtol, modes, leads, surface_hopping, workers, progress, time_limit
+        As for `matrix.current_biased_iv`.
+
+    Returns
+    -------
+    IVCurve
+        I·eR_N/Δ at each voltage. Its `error` leaves out what more modes would change.
+
+    Examples
+    --------
+    A tunnel junction between unequal gaps conducts from their sum:
+
+    >>> import jjlib
+    >>> from jjlib import matrix
+    >>> junction = jjlib.Junction(1e-4, gamma=1e-4)
+    >>> leads = matrix.BCSLead(1.0), matrix.BCSLead(0.5)
+    >>> matrix.voltage_biased_iv(junction, [1.4, 1.6], modes=6, leads=leads).current.round(2)
+    array([0.  , 1.23])
+    """
     request, model, method = _prepare(
         junction, voltages, rtol, "voltage", modes, leads, surface_hopping
     )
 
     def solve(voltage: float) -> Point:
-        return clock.attempt(LOST, point_at, model, np.zeros(1), np.zeros(1), voltage, request.rtol)
+        no_ripple = np.zeros(1)  # Both the state, and its change with the voltage.
+        return clock.attempt(LOST, point_at, model, no_ripple, no_ripple, voltage, request.rtol)
 
     with clock.limit(time_limit) as timer:
         points = map_points(solve, request.distinct.tolist(), workers, progress)
@@ -114,55 +156,83 @@ def current_harmonics(
     leads: Sequence[Lead] | None = None,
     surface_hopping: float | None = None,
 ) -> Complex:
-    """I_0, I_1, ... in I(t) = I_0 + 2 Re Σ I_k exp(-2ikVt), at a positive mean voltage.
+    """The harmonics I_k in I(t) = I_0 + 2 Re Σ I_k exp(-2ikVt), for a given phase.
 
-    `harmonics` are the {m: W_m} of a real phase, as from `IVCurve.w_harmonics`;
-    the default is voltage bias. The paper calls our I_k its I_2k.
+    Parameters
+    ----------
+    junction
+        With Γ ≥ 1e-6.
+    voltage
+        The mean voltage eV/Δ, from 0.01 to 1000. N_F·V must reach the sum of the two gaps.
+    harmonics
+        The {odd m: W_m} of a real phase, as from `IVCurve.w_harmonics`. The default is
+        voltage bias.
+    rtol
+        Tolerance relative to the largest harmonic, from 1e-8 to 1e-2. Missing it warns.
+    modes, leads, surface_hopping
+        As for `matrix.current_biased_iv`.
+
+    Returns
+    -------
+    ndarray
+        The complex I_k·eR_N/Δ for k = 0 ... N_F/2. The paper calls our I_k its I_2k.
     """
     voltage = checks.number("voltage", voltage, 0, above=True)
     request, model, _ = _prepare(junction, voltage, rtol, "voltage", modes, leads, surface_hopping)
-    state, start = ripple.from_w_harmonics(
-        checks.harmonics({1: 1} if harmonics is None else harmonics)
-    )
-    count = modes | 1
+    w = checks.harmonics({1: 1} if harmonics is None else harmonics)
+    state, start = ripple.from_w_harmonics(w)
+    _, count = model.size(voltage, request.rtol)
     with serial_blas:
-        current, error, _ = harmonics_at(model, state, float(voltage), request.rtol, count)
+        current, error, _ = harmonics_at(model, state, voltage, request.rtol, count)
     if not error <= request.rtol * np.abs(current[:count]).max():
         checks.warn(f"the current harmonics at V = {voltage:g} did not converge to rtol={rtol:g}")
-    return ripple.complex_harmonics(current[:count]) * np.exp(
-        -1j * start * np.arange(count // 2 + 1)
-    )
+    found = ripple.complex_harmonics(current[:count])
+    # A state's time begins elsewhere than that of the caller's harmonics.
+    return found * np.exp(-1j * start * np.arange(len(found)))
 
 
 def _prepare(
-    junction: Junction, voltages: ArrayLike, rtol: float, bias: str,
-    modes: int, leads: Sequence[Lead] | None, surface_hopping: float | None,
-) -> tuple[Request, MatrixModel, str]:  # fmt: skip
+    junction: Junction,
+    voltages: ArrayLike,
+    rtol: float,
+    bias: str,
+    modes: int,
+    leads: Sequence[Lead] | None,
+    surface_hopping: float | None,
+) -> tuple[Request, MatrixModel, str]:
     """The checked request and model, and a description of the model for the curve."""
     request = Request(junction, voltages, rtol, bias)
     modes = checks.integer("modes", modes, 2, _MAX_MODES)
-    method, surface = f"matrix, modes={modes}", 0.0
+    method = f"matrix, modes={modes}"
     if leads is None:
         leads = BCSLead(), BCSLead()
-    elif not (
+    else:
+        _check_leads(leads)
+        method += f", leads={tuple(leads)}"
+    surface = 0.0
+    if surface_hopping is not None:
+        surface = junction.gamma / checks.number("surface_hopping", surface_hopping, 0, above=True)
+        method += f", surface_hopping={surface_hopping:g}"
+    model = MatrixModel(junction, leads, modes, surface)
+    return _within_reach(request, modes, model.gap_sum), model, method
+
+
+def _check_leads(leads: Sequence[Lead]) -> None:
+    if not (
         isinstance(leads, Sequence)
         and len(leads) == 2
         and all(hasattr(lead, "green") and hasattr(lead, "edges") for lead in leads)
     ):
         raise TypeError(f"leads must be two objects with `green` and `edges`, got {leads!r}")
-    else:
-        method += f", leads={tuple(leads)}"
-    if surface_hopping is not None:
-        surface = request.junction.gamma / checks.number(
-            "surface_hopping", surface_hopping, 0, above=True
-        )
-        method += f", surface_hopping={surface_hopping:g}"
-    model = MatrixModel(request.junction, leads, modes, surface)
-    highest = request.distinct.max(initial=0) or np.inf
-    if modes * highest < model.gap_sum:
+
+
+def _within_reach(request: Request, modes: int, gap_sum: float) -> Request:
+    """`request` without the voltages at which the modes do not span the gap."""
+    highest = request.distinct.max(initial=0)
+    if 0 < modes * highest < gap_sum:
         raise ValueError(
-            f"modes must be in [{np.ceil(model.gap_sum / highest):g}, {_MAX_MODES}] to reach well "
+            f"modes must be in [{np.ceil(gap_sum / highest):g}, {_MAX_MODES}] to reach well "
             f"across the gap at V = {highest:g}, got {modes}"
         )
-    lowest = model.gap_sum / modes, f"{modes} modes must reach across the gap"
-    return Request(junction, voltages, rtol, bias, lowest), model, method
+    lowest = gap_sum / modes, f"{modes} modes must reach across the gap"
+    return Request(request.junction, request.voltages, request.rtol, request.bias, lowest)

@@ -19,16 +19,11 @@ def test_more_modes_approach_the_scalar_solver():
 
 
 def test_the_chain_tends_to_the_wide_band():
-    wide = matrix.voltage_biased_iv(JUNCTION, 1.3, modes=12).current[0]
-    errors = [
-        abs(
-            matrix.voltage_biased_iv(JUNCTION, 1.3, modes=12, leads=[ChainLead(zeta)] * 2).current[
-                0
-            ]
-            - wide
-        )
-        for zeta in (5, 50, 500)
-    ]
+    def current(lead):
+        return matrix.voltage_biased_iv(JUNCTION, 1.3, modes=12, leads=[lead, lead]).current[0]
+
+    wide = current(BCSLead())
+    errors = [abs(current(ChainLead(zeta)) - wide) for zeta in (5, 50, 500)]
     assert errors[1] < errors[0] / 5
     assert errors[2] == pytest.approx(errors[1] / 10, rel=0.05)  # The correction is of order Δ/ζ.
 

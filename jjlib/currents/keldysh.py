@@ -22,59 +22,74 @@ from ..model.quadrature import Nodes
 from ..model.ripple import transforms
 
 _PARTNER = [2, 3, 0, 1]  # the site that each site hops to
+_BATCH_ENTRIES = 40_000  # in all the matrices of one batch, so that they stay in the cache
 
 
 @lean_kernel
 def _times(blocks: Complex, matrices: Complex, out: Complex) -> None:
+    """The loop of `Ladder.times`: each 2 × 2 block mixes an electron's row with its hole's."""
     size = blocks.shape[2]
     for node in range(len(blocks)):
         for lead in range(2):
             for mode in range(size):
-                g, electron = blocks[node, lead, mode], 2 * lead * size + mode
-                a, b, c, d = g[0, 0], g[0, 1], g[1, 0], g[1, 1]
+                g = blocks[node, lead, mode]
+                g_ee, g_eh, g_he, g_hh = g[0, 0], g[0, 1], g[1, 0], g[1, 1]
+                electron = 2 * lead * size + mode
+                hole = electron + size
                 for j in range(4 * size):
-                    upper, lower = matrices[node, electron, j], matrices[node, electron + size, j]
-                    out[node, electron, j] = a * upper + b * lower
-                    out[node, electron + size, j] = c * upper + d * lower
+                    upper, lower = matrices[node, electron, j], matrices[node, hole, j]
+                    out[node, electron, j] = g_ee * upper + g_eh * lower
+                    out[node, hole, j] = g_he * upper + g_hh * lower
 
 
 class Ladder:
-    """One parity class of the modes |m| ≤ `modes`, at unit coupling."""
+    """One parity class of the modes |m| ≤ `modes`, at unit coupling.
+
+    `w` is W(t) at equally spaced times in one Josephson period. A row of a matrix is one
+    mode of one site, with the modes running fastest.
+    """
 
     def __init__(self, w: Complex, modes: int, parity: int) -> None:
         points = len(w)
-        first = np.array([parity, parity, 1 - parity, 1 - parity]) - modes
+        self.size = modes + 1  # modes on each site
+        lowest = np.array([parity, parity, 1 - parity, 1 - parity]) - modes
+        self.levels = lowest[:, None] + 2 * np.arange(self.size)  # m as [site, mode]
+
+        # exp(-imΩt) as [site, time, mode].
         # One class has a mode too many, which is kept but coupled to nothing.
-        self.levels = first[:, None] + 2 * np.arange(modes + 1)
-        self.present = self.levels <= modes
-        times = np.pi * np.arange(points) / points
-        self.waves = np.exp(-1j * times[:, None] * self.levels[:, None]) * self.present[:, None]
-        self.local = np.array([-w, w.conj(), -w.conj(), w])  # Σ(t), from each site's partner
+        angles = np.pi * np.arange(points) / points
+        waves = np.exp(-1j * angles[:, None] * self.levels[:, None])
+        self.waves = np.where(self.levels[:, None] <= modes, waves, 0)
+
+        # Σ(t) and Λ(t) as [site, time], from each site's partner.
+        self.local = np.array([-w, w.conj(), -w.conj(), w])
         self.vertex = 0.5j * np.array([-1, 1, 1, -1])[:, None] * self.local
-        sigma = np.zeros((4, modes + 1, 4, modes + 1), complex)
+
+        sigma = np.zeros((4, self.size, 4, self.size), complex)
         for site, partner in enumerate(_PARTNER):
             rows = self.waves[site].conj().T * self.local[site] / points
             sigma[site, :, partner] = rows @ self.waves[partner]
-        self.sigma = sigma.reshape(4 * (modes + 1), -1)
-        self._hops = sigma[range(4), :, _PARTNER].reshape(2, 2, modes + 1, -1)
+        self.sigma = sigma.reshape(4 * self.size, 4 * self.size)
+        # Its four blocks that are not zero, as [lead, Nambu, mode, mode].
+        self._hops = sigma[range(4), :, _PARTNER].reshape(2, 2, self.size, self.size)
 
     def bare(self, leads: Sequence[Lead], energies: Real, at: Levels) -> tuple[Complex, Real]:
         """g^r as [node, lead, mode, Nambu, Nambu], and f - 1/2 as [node, lead, mode, 1, 1]."""
-        levels = energies[:, None, None] + at.voltage * self.levels[::2]
-        green = np.stack(
-            [lead.green(levels[:, i] + 1j * at.gamma) for i, lead in enumerate(leads)], 1
-        )
-        h = np.tanh(levels / (2 * max(at.temperature, 1e-200)))
-        return green, -0.5 * h[..., None, None]
+        modes_of_leads = self.levels[::2]  # A lead's electrons and holes have the same modes.
+        levels = energies[:, None, None] + at.voltage * modes_of_leads
+        greens = [lead.green(levels[:, i] + 1j * at.gamma) for i, lead in enumerate(leads)]
+        temperature = max(at.temperature, 1e-200)  # We divide by it.
+        h = np.tanh(levels / (2 * temperature))
+        return np.stack(greens, axis=1), -0.5 * h[..., None, None]
 
     def dense(self, blocks: Complex) -> Complex:
-        """The matrices that have `blocks`, shaped like g^r above, on their diagonal."""
-        count, size = len(blocks), self.levels.shape[1]
-        matrices = np.zeros((count, 2, 2, size, 2, 2, size), complex)
-        mode = np.arange(size)
-        for lead in range(2):
+        """The matrices with `blocks` on their diagonal: like g^r above, for one lead or both."""
+        count, leads = blocks.shape[:2]
+        matrices = np.zeros((count, leads, 2, self.size, leads, 2, self.size), complex)
+        mode = np.arange(self.size)
+        for lead in range(leads):
             matrices[:, lead, :, mode, lead, :, mode] = blocks[:, lead].swapaxes(0, 1)
-        return matrices.reshape(count, 4 * size, 4 * size)
+        return matrices.reshape(count, 2 * leads * self.size, -1)
 
     def times(self, blocks: Complex, matrices: Complex) -> Complex:
         """dense(blocks) @ matrices, without the zeros."""
@@ -84,48 +99,62 @@ class Ladder:
 
     def hop(self, matrices: Complex) -> Complex:
         """sigma @ matrices, without the zeros."""
-        rows = matrices.reshape(len(matrices), 2, 2, self.levels.shape[1], -1)
-        return (self._hops @ rows[:, ::-1]).reshape(matrices.shape)
+        rows = matrices.reshape(len(matrices), 2, 2, self.size, -1)
+        other_lead = rows[:, ::-1]
+        return (self._hops @ other_lead).reshape(matrices.shape)
 
     def dressed(self, inverse: Complex, g: Complex, coupling: float) -> Complex:
         """(g⁻¹ - coupling·sigma)⁻¹. The right lead is eliminated first, which halves the size."""
-        half = len(self.sigma) // 2
+        half = 2 * self.size
         left, right = slice(half), slice(half, None)
-        sigma, result = coupling * self.sigma, self.dense(g)
-        out, back = (
-            result[:, right, right] @ sigma[right, left],
-            sigma[left, right] @ result[:, right, right],
-        )
-        own = np.linalg.inv(self.dense(inverse)[:, left, left] - sigma[left, right] @ out)
-        result[:, left, left], result[:, left, right], result[:, right, left] = (
-            own,
-            own @ back,
-            out @ own,
-        )
-        result[:, right, right] += out @ result[:, left, right]
+        sigma_lr = coupling * self.sigma[left, right]
+        sigma_rl = coupling * self.sigma[right, left]
+        inverse_left = self.dense(inverse[:, :1])
+        g_right = self.dense(g[:, 1:])
+        out = g_right @ sigma_rl
+        back = sigma_lr @ g_right
+        dressed_left = np.linalg.inv(inverse_left - sigma_lr @ out)
+
+        result = np.empty((len(g), 2 * half, 2 * half), complex)
+        result[:, left, left] = dressed_left
+        result[:, left, right] = dressed_left @ back
+        result[:, right, left] = out @ dressed_left
+        result[:, right, right] = g_right + out @ result[:, left, right]
         return result
 
     def trace(self, vertex: Complex, lesser: Complex) -> Real:
         """2 Im tr vertex(t) G^<(t, t)."""
-        blocks = lesser.reshape(4, len(lesser) // 4, 4, -1)[_PARTNER, :, range(4)]
+        # Only the blocks from a site to its partner count.
+        blocks = lesser.reshape(4, self.size, 4, self.size)[_PARTNER, :, range(4)]
         equal_times = ((self.waves[_PARTNER] @ blocks) * self.waves.conj()).sum(axis=-1)
         return 2 * (vertex * equal_times).sum(axis=0).imag
 
     def response(self, retarded: Complex, lesser: Complex, weights: Real) -> Real:
         """δI(t)/δφ(t') through δG^< = G^r δΣ G^< + h.c., in single precision."""
-        left = (self.vertex[..., None] * self.waves[_PARTNER]).astype(np.complex64)
-        right = (self.vertex[..., None] * self.waves.conj()).astype(np.complex64).swapaxes(1, 2)
-        waves, size = self.waves.astype(np.complex64), self.levels.shape[1]
-        back = waves[_PARTNER].conj().swapaxes(1, 2)
-        total = np.zeros((waves.shape[1],) * 2)
-        for weight, first, second in zip(weights, retarded, lesser, strict=True):
-            first = first.astype(np.complex64).reshape(4, size, 4, size).swapaxes(1, 2)[_PARTNER]
-            second = second.astype(np.complex64).reshape(4, size, 4, size).swapaxes(1, 2)
-            first = left[:, None] @ (first @ right)
-            second = waves[:, None] @ (second[:, _PARTNER] @ back)
-            first *= second.conj()
-            total -= weight * first.sum(axis=(0, 1)).imag
-        return 4 * total / len(total)
+        # These take a block from modes to times: for G^r with a vertex at each end.
+        vertex = self.vertex[..., None]
+        retarded_left = (vertex * self.waves[_PARTNER]).astype(np.complex64)
+        retarded_right = (vertex * self.waves.conj()).astype(np.complex64).swapaxes(1, 2)
+        lesser_left = self.waves.astype(np.complex64)
+        lesser_right = lesser_left[_PARTNER].conj().swapaxes(1, 2)
+
+        points = self.waves.shape[1]
+        total = np.zeros((points, points))
+        for node, weight in enumerate(weights):
+            # Both are [site, site, t, t'].
+            product = retarded_left[:, None] @ (
+                self._by_sites(retarded[node])[_PARTNER] @ retarded_right
+            )
+            lesser_in_time = lesser_left[:, None] @ (
+                self._by_sites(lesser[node])[:, _PARTNER] @ lesser_right
+            )
+            product *= lesser_in_time.conj()
+            total -= weight * product.sum(axis=(0, 1)).imag
+        return 4 * total / points
+
+    def _by_sites(self, matrix: Complex) -> Complex:
+        """One matrix as [site, site, mode, mode], in single precision."""
+        return matrix.astype(np.complex64).reshape(4, self.size, 4, self.size).swapaxes(1, 2)
 
 
 # G^< at some nodes, and the pairs (G^r, G^<) whose products give δG^<.
@@ -139,13 +168,15 @@ def adjoint(matrices: Complex) -> Complex:
 
 def integrate(dyson: Dyson, state: Real, modes: int, nodes: Nodes, jacobian: bool) -> Response:
     """τ/c times the current's harmonics from each panel, and their Jacobian if asked."""
-    (energies, weights), points = nodes, max(len(state), 2 * modes + 3)
+    energies, weights = nodes
+    points = max(len(state), 2 * modes + 3)
     to_time, from_time = transforms(len(state), points)
     w = np.exp(-1j * (np.pi * np.arange(points) / points + to_time @ state / 2))
-    current, slopes = np.zeros((len(energies), points)), np.zeros((points, points))
+    current = np.zeros((len(energies), points))
+    slopes = np.zeros((points, points))
     for parity in range(2):
         ladder = Ladder(w, modes, parity)
-        batch = max(1, 40_000 // ladder.sigma.size)  # Keeps the matrices in the cache.
+        batch = max(1, _BATCH_ENTRIES // ladder.sigma.size)
         for panel in range(len(energies)):
             summed = np.zeros_like(ladder.sigma)
             for start in range(0, energies.shape[1], batch):
@@ -156,7 +187,7 @@ def integrate(dyson: Dyson, state: Real, modes: int, nodes: Nodes, jacobian: boo
                 if jacobian:
                     slopes += sum(ladder.response(*pair, weight) for pair in pairs)
             current[panel] += ladder.trace(ladder.vertex, summed)
-            if jacobian:
+            if jacobian:  # The vertex depends on the phase too: ∂Λ/∂φ = -Σ/4.
                 slopes -= np.diag(ladder.trace(ladder.local, summed)) / 4
     slopes = from_time @ slopes @ to_time if jacobian else np.zeros((0, 0))
     return Response(current @ from_time.T, slopes)

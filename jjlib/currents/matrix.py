@@ -15,6 +15,10 @@ from ..model.leads import Lead
 from ..model.quadrature import Nodes
 from . import keldysh
 
+_SPARE_MODES = 5  # beyond those that reach `energy`
+_MATSUBARA_TERMS = 2000  # Past these, the sum is as good as an integral.
+_MATSUBARA_NODES = 200  # for that integral
+
 
 class MatrixModel:
     """The current with the modes |m| ≤ `modes`, or only those up to about `energy`.
@@ -36,15 +40,18 @@ class MatrixModel:
     ) -> None:
         self.transparencies, self.shares = channels(junction)
         self.gamma, self.temperature = junction.gamma, junction.temperature
-        self.leads, self.modes, self.surface, self.energy = leads, modes, surface, energy
+        self.leads = leads
+        self.modes = modes
+        self.surface = surface
+        self.energy = energy
         self.gap_sum = sum(lead.edges[0] for lead in leads)
         self.feature_width = self.gamma + 0.2 * float(self.shares @ self.transparencies)
         edges = [float(edge) for lead in leads for edge in lead.edges]
         self.sharp = quadrature.sharp_points(edges, self.gamma, self.temperature)
 
     def size(self, voltage: float, tolerance: float) -> tuple[int, int]:
-        modes = int(min(self.modes, self.energy / voltage + 5))
-        return modes, modes | 1
+        modes = int(min(self.modes, self.energy / voltage + _SPARE_MODES))
+        return modes, 2 * (modes // 2) + 1  # DC, and a cosine and a sine for each 2k ≤ modes.
 
     def finer(self, voltage: float, window: int, points: int) -> None:
         return None
@@ -52,9 +59,8 @@ class MatrixModel:
     def current(self, state: Real, levels: Levels, nodes: Nodes, jacobian: bool) -> Response:
         parts, slopes = [], []
         couplings = coupling_of(self.transparencies)
-        for coupling, factor in zip(
-            couplings, self.shares * couplings / self.transparencies, strict=True
-        ):
+        factors = self.shares * couplings / self.transparencies
+        for coupling, factor in zip(couplings, factors, strict=True):
             dyson = partial(self._dyson, coupling, levels)
             part, slope = keldysh.integrate(dyson, state, levels.window, nodes, jacobian)
             parts.append(factor * part)
@@ -67,40 +73,43 @@ class MatrixModel:
         """G^r = (g⁻¹ - Σ)⁻¹ and G^< = G^r Σ^< G^a."""
         g, filling = ladder.bare(self.leads, nodes, levels)
         inverse = np.linalg.inv(g)
-        source: np.ndarray = filling * (
-            inverse - keldysh.adjoint(inverse) + 2j * self.surface * np.eye(2)
-        )
+        broadening = inverse - keldysh.adjoint(inverse) + 2j * self.surface * np.eye(2)
         retarded = ladder.dressed(inverse, g, coupling)
-        lesser = retarded @ ladder.times(source, np.ascontiguousarray(keldysh.adjoint(retarded)))
+        advanced = np.ascontiguousarray(keldysh.adjoint(retarded))
+        lesser = retarded @ ladder.times(filling * broadening, advanced)
         return lesser, [(coupling * retarded, lesser)]
 
     def critical_current(self) -> float:
         """The maximum of I = -2kT ∂/∂φ Σ_n ln det(1 - g_L Σ g_R Σ†) at Matsubara energies."""
-        x, weights = quadrature.gauss_rule(200)
-        spacing = 2 * np.pi * self.temperature
-        count = 2000 if spacing else 0  # Past these, the sum is as good as an integral.
-        scale = max(count * spacing, self.gap_sum / 2)
-        energies = np.concatenate(
-            [spacing * (np.arange(count) + 0.5), count * spacing + scale * x / (1 - x)]
-        )
-        weights = np.concatenate([np.full(count, spacing), scale * weights / (1 - x) ** 2])
+        energies, weights = self._matsubara_rule()
         left, right = (lead.green(1j * (energies + self.gamma)) for lead in self.leads)
-        # The determinant is linear in cos φ, so two phases fix it.
-        determinants = [
-            np.linalg.det(
-                np.eye(2)
-                - coupling_of(self.transparencies)[:, None, None, None] ** 2
-                * (left @ hop @ right @ hop)
-            ).real
-            for hop in (np.diag([1, -1]), np.eye(2))
-        ]
-        mean, swing = (
-            (determinants[0] + determinants[1]) / 2,
-            (determinants[0] - determinants[1]) / 2,
-        )
+        squares = coupling_of(self.transparencies)[:, None, None, None] ** 2
+
+        def determinant(hop: Real) -> Real:
+            """As [channel, energy]."""
+            return np.linalg.det(np.eye(2) - squares * (left @ hop @ right @ hop)).real
+
+        # The determinant is mean + swing·cos φ, so two phases fix it.
+        at_zero = determinant(np.diag([1.0, -1.0]))
+        at_pi = determinant(np.eye(2))
+        mean = (at_zero + at_pi) / 2
+        swing = (at_zero - at_pi) / 2
 
         def current(phases: Real) -> Real:
             sums = (swing / (mean + swing * np.cos(phases)[:, None, None])) @ weights
             return 2 * np.sin(phases) * (sums @ (self.shares / self.transparencies))
 
-        return peak_over_phase(current)[1]
+        _, peak = peak_over_phase(current)
+        return peak
+
+    def _matsubara_rule(self) -> tuple[Real, Real]:
+        """Energies and weights for 2πkT Σ_n: the first terms, then an integral to infinity."""
+        spacing = 2 * np.pi * self.temperature
+        count = _MATSUBARA_TERMS if self.temperature > 0 else 0
+        start = count * spacing
+        scale = max(start, self.gap_sum / 2)
+        x, weights = quadrature.gauss_rule(_MATSUBARA_NODES)
+        return (
+            np.concatenate([spacing * (np.arange(count) + 0.5), start + scale * x / (1 - x)]),
+            np.concatenate([np.full(count, spacing), scale * weights / (1 - x) ** 2]),
+        )
