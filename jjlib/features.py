@@ -10,82 +10,172 @@ from ._core.arrays import Real
 
 __all__ = ["divisors", "find", "grid", "strength"]
 
+# The points of `grid` are equally spaced in a sum of log V and one step at each 2/n.
+_LOG_WEIGHT = 4
+_STEP_POWER = -0.7  # The step at 2/n has the weight n to this power: high n get fewer points.
+_HIGHEST_STEP = 40
+_BISECTIONS = 50  # Enough to narrow any range down to the ten decimals that are kept.
+
+# Distances in n = 2/V, in which the subharmonics are 1 apart.
+_HALF_WINDOW = 0.2  # `strength` looks this far to each side.
+_SPACING = 0.002  # `find` resamples the curve this finely,
+_SMOOTHING = 0.015  # and smooths its curvature over this.
+_SEPARATION = 0.5  # Closer peaks belong to one feature.
+_END_MARGIN = 0.1  # Nearer to an end of the curve, a peak does not count.
+_WHOLE = 0.1  # `divisors` rounds to a whole number from this near.
+
+_CONTRAST = 3  # A feature's curvature is at least this many times the median around it.
+
 
 def grid(lowest: float, highest: float, points: int = 200, width: float = 0.01) -> Real:
-    """Rising voltages that crowd towards each 2/n, down to a distance of about `width`/n."""
+    """Voltages that crowd towards each subharmonic 2/n, to resolve it with few points.
+
+    Parameters
+    ----------
+    lowest, highest
+        The first and the last eV/Δ, with 0.001 ≤ lowest < highest ≤ 1000.
+    points
+        How many voltages, from 2 to 100 000.
+    width
+        The width of the features in units of Δ, such as Γ; at least 0. The points crowd
+        down to a distance of about `width`/n from 2/n.
+
+    Returns
+    -------
+    ndarray
+        eV/Δ, rising.
+
+    Examples
+    --------
+    >>> from jjlib import features
+    >>> features.grid(1.5, 2.5, points=7).round(2)
+    array([1.5 , 1.81, 1.96, 2.  , 2.03, 2.15, 2.5 ])
+    """
     lowest = checks.number("lowest voltage", lowest, 0.001, 1000)
     highest = checks.number("highest voltage", highest, lowest, 1000, above=True)
     points = checks.integer("points", points, 2, 100_000)
-    width = max(checks.number("width", width, 0), 1e-6)
-    divisors = np.arange(1, min(math.ceil(2 / lowest), 40) + 1)
+    width = max(checks.number("width", width, 0), 1e-6)  # We divide by it.
+    n = np.arange(1, min(math.ceil(2 / lowest), _HIGHEST_STEP) + 1)
 
     def rank(voltage: Real) -> Real:
-        crowding = np.arcsinh((voltage[:, None] * divisors - 2) / width) @ divisors**-0.7
-        return 4 * np.log(voltage) + crowding
+        """Rises with the voltage, most steeply where the points should crowd."""
+        steps = np.arcsinh((voltage[:, None] * n - 2) / width)
+        return _LOG_WEIGHT * np.log(voltage) + steps @ n**_STEP_POWER
 
     first, last = rank(np.array([lowest, highest]))
     targets = np.linspace(first, last, points)[1:-1]
-    low, high = np.full(len(targets), lowest), np.full(len(targets), highest)
-    for _ in range(50):
+    low = np.full(len(targets), lowest)
+    high = np.full(len(targets), highest)
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         below = rank(middle) < targets
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
+        low = np.where(below, middle, low)
+        high = np.where(below, high, middle)
     return np.concatenate([[lowest], low.round(10), [highest]])
 
 
 def strength(voltages: ArrayLike, values: ArrayLike, divisor: int) -> float:
     """The height of the feature at V = 2/`divisor`.
 
-    It is the peak-to-peak size of `values` where 2/V is within 0.2 of `divisor`,
-    once a parabola is taken off. NaN if the voltages do not cover that stretch.
+    Parameters
+    ----------
+    voltages, values
+        As for `features.find`.
+    divisor
+        The number n of the subharmonic, from 1 to 1000.
+
+    Returns
+    -------
+    float
+        The peak-to-peak size of `values`, in their unit, where 2/V is within 0.2 of `divisor`,
+        once a parabola is taken off. NaN if the voltages do not cover that stretch.
     """
-    index, values = _against_divisor(voltages, values)
+    n, values = _against_divisor(voltages, values)
     divisor = checks.integer("divisor", divisor, 1, 1000)
-    offset = np.linspace(-0.2, 0.2, 401)
-    if index[0] > divisor - 0.2 or index[-1] < divisor + 0.2:
+    if n[0] > divisor - _HALF_WINDOW or n[-1] < divisor + _HALF_WINDOW:
         return math.nan
-    near = _resampled(index, values, divisor + offset)
-    return float(np.ptp(near - np.polyval(np.polyfit(offset, near, 2), offset)))
+    offset = np.linspace(-_HALF_WINDOW, _HALF_WINDOW, 401)
+    near = _resampled(n, values, divisor + offset)
+    parabola = np.polyval(np.polyfit(offset, near, 2), offset)
+    return float(np.ptp(near - parabola))
 
 
 def find(voltages: ArrayLike, values: ArrayLike, floor: float = 1e-3) -> Real:
-    """The voltages, descending, at which `values` have a sharp feature.
+    """The voltages at which `values` have a sharp feature.
 
-    A feature is a peak of the curvature against 2/V that is at least `floor` times
-    the highest, and well above its surroundings. Nothing steers it to whole 2/V.
+    A feature is a peak of the curvature against 2/V that stands well above its
+    surroundings. Nothing steers it to whole 2/V.
+
+    Parameters
+    ----------
+    voltages
+        eV/Δ, each at least 0.001, in any order. At least four must differ.
+    values
+        A finite number for each voltage, in any unit: the current or the conductance, say.
+    floor
+        The least curvature that counts, as a fraction of the highest: from 0 to 1.
+
+    Returns
+    -------
+    ndarray
+        eV/Δ of each feature, descending.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from jjlib import features
+    >>> voltages = np.linspace(0.4, 3, 2000)
+    >>> values = voltages + 1 / (1 + ((voltages - 0.8) / 0.005) ** 2)
+    >>> features.find(voltages, values).round(2)
+    array([0.8])
     """
     from scipy import ndimage, signal  # Slow to import.
 
-    index, values = _against_divisor(voltages, values)
-    floor, step = checks.number("floor", floor, 0, 1), 0.002
-    even = np.arange(index[0], index[-1], step)
-    slope = np.gradient(_resampled(index, values, even))
-    curvature = np.abs(ndimage.gaussian_filter1d(slope, 0.015 / step, order=1, mode="nearest"))
-    surroundings = ndimage.median_filter(curvature, round(1 / step), mode="mirror")
-    height = np.maximum(floor * curvature.max(), 3 * surroundings)
-    peaks = even[signal.find_peaks(curvature, height, distance=0.5 / step)[0]]
-    return 2 / peaks[(peaks > index[0] + 0.1) & (peaks < index[-1] - 0.1)]
+    n, values = _against_divisor(voltages, values)
+    floor = checks.number("floor", floor, 0, 1)
+    even_n = np.arange(n[0], n[-1], _SPACING)
+    slope = np.gradient(_resampled(n, values, even_n))
+    smoothing = _SMOOTHING / _SPACING
+    curvature = np.abs(ndimage.gaussian_filter1d(slope, smoothing, order=1, mode="nearest"))
+    surroundings = ndimage.median_filter(curvature, round(1 / _SPACING), mode="mirror")
+    least = np.maximum(floor * curvature.max(), _CONTRAST * surroundings)
+    places, _ = signal.find_peaks(curvature, least, distance=_SEPARATION / _SPACING)
+    peaks = even_n[places]
+    inside = (peaks > n[0] + _END_MARGIN) & (peaks < n[-1] - _END_MARGIN)
+    return 2 / peaks[inside]
 
 
 def divisors(voltages: ArrayLike, values: ArrayLike, floor: float = 1e-3) -> list[float]:
-    """2/V at each feature that `find` gives: a whole number if within 0.1 of one."""
+    """The number n = 2/V of each feature that `find` gives.
+
+    Parameters
+    ----------
+    voltages, values, floor
+        As for `features.find`.
+
+    Returns
+    -------
+    list
+        Rising. Each is a whole number if within 0.1 of one, and otherwise has one decimal.
+    """
     found = (2 / find(voltages, values, floor)).tolist()
-    return [round(n) if abs(n - round(n)) < 0.1 else round(n, 1) for n in found]
+    return [round(n) if abs(n - round(n)) < _WHOLE else round(n, 1) for n in found]
 
 
 def _against_divisor(voltages: ArrayLike, values: ArrayLike) -> tuple[Real, Real]:
+    """The distinct n = 2/V, rising, and the value at each."""
     voltages = checks.vector("voltages", voltages, 0.001)
     values = checks.vector("values", values)
-    index, first = np.unique(2 / voltages, return_index=True)
-    if len(values) != len(voltages) or len(index) < 4:
+    n, first = np.unique(2 / voltages, return_index=True)
+    if len(values) != len(voltages) or len(n) < 4:
         raise ValueError(
             "values must have one entry for each of at least 4 different voltages, "
             f"got {len(values)} values for {len(voltages)} voltages"
         )
-    return index, values[first]
+    return n, values[first]
 
 
-def _resampled(index: Real, values: Real, at: Real) -> Real:
+def _resampled(n: Real, values: Real, at: Real) -> Real:
     from scipy.interpolate import CubicSpline  # Slow to import.
 
-    return CubicSpline(index, values)(at)
+    return CubicSpline(n, values)(at)

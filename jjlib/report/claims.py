@@ -7,15 +7,38 @@ from .._core import checks
 from .text import bound, number, table
 
 _SIGNS = {"confirmed": "✓", "confirmed with a correction": "±", "not reproduced": "✗"}
+_SMALL = 1e-3  # Below this a value is shown as a bound, as its digits may depend on the CPU.
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`value`, described by `measure`, must meet a `criterion` such as "< 0.05" or "> 1".
+    """A statement of the paper, with the number that decides it.
 
-    `corrected` is the same measure for a corrected formula, where we have one.
-    `page` names the notebook that treats the statement, `source` its place in the paper,
-    and `note` anything that the verdict alone would misrepresent.
+    Parameters
+    ----------
+    statement
+        What the paper says, with no full stop.
+    page
+        The name of the notebook that treats it.
+    measure
+        What `value` is, in words.
+    value
+        The number that was found.
+    criterion
+        What the number must meet: "<" or ">", a space, and a limit, such as "< 0.05".
+    corrected
+        The same measure for a corrected formula, where we have one.
+    source
+        The statement's place in the paper.
+    note
+        Anything that the verdict alone would misrepresent.
+
+    Examples
+    --------
+    >>> from jjlib import report
+    >>> claim = report.Claim("The formula holds", "fig1", "Its error", 0.5, "< 0.01", 1e-4)
+    >>> claim.verdict
+    'confirmed with a correction'
     """
 
     statement: str
@@ -29,14 +52,14 @@ class Claim:
 
     @property
     def verdict(self) -> str:
-        """Follows from the numbers and the criterion alone."""
+        """One of "confirmed", "confirmed with a correction" and "not reproduced"."""
         relation, _, limit = self.criterion.partition(" ")
         checks.choice("the criterion's relation", relation, ("<", ">"))
 
         def holds(value: float | None) -> bool:
-            return value is not None and (
-                value < float(limit) if relation == "<" else value > float(limit)
-            )
+            if value is None:
+                return False
+            return value < float(limit) if relation == "<" else value > float(limit)
 
         if holds(self.value):
             return "confirmed"
@@ -44,10 +67,18 @@ class Claim:
 
 
 def claims_table(claims: Sequence[Claim], first: int = 1) -> None:
-    """Show claims with their numbers and verdicts, counting from `first`."""
+    """Show claims with their numbers and verdicts in a notebook.
+
+    Parameters
+    ----------
+    claims
+        One `Claim` for each row.
+    first
+        The number of the first row.
+    """
 
     def measured(value: float) -> str:
-        return bound(value) if abs(value) < 1e-3 else number(value, 2)
+        return bound(value) if abs(value) < _SMALL else number(value, 2)
 
     rows = []
     for count, claim in enumerate(claims, first):

@@ -10,47 +10,123 @@ from numpy.typing import ArrayLike
 
 
 def number(value: float, digits: int = 3) -> str:
-    """`value` to a few significant digits, which another CPU will reproduce."""
+    """A number to a few significant digits, which another CPU will reproduce.
+
+    Parameters
+    ----------
+    value
+        Any number.
+    digits
+        How many significant digits, at least 1.
+
+    Returns
+    -------
+    str
+        With no exponent from 1e-4 up to 1e6, and "n/a" for NaN.
+
+    Examples
+    --------
+    >>> from jjlib import report
+    >>> report.number(0.5), report.number(12345.0), report.number(1.234e-7, 2)
+    ('0.500', '12300', '1.2e-7')
+    """
     if math.isnan(value):
         return "n/a"
-    mantissa, _, power = f"{value + 0.0:#.{digits}g}".partition("e")
-    if power and 0 <= int(power) < 6:
-        return f"{float(mantissa) * 10 ** int(power):.0f}"
-    return mantissa.rstrip(".") + (f"e{int(power)}" if power else "")
+    value = value + 0.0  # Turns -0.0 into 0.0.
+    mantissa, _, exponent = f"{value:#.{digits}g}".partition("e")
+    if not exponent:
+        return mantissa.rstrip(".")
+    power = int(exponent)
+    if 0 <= power < 6:
+        return f"{float(mantissa) * 10**power:.0f}"
+    return f"{mantissa.rstrip('.')}e{power}"
 
 
 def listed(values: Iterable[Any]) -> str:
-    """A list of parameters, as they were given."""
+    """A list of parameters, as they were given.
+
+    Parameters
+    ----------
+    values
+        Anything that `str` can show. Nothing is rounded.
+
+    Returns
+    -------
+    str
+        The values between commas, or "none".
+    """
     return ", ".join(map(str, values)) or "none"
 
 
 def numbers(values: Iterable[float], digits: int = 3) -> str:
-    """A list of values, each as from `number`."""
+    """A list of computed values, each as from `number`.
+
+    Parameters
+    ----------
+    values
+        Any numbers.
+    digits
+        How many significant digits, at least 1.
+
+    Returns
+    -------
+    str
+        The values between commas, or "none".
+    """
     return ", ".join(number(value, digits) for value in values) or "none"
 
 
 def rms(values: ArrayLike) -> float:
-    """Of the finite values."""
+    """The root mean square of the finite values, or 0 if there are none."""
     finite = np.asarray(values, float)[np.isfinite(values)]
     return math.sqrt(finite @ finite / max(len(finite), 1))
 
 
 def bound(value: float, floor: float = 1e-6) -> str:
-    """A power of ten above a small difference, whose digits would not be reproduced."""
+    """A power of ten above a small difference, whose digits would not be reproduced.
+
+    Parameters
+    ----------
+    value
+        The difference, of either sign.
+    floor
+        The least bound to claim, above 0.
+
+    Returns
+    -------
+    str
+        Such as "< 1e-4", or "n/a" if the value is not finite.
+    """
     if not math.isfinite(value):
         return "n/a"
-    return f"< 1e{math.ceil(math.log10(max(abs(value), floor)) - 1e-9)}"
+    size = max(abs(value), floor)
+    power = math.ceil(math.log10(size) - 1e-9)  # Rounding must not raise an exact power of ten.
+    return f"< 1e{power}"
 
 
 def say(text: str) -> None:
-    """Show computed prose, as Markdown."""
+    """Show computed prose in a notebook.
+
+    Parameters
+    ----------
+    text
+        Markdown.
+    """
     display({"text/markdown": text, "text/plain": text}, raw=True)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Show a table; floats are shown as by `number`."""
-    lines = [header, ["---"] * len(header), *rows]
-    cells = (
-        [number(cell) if isinstance(cell, float) else str(cell) for cell in line] for line in lines
-    )
-    say("\n".join("| " + " | ".join(line) + " |" for line in cells))
+    """Show a table in a notebook.
+
+    Parameters
+    ----------
+    header
+        The heading of each column, as Markdown.
+    rows
+        Each has a cell for each column. Floats are shown as by `number`, and the rest by `str`.
+    """
+    lines = []
+    for row in [header, ["---"] * len(header), *rows]:
+        cells = [number(cell) if isinstance(cell, float) else str(cell) for cell in row]
+        lines.append("| " + " | ".join(cells) + " |")
+    say("\n".join(lines))
