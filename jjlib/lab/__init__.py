@@ -6,7 +6,7 @@ Voltages here are in volts and currents in amperes. The rest of jjlib does not u
 from .fitting.request import fit
 from .fitting.result import Estimate, FitResult
 from .measurement import Measurement
-from .reading.rows import read_iv
+from .reading.reader import read_iv
 from .sample import Sample, SampleCurve, bcs_gap
 from .summary import Summary, summarise
 from .sweeping import RCSJ, SampleLoop

@@ -1,14 +1,14 @@
 """Which columns of a table hold the curve, and which rows make one sweep."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from ..._core import checks
 from ..._core.arrays import Real
-from .headers import direction_free, read_heading, unit_scale
+from .headers import NAMED, is_backward, is_return_of, read_heading, unit_scale
 
 SLOPES = {"current": "conductance", "voltage": "resistance"}  # What may stand in for each.
 SLOPE_NAMES = {"conductance": "dI/dV", "resistance": "dV/dI"}
@@ -20,33 +20,84 @@ _EXAMPLES = {
 }
 _COUNTERS = re.compile(r"sweep|run|scan|cycle|repeat|trace|dir(ection)?|index|loop|[#n]|no\.?")
 
+# Factors on a heading's rank.
+_AS_SLOPE = 0.4  # A named slope comes after a hinted column of the quantity, but before a gate.
+_AS_RETURN = 0.99  # A return sweep comes just after its twin.
+
+# What makes a further column a setting, such as the field, that steps between sweeps.
+_STEP_OVER_NOISE = 10  # A step is so many times the usual change from row to row,
+_LEAST_STEP = 1e-3  # and at least this share of the largest one.
+_LEAST_ROWS = 3  # A sweep has so many rows,
+_SWEPT = 0.6  # and covers this share of the range of the voltage or of the current.
+
 
 class Column(NamedTuple):
-    """`kind` is the quantity, or its slope. `backward` is the place of the return sweep."""
+    """Where the voltage or the current is read from."""
 
+    quantity: str
+    kind: str  # The quantity itself, or the slope that stands in for it.
+    heading: str
     position: int
-    backward: int
-    kind: str
-    scale: float
+    backward: int  # The position of the return sweep, which is `position` if it has none.
+    scale: float  # The SI value of its unit.
+
+    @property
+    def is_slope(self) -> bool:
+        return self.kind != self.quantity
 
 
-def find_column(
+def find_columns(
+    headings: list[str], width: int, chosen: Mapping[str, tuple[str | int | None, str | None]]
+) -> list[Column]:
+    """The voltage's and the current's. `chosen` has the column and the unit that the user gave.
+
+    Both are checked, so that one message says it all.
+    """
+    columns, problems = [], []
+    for quantity, (column, unit) in chosen.items():
+        try:
+            columns.append(_column(quantity, headings, width, column, unit))
+        except ValueError as problem:
+            problems.append(str(problem))
+    if problems:
+        raise ValueError("; and ".join(problems))
+    voltage, current = columns
+    if voltage.position == current.position:
+        raise ValueError("voltage_column and current_column must differ")
+    if voltage.is_slope and current.is_slope:
+        raise ValueError("dI/dV and dV/dI need a column of voltages or currents to go with them")
+    return columns
+
+
+def _column(
     quantity: str, headings: list[str], width: int, column: str | int | None, unit: str | None
 ) -> Column:
     position = _position(quantity, headings, width, column)
-    heading, option = (
-        headings[position] if position < len(headings) else "",
-        f"{quantity}_unit (--{quantity}-unit)",
-    )
+    heading = headings[position] if position < len(headings) else ""
     if "delta/" in heading.lower():
         raise ValueError(f"{heading!r} is in the paper's units; lab.Sample gives volts and amperes")
-    plain, slope = read_heading(heading, quantity), read_heading(heading, SLOPES[quantity])
-    named = _slope_rank(heading, quantity) == 2
-    given = unit is not None and not plain.rank and unit_scale(str(unit), SLOPES[quantity])
-    kind = SLOPES[quantity] if named or given or slope.rank > plain.rank else quantity
-    stated = plain if kind == quantity else slope
+    kind = SLOPES[quantity] if _holds_slope(heading, quantity, unit) else quantity
+    twins = [i for i, other in enumerate(headings) if is_return_of(other, heading)]
+    backward = twins[0] if twins and column is None else position
+    scale = _scale(quantity, kind, heading, position, unit)
+    return Column(quantity, kind, heading, position, backward, scale)
+
+
+def _holds_slope(heading: str, quantity: str, unit: str | None) -> bool:
+    rank = read_heading(heading, quantity).rank
+    if unit is not None and not rank and unit_scale(str(unit), SLOPES[quantity]):
+        return True
+    named = _slope_rank(heading, quantity) == NAMED
+    return named or read_heading(heading, SLOPES[quantity]).rank > rank
+
+
+def _scale(quantity: str, kind: str, heading: str, position: int, unit: str | None) -> float:
+    """From the heading, or from the `unit` that the user gave. They must not disagree."""
+    stated = read_heading(heading, kind)
+    option = f"{quantity}_unit (--{quantity}-unit)"
     what = f"the {quantity} column {heading or position + 1!r}"
-    what += "" if kind == quantity else f" is {SLOPE_NAMES[kind]}, and"
+    if kind != quantity:
+        what += f" is {SLOPE_NAMES[kind]}, and"
     if stated.foreign:
         raise ValueError(f"{what} is in {stated.foreign}, which is not a unit of {kind}")
     scale = stated.scale if unit is None else unit_scale(str(unit), kind)
@@ -58,12 +109,7 @@ def find_column(
         raise ValueError(f"{what} needs {_EXAMPLES[kind]} as {option}, got {unit!r}")
     if stated.scale not in (None, scale):
         raise ValueError(f"{option} is {unit!r}, but the heading is {heading!r}")
-    twins = [
-        i
-        for i, other in enumerate(headings)
-        if direction_free(other) == (direction_free(heading)[0], True)
-    ]
-    return Column(position, twins[0] if twins and column is None else position, kind, scale)
+    return scale
 
 
 def _slope_rank(heading: str, quantity: str) -> float:
@@ -72,11 +118,17 @@ def _slope_rank(heading: str, quantity: str) -> float:
     return max(read_heading(text, SLOPES[quantity]).rank for text in (heading, name))
 
 
+def _rank(heading: str, quantity: str) -> float:
+    rank = max(read_heading(heading, quantity).rank, _AS_SLOPE * _slope_rank(heading, quantity))
+    return _AS_RETURN * rank if is_backward(heading) else rank
+
+
 def _position(quantity: str, headings: list[str], width: int, column: str | int | None) -> int:
     found = f"the headings are {headings}" if headings else "it has no header that fits its columns"
     option = f"{quantity}_column (--{quantity}-column)"
     if column is not None:
-        wanted, names = str(column).strip().lower(), [heading.lower() for heading in headings]
+        wanted = str(column).strip().lower()
+        names = [heading.lower() for heading in headings]
         starts = f"{wanted} ", f"{wanted}(", f"{wanted}["
         matches = [i for i in range(width) if wanted == str(i + 1)]
         matches = matches or [i for i, name in enumerate(names) if name == wanted]
@@ -87,11 +139,7 @@ def _position(quantity: str, headings: list[str], width: int, column: str | int 
                 f"got {column!r}; {found}"
             )
         return matches[0]
-    ranks = [
-        max(read_heading(heading, quantity).rank, 0.4 * _slope_rank(heading, quantity))
-        * (0.99 if direction_free(heading)[1] else 1)
-        for heading in headings
-    ]
+    ranks = [_rank(heading, quantity) for heading in headings]
     matches = [i for i, rank in enumerate(ranks) if rank and rank == max(ranks)]
     if len(matches) != 1:
         raise ValueError(
@@ -121,20 +169,15 @@ def one_sweep(curve: Real, others: dict[str, Real], sweep: int | None) -> slice:
 def _steps(values: Real, curve: Real) -> list[int]:
     """Where `values` move to a new level, if the curve is swept anew on each. They may be noisy."""
     jumps = np.abs(np.diff(values))
-    starts = np.flatnonzero(jumps > max(10 * np.median(jumps), 1e-3 * jumps.max(initial=0))) + 1
-    if not len(starts) or not np.isfinite(values).all() or len(starts) > len(values) / 3:
+    least = max(_STEP_OVER_NOISE * np.median(jumps), _LEAST_STEP * jumps.max(initial=0))
+    starts = np.flatnonzero(jumps > least) + 1
+    if not len(starts) or not np.isfinite(values).all() or len(starts) > len(values) / _LEAST_ROWS:
         return []
-    flat = max(map(np.ptp, np.split(values, starts))) < 0.5 * jumps[starts - 1].min()
-    blocks = np.split(curve, starts)
-    swept = [len(b) > 2 and (np.ptp(b, axis=0) > 0.6 * np.ptp(curve, axis=0)).any() for b in blocks]
-    return starts.tolist() if flat and all(swept[:-1]) and sum(swept) > 1 else []
-
-
-def integrated(against: Real, slope: Real) -> Real:
-    """The integral of `slope` from zero, in the rows' own order. Repeated readings are averaged."""
-    nodes, index, counts = np.unique(against, return_inverse=True, return_counts=True)
-    means = np.bincount(index, slope) / counts
-    grid = np.union1d(nodes, 0)
-    values = np.interp(grid, nodes, means)
-    areas = cumulative_trapezoid(values, grid, initial=0)
-    return np.interp(against, grid, areas - areas[np.searchsorted(grid, 0)])
+    drift = max(np.ptp(level) for level in np.split(values, starts))
+    flat = drift < 0.5 * jumps[starts - 1].min()
+    swept = [
+        len(rows) >= _LEAST_ROWS and (np.ptp(rows, axis=0) > _SWEPT * np.ptp(curve, axis=0)).any()
+        for rows in np.split(curve, starts)
+    ]
+    # The last sweep may have been cut short.
+    return starts.tolist() if flat and all(swept[:-1]) and np.count_nonzero(swept) > 1 else []

@@ -6,14 +6,24 @@ from typing import NamedTuple
 
 from scipy import constants
 
-from . import table
+# How surely a heading is that of a quantity. The column with the highest rank is taken.
+NAMED = 2.0  # as in "V_sd (mV)"
+_BIAS = 1.5  # as in "Bias (mV)"
+_HINTED = 1.0  # by its unit alone, or by a word among others
+_ASIDE = 0.5  # the same, but for a gate, a heater or a lock-in
+_UNRELATED = 0.0
 
 _PREFIXES = {
     **{"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "mu": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15},
     **{"milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "pico": 1e-12},
 }
-_UNITS = {"conductance": "s|siemens|mho|a/v", "resistance": "ω|ohms?|v/a"}
-_UNITS |= {"voltage": "v|volts?", "current": "a|amps?|amperes?"}
+_LARGE_PREFIXES = {"k": 1e3, "m": 1e6, "g": 1e9}  # Only ohms have them.
+_UNITS = {
+    "voltage": "v|volts?",
+    "current": "a|amps?|amperes?",
+    "conductance": "s|siemens|mho|a/v",
+    "resistance": "ω|ohms?|v/a",
+}
 _NAMES = {
     "voltage": "v|u|volts?|voltage|spannung",
     "current": "i|amps|curr|current|strom|excitation",
@@ -38,7 +48,7 @@ _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/_,:-]\s*|\s+)([^\s/_,:-]+)")
 
 
 class Heading(NamedTuple):
-    """`rank` is 2 for a heading that names the quantity, 1 for one that only hints at it.
+    """`rank` is one of those above, and `scale` the SI value of the unit, if it states one.
 
     `foreign` is a unit that it states and that belongs to another quantity.
     """
@@ -55,86 +65,80 @@ def unit_scale(text: str, quantity: str) -> float | None:
     if quantity == "conductance" and plain in _QUANTA:
         return _QUANTA[plain] * constants.e**2 / constants.h
     if quantity in ("conductance", "resistance") and plain.count("/") == 1:
-        kinds = ("current", "voltage") if quantity == "conductance" else ("voltage", "current")
-        top, bottom = map(unit_scale, plain.split("/"), kinds)
+        above, below = plain.split("/")
+        if quantity == "conductance":
+            top, bottom = unit_scale(above, "current"), unit_scale(below, "voltage")
+        else:
+            top, bottom = unit_scale(above, "voltage"), unit_scale(below, "current")
         return top / bottom if top and bottom else None
     if not (match := re.fullmatch(f"(.*?)(?:{_UNITS[quantity]})", plain)):
         return None
-    if quantity == "resistance" and (cased[0] == "M" or match[1] in ("k", "g")):
-        return {"k": 1e3, "m": 1e6, "g": 1e9}.get(match[1])
-    return _PREFIXES.get(match[1])
+    prefix = match[1]
+    if quantity == "resistance" and (cased[0] == "M" or prefix in ("k", "g")):
+        return _LARGE_PREFIXES.get(prefix)
+    return _PREFIXES.get(prefix)
 
 
-def direction_free(text: str) -> tuple[str, bool]:
-    """A heading without the word for its sweep's direction, and whether that was backwards."""
-    plain = _FORWARD.sub("", _BACKWARD.sub("", text.lower()))
-    return re.sub(r"\s+", "", plain), bool(_BACKWARD.search(text.lower()))
+def is_backward(heading: str) -> bool:
+    return bool(_BACKWARD.search(heading.lower()))
+
+
+def is_return_of(other: str, heading: str) -> bool:
+    """Whether `other` is the same as `heading`, but for the sweep back."""
+    ours, theirs = (re.sub(r"\s+", "", _without_direction(text)) for text in (heading, other))
+    return ours == theirs and is_backward(other)
+
+
+def _without_direction(heading: str) -> str:
+    return _FORWARD.sub("", _BACKWARD.sub("", heading.lower()))
+
+
+def _is_electrical(unit: str) -> bool:
+    return any(unit_scale(unit, kind) for kind in _UNITS)
 
 
 def read_heading(text: str, quantity: str) -> Heading:
-    name = _FORWARD.sub("", _BACKWARD.sub("", text.lower().strip()))
-    name, unit = _LOOSE_PREFIX.sub(r"\1", name), ""
+    name = _LOOSE_PREFIX.sub(r"\1", _without_direction(text.strip()))
+    unit = ""
     suffixed = _SUFFIXED.fullmatch(name)
-    if match := _ANNOTATED.fullmatch(name):
-        name, unit = match.groups()
-    elif suffixed and any(unit_scale(suffixed[2], kind) for kind in _UNITS):
+    if annotated := _ANNOTATED.fullmatch(name):
+        name, unit = annotated.groups()
+    elif suffixed and _is_electrical(suffixed[2]):
         name, unit = suffixed.groups()
     elif name != "v" and quantity in ("voltage", "current") and unit_scale(name, quantity):
-        return Heading(1, unit_scale(name, quantity))  # A lone V is a name, not a unit.
+        return Heading(_HINTED, unit_scale(name, quantity))  # A lone V is a name, not a unit.
     if unit and (start := text.lower().rfind(unit)) >= 0:
-        unit = text[start : start + len(unit)]
+        unit = text[start : start + len(unit)]  # In its own case, which tells MΩ from mΩ.
     scale = unit_scale(unit, quantity) if unit else None
-    known = any(unit_scale(unit, kind) for kind in _UNITS) or _OTHER_UNITS.fullmatch(unit.lower())
-    if unit and scale is None and known:
-        return Heading(0, None, unit)
+    if unit and scale is None and (_is_electrical(unit) or _OTHER_UNITS.fullmatch(unit.lower())):
+        return Heading(_UNRELATED, None, foreign=unit)
+    return Heading(_rank(name, unit, scale is not None, quantity), scale)
+
+
+def _rank(name: str, unit: str, unit_fits: bool, quantity: str) -> float:
     letters = re.sub(r"[\W_]", "", _BRIDGE.sub("", name))
     if quantity in ("conductance", "resistance"):
         words = f"({_PLAIN}|{_SLOPE_WORDS})*"
-        named = re.fullmatch(f"{words}({_NAMES[quantity]}){words}", letters)
-        return Heading(2 if named else int(scale is not None and unit not in ("s", "ms")), scale)
+        if re.fullmatch(f"{words}({_NAMES[quantity]}){words}", letters):
+            return NAMED
+        is_time = unit in ("s", "ms")
+        return _HINTED if unit_fits and not is_time else _UNRELATED
     if re.search("d[iuv]d[iuv]", letters):
-        return Heading(0, scale)
+        return _UNRELATED
     if re.fullmatch(f"({_PLAIN})*({_NAMES[quantity]})({_PLAIN})*", letters):
-        return Heading(2, scale)
-    if scale and "bias" in letters and re.fullmatch(f"({_PLAIN})+", letters):
-        return Heading(1.5, scale)
-    hinted = scale is not None or quantity in name
-    return Heading(hinted * (0.5 if _SIDE_CHANNEL.search(name) else 1), scale)
+        return NAMED
+    if unit_fits and "bias" in letters and re.fullmatch(f"({_PLAIN})+", letters):
+        return _BIAS
+    if unit_fits or quantity in name:
+        return _ASIDE if _SIDE_CHANNEL.search(name) else _HINTED
+    return _UNRELATED
 
 
 def is_differential(heading: str) -> bool | None:
     """Whether a resistance or conductance is a slope or a ratio, or None if it does not say."""
     name = heading.lower()
-    return True if _DIFFERENTIAL.search(name) else False if _STATIC.search(name) else None
-
-
-def block_headings(lines: list[str]) -> list[str]:
-    """Headings from comments that describe one column after another, as "# Column 1:" does."""
-    headings: list[str] = []
-    for line in lines:
-        if match := re.fullmatch(
-            r"[#%]\s*Col(?:umn|\.)?\s*(\d+)\b\s*[:=.)-]?\s*(.*)", line.strip(), re.I
-        ):
-            if int(match[1]) == len(headings) + 1:
-                headings.append(match[2])
-        elif headings and (
-            match := re.fullmatch(r"[#%]\s*(name|label|units?)\s*[:=]\s*(.+)", line.strip(), re.I)
-        ):
-            is_name = not match[1].lower().startswith("unit")
-            headings[-1] = match[2] if is_name else f"{headings[-1]} [{match[2]}]"
-    return headings
-
-
-def heading_cells(line: str, delimiter: str, width: int) -> list[str]:
-    """A header line's cells. It may be commented out, or be spaced unlike its data."""
-    line = line.strip(" ").lstrip("#%!/* ")
-    words = re.findall(r"""[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]]|\s+/\s+\S+|\s+in\s+\S+)?|\S+""", line)
-    others = [table.split(line, other) for other in table.DELIMITERS if other != " "]
-    bracketed = re.split(r"(?<=[)\]])\s+", line.strip())
-    spaced = [re.split(r"\s{2,}|\t", line.strip()), words, bracketed, table.split(line, " ")]
-    own = table.split(line, delimiter)
-    ways = [*others, *spaced] if delimiter == " " else [own, *others]
-    fitting = next(
-        (cells for cells in ways if len(cells) == width), words if delimiter == " " else own
-    )
-    return [cell.strip("\"' ") for cell in fitting]
+    if _DIFFERENTIAL.search(name):
+        return True
+    if _STATIC.search(name):
+        return False
+    return None

@@ -13,6 +13,9 @@ MAX_BYTES = 50_000_000
 DELIMITERS = (";", "\t", "|", " ", ",")  # The comma is last, since it may be a decimal mark.
 COMMENT_MARKS = ("#", "%", "!", "//", "*")
 
+_ZERO_BYTES = 0.4  # In UTF-16, nearly half the bytes of a table are zero.
+_SAMPLE_LINES = 2000  # The delimiter is chosen on at most so many lines.
+_NEARLY_BEST = 0.6  # An earlier one of the `DELIMITERS` wins with this share of the best score.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,9 +40,9 @@ def read_lines(path: storage.PathLike, encoding: str | None) -> list[str]:
         raise ValueError("it is not a text file; save a spreadsheet as CSV first")
     # "Âµ" is a UTF-8 µ that has been through a Windows code page.
     text = unicodedata.normalize("NFKC", text.rstrip("\0").replace("Âµ", "µ")).translate(_TIDY)
-    return (
-        _json_lines(text) if re.match(r"\s*(\{|\[\s*[\[{])", text) else re.split(r"\r*\n|\r", text)
-    )
+    if re.match(r"\s*(\{|\[\s*[\[{])", text):
+        return _json_lines(text)
+    return re.split(r"\r*\n|\r", text)
 
 
 def _json_lines(text: str) -> list[str]:
@@ -55,15 +58,17 @@ def _json_lines(text: str) -> list[str]:
             "it is JSON, but not an object with a list of numbers for each column"
         ) from None
     columns = {key: value for key, value in columns.items() if len(value) == longest}
-    return ["\t".join(map(str, row)) for row in [columns, *zip(*columns.values(), strict=True)]]
+    headings = list(columns)
+    rows = zip(*columns.values(), strict=True)
+    return ["\t".join(map(str, row)) for row in [headings, *rows]]
 
 
 def _encoding(raw: bytes) -> str:
     for mark, name in _MARKS:
         if raw.startswith(mark):
             return name
-    for start, name in enumerate(("utf-16-be", "utf-16-le")):
-        if raw[start::2].count(0) > 0.4 * len(raw):
+    for high_bytes, name in [(raw[0::2], "utf-16-be"), (raw[1::2], "utf-16-le")]:
+        if high_bytes.count(0) > _ZERO_BYTES * len(raw):
             return name
     try:
         raw.decode()
@@ -77,12 +82,10 @@ def split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
     try:
-        cells = [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        ]
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
         return [line]
+    cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -100,15 +103,17 @@ def is_comment(line: str) -> bool:
 def find_delimiter(lines: list[str]) -> str:
     """The one that gives the most lines with two or more numbers."""
     content = [line for line in lines if line.strip() and not is_comment(line)]
-    sample = content[:: 1 + len(content) // 2000]
-    scores = {
-        delimiter: sum(sum(map(is_number, split(line, delimiter))) >= 2 for line in sample)
-        for delimiter in DELIMITERS
-    }
+    sample = content[:: 1 + len(content) // _SAMPLE_LINES]
+    scores = dict.fromkeys(DELIMITERS, 0)
+    for delimiter in DELIMITERS:
+        for line in sample:
+            numbers = [cell for cell in split(line, delimiter) if is_number(cell)]
+            if len(numbers) >= 2:
+                scores[delimiter] += 1
     best = max(scores.values())
     if not best:
         raise ValueError("it has no rows with two or more numbers, separated by , ; tabs or spaces")
-    return next(delimiter for delimiter, score in scores.items() if score >= 0.6 * best)
+    return next(delimiter for delimiter, score in scores.items() if score >= _NEARLY_BEST * best)
 
 
 def find_decimal_mark(cells: Iterable[str]) -> str:
@@ -117,7 +122,8 @@ def find_decimal_mark(cells: Iterable[str]) -> str:
     doubtful = None
     for cell in cells:
         if _MAY_BE_GROUPED.fullmatch(cell):
-            doubtful = cell if "," in cell else doubtful
+            if "," in cell:
+                doubtful = cell
         elif (last := max(cell.rfind("."), cell.rfind(","))) >= 0:
             shown[cell[last]] = cell
     if len(shown) > 1:
