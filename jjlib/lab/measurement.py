@@ -1,21 +1,41 @@
 """A measured current-voltage table."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core import checks, storage
 from .._core.arrays import Real
 
-_PREFIXES = dict(zip(range(-5, 4), ["f", "p", "n", "u", "m", "", "k", "M", "G"], strict=True))
+_CSV_DIGITS = 12
+
+
+class Ranges(NamedTuple):
+    """The highest reading less the lowest."""
+
+    volts: float
+    amperes: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Measurement:
-    """`voltage` in volts and `current` in amperes, in any order and with any repeats."""
+    """A measured curve, as `read_iv` gives it and as `summarise` and `fit` take it.
+
+    Parameters
+    ----------
+    voltage, current
+        In volts and amperes: two flat lists of finite numbers, of one length. They may be in any
+        order and have repeats, but only the order of the sweep tells switching from retrapping.
+
+    Examples
+    --------
+    >>> from jjlib import lab
+    >>> lab.Measurement([0, 1e-3, 2e-3], [0, 5e-6, 1e-5])
+    <Measurement: 3 points from 0 V to 0.002 V>
+    """
 
     voltage: Real
     current: Real
@@ -34,18 +54,23 @@ class Measurement:
         return f"<{type(self).__name__}: {len(self.voltage)} points from {span}>"
 
     def to_csv(self, path: storage.PathLike) -> None:
-        """Write a table that `read_iv` reads."""
+        """Write a table that `read_iv` reads.
+
+        Parameters
+        ----------
+        path
+            The file, in a folder that exists. One that is there is replaced.
+        """
         write_table(path, self._columns())
 
     @cached_property
-    def _ranges(self) -> tuple[float, float]:
-        """Of the voltage and of the current."""
-        return float(np.ptp(self.voltage)), float(np.ptp(self.current))
+    def _ranges(self) -> Ranges:
+        return Ranges(float(np.ptp(self.voltage)), float(np.ptp(self.current)))
 
     @property
     def _ohms(self) -> float:
         """The resistance of a straight line from end to end."""
-        return self._ranges[0] / self._ranges[1]
+        return self._ranges.volts / self._ranges.amperes
 
     def _columns(self) -> dict[str, np.ndarray]:
         return {"voltage [V]": self.voltage, "current [A]": self.current}
@@ -54,15 +79,4 @@ class Measurement:
 def write_table(
     path: storage.PathLike, columns: Mapping[str, np.ndarray], notes: Sequence[str] = ()
 ) -> None:
-    storage.write_text(path, storage.table_text(columns, notes, 12))
-
-
-def prefixed_unit(size: float) -> tuple[float, str]:
-    """The power of 1000 below `size`, and its prefix."""
-    power = min(max(math.floor(math.log10(size) / 3), -5), 3) if 0 < size < math.inf else 0
-    return 1000.0**power, _PREFIXES[power]
-
-
-def with_prefix(value: float, unit: str) -> str:
-    scale, prefix = prefixed_unit(abs(value))
-    return f"{value / scale:.3g} {prefix}{unit}"
+    storage.write_text(path, storage.table_text(columns, notes, _CSV_DIGITS))

@@ -19,31 +19,67 @@ from ..model.equilibrium import critical_current
 from ..model.junction import MAX_TEMPERATURE, Junction, Shunt
 from ..results.curves import IVCurve
 from .measurement import Measurement
-from .sweeping import CONDUCTANCE_QUANTUM, VOLTS_PER_KELVIN, Sweepable
+from .sweeping import Sweepable
+from .units import CONDUCTANCE_QUANTUM, VOLTS_PER_KELVIN
 
 _BCS_RATIO = math.pi * math.exp(-np.euler_gamma)  # Δ(0)/kT_c
+_COLD, _CRITICAL = 0.02, 1 - 1e-12  # Beyond these T/T_c the gap is taken as Δ(0), or as closed.
+_WARMEST = 0.998  # T/T_c of a sample. The gap is its unit of energy, and so must stay open.
+_ANGLE_STEP, _ANGLES = 0.01, 4000  # The midpoint rule for the gap equation.
 
 
 def bcs_gap(reduced_temperature: float) -> float:
-    """Δ(T)/Δ(0) at T/T_c, from the weak-coupling gap equation; 0 from T_c upwards."""
+    """How the gap shrinks with the temperature, from the weak-coupling gap equation.
+
+    Parameters
+    ----------
+    reduced_temperature
+        T/T_c, 0 or more.
+
+    Returns
+    -------
+    float
+        Δ(T)/Δ(0), which is 0 from T_c upwards.
+
+    Examples
+    --------
+    >>> from jjlib import lab
+    >>> round(lab.bcs_gap(0.5), 3)
+    0.957
+    """
     ratio = checks.number("reduced_temperature", reduced_temperature, 0)
-    if not 0.02 < ratio < 1 - 1e-12:
-        return float(ratio < 0.5)
-    angles = 0.01 * (np.arange(4000) + 0.5)
+    if ratio <= _COLD:
+        return 1.0
+    if ratio >= _CRITICAL:
+        return 0.0
+    angles = _ANGLE_STEP * (np.arange(_ANGLES) + 0.5)
 
     def imbalance(gap: float) -> float:
         """ln(Δ(0)/Δ) - 2 ∫ f(E) dξ/E, with E = Δ cosh(angle)."""
         fermi = 1 - np.tanh(gap * np.cosh(angles) * _BCS_RATIO / (2 * ratio))
-        return -math.log(gap) - 0.01 * fermi.sum()
+        return -math.log(gap) - _ANGLE_STEP * fermi.sum()
 
     return float(brentq(imbalance, 1e-9, 1.0, xtol=1e-14))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SampleCurve(Measurement):
-    """A computed curve in volts, amperes and siemens; see `IVCurve` for the arrays.
+    """A computed curve, as `Sample.iv` returns it. Arrays are in the caller's order.
 
-    `reduced` is the same curve in the paper's units, with its phase and envelopes.
+    Attributes
+    ----------
+    voltage
+        The mean voltage, in volts.
+    current, junction_current
+        The DC current in amperes, with the shunt's and without it. NaN where none was found.
+    conductance
+        dI/dV in siemens, with the shunt's.
+    error
+        An estimate of the absolute error of `current`, in amperes.
+    converged
+        Whether each point is within the tolerance.
+    reduced
+        The same curve in the paper's units: an `IVCurve`, with its phase and envelopes.
     """
 
     junction_current: Real
@@ -66,21 +102,39 @@ class Sample(Sweepable):
 
     Parameters
     ----------
-    transparency, multiplicity, gamma
-        As for `Junction`; `gamma` is relative to the gap at the sample's temperature.
+    transparency
+        In (0, 1], or a list of them for channels in parallel.
     gap_mev, gap_ev
-        The gap Δ; give one of the two.
+        The gap Δ, from 1e-4 to 100 meV or from 1e-7 to 0.1 eV. Give one of the two.
     kelvin
-        The temperature.
+        The temperature, from 0 to 10Δ/k. With `bcs`, also at most 0.998 T_c.
     bcs
         Take the gap as Δ(0), and reduce it to the BCS Δ(T).
     critical_kelvin
-        T_c for that; by default Δ(0)/1.764k.
+        T_c in kelvin, above 0, and only with `bcs`. By default it is Δ(0)/1.764k.
+    gamma
+        The Dynes broadening Γ/Δ in [0, 1], where Δ is the gap at the sample's temperature.
+    multiplicity
+        How many channels have each transparency: above 0, and one each by default.
     resistance
-        R_N in ohms, to which the multiplicities are then scaled. By default it is
+        R_N in ohms, above 0, to which the multiplicities are then scaled. By default it is
         h/2e² over the sum of the transparencies.
-    shunt_resistance, capacitance
-        In parallel with the junction, in ohms and farads.
+    shunt_resistance
+        In parallel with the junction, in ohms, from 1e-9 R_N up. None is no resistor.
+    capacitance
+        In parallel too, in farads, from 0 to 1e9 ħ/(R_N Δ).
+
+    Examples
+    --------
+    A niobium tunnel barrier of 100 Ω, and its current at 10 mV:
+
+    >>> from jjlib import lab
+    >>> sample = lab.Sample(1e-6, gap_mev=1.4, resistance=100)
+    >>> print(f"{1e6 * sample.critical_current:.0f} uA")
+    22 uA
+    >>> curve = sample.iv([10e-3], bias="voltage")
+    >>> print(f"{1e6 * curve.current[0]:.0f} uA")
+    98 uA
     """
 
     transparency: float | Sequence[float]
@@ -101,7 +155,20 @@ class Sample(Sweepable):
 
     @classmethod
     def diffusive(cls, resistance: float, **options: Any) -> "Sample":
-        """A `Junction.diffusive` whose R_N is `resistance` in ohms; `options` are the others."""
+        """A short disordered wire or bridge, with the channels of `Junction.diffusive`.
+
+        Parameters
+        ----------
+        resistance
+            R_N in ohms, above 0.
+        **options
+            The gap, and any other argument of `Sample` but `transparency` and `multiplicity`.
+
+        Returns
+        -------
+        Sample
+            The link.
+        """
         link = Junction.diffusive()
         return cls(
             link.transparency, multiplicity=link.multiplicity, resistance=resistance, **options
@@ -124,9 +191,9 @@ class Sample(Sweepable):
         if self.critical_kelvin is not None:
             checks.choice("bcs, with critical_kelvin,", self.bcs, [True])
             critical = checks.number("critical_kelvin", self.critical_kelvin, 0, above=True)
-        if self.bcs and kelvin > 0.998 * critical:
+        if self.bcs and kelvin > _WARMEST * critical:
             raise ValueError(
-                f"kelvin must be in [0, {0.998 * critical:.4g}], below T_c, got {self.kelvin}"
+                f"kelvin must be in [0, {_WARMEST * critical:.4g}], below T_c, got {self.kelvin}"
             )
         return gap * bcs_gap(kelvin / critical) if self.bcs else gap
 
@@ -140,9 +207,9 @@ class Sample(Sweepable):
         if self.resistance is None:
             return junction
         resistance = checks.number("resistance", self.resistance, 0, above=True)
-        counts = (
-            np.ones(np.shape(self.transparency)) if self.multiplicity is None else self.multiplicity
-        )
+        counts = self.multiplicity
+        if counts is None:
+            counts = np.ones(np.shape(self.transparency)).tolist()
         scale = 1 / (resistance * CONDUCTANCE_QUANTUM * junction.normal_conductance)
         return replace(junction, multiplicity=(scale * np.asarray(counts)).tolist())
 
@@ -154,14 +221,13 @@ class Sample(Sweepable):
     @property
     def shunt(self) -> Shunt:
         """The shunt in the paper's units."""
-        normal, parallel = self.normal_resistance, math.inf
+        normal = self.normal_resistance
+        parallel = math.inf
         if self.shunt_resistance is not None:
             parallel = checks.number("shunt_resistance", self.shunt_resistance, normal * 1e-9)
         per_farad = normal * self.gap_voltage * constants.e / constants.hbar
-        return Shunt(
-            normal / parallel,
-            per_farad * checks.number("capacitance", self.capacitance, 0, 1e9 / per_farad),
-        )
+        farads = checks.number("capacitance", self.capacitance, 0, 1e9 / per_farad)
+        return Shunt(normal / parallel, per_farad * farads)
 
     @property
     def critical_current(self) -> float:
@@ -171,11 +237,30 @@ class Sample(Sweepable):
     def iv(
         self, volts: ArrayLike, bias: str = "current", rtol: float = 1e-4, **options: Any
     ) -> SampleCurve:
-        """The curve at mean voltages in volts, under "current" or "voltage" bias.
+        """The DC current at each mean voltage.
 
-        `current` includes the shunt's. `options` go to the solver, whose limits apply.
+        Parameters
+        ----------
+        volts
+            The mean voltages in volts, in any order and of either sign. Their size is 0, or from
+            0.05 (0.01 under voltage bias) to 1000 times `gap_voltage`. Others give NaN, with a
+            warning.
+        bias
+            What is constant at the Josephson frequency: "current", which needs a `gamma` of at
+            least 1e-4, or "voltage", which needs 1e-6.
+        rtol
+            The relative tolerance on the junction's current, from 1e-8 to 1e-2.
+        **options
+            As for `current_biased_iv` or `voltage_biased_iv`, such as `time_limit`.
+
+        Returns
+        -------
+        SampleCurve
+            The currents in amperes, with the shunt's.
         """
-        gap, normal, shunt = self.gap_voltage, self.normal_resistance, self.shunt
+        gap = self.gap_voltage
+        normal = self.normal_resistance
+        shunt = self.shunt
         volts = checks.vector("volts", volts)
         try:
             curve = solve(self.junction, volts / gap, bias, rtol=rtol, shunt=shunt, **options)
@@ -184,14 +269,23 @@ class Sample(Sweepable):
                 raise ValueError(f"{error} (in units of Δ/e, which is {gap:.4g} V)") from None
             raise
         own = curve.junction_current * gap / normal
-        conductance = curve.conductance + (shunt.conductance if bias == "voltage" else 0)
-        total = own + shunt.conductance * volts / normal
-        spread = curve.error * gap / normal
-        return SampleCurve(volts, total, own, conductance / normal, spread, curve.converged, curve)
+        conductance = curve.conductance
+        if bias == "voltage":  # That solver leaves the shunt out.
+            conductance = conductance + shunt.conductance
+        return SampleCurve(
+            voltage=volts,
+            current=own + shunt.conductance * volts / normal,
+            junction_current=own,
+            conductance=conductance / normal,
+            error=curve.error * gap / normal,
+            converged=curve.converged,
+            reduced=curve,
+        )
 
     def _reduced(self, options: dict[str, Any]) -> tuple[Circuit, float]:
         kelvin = checks.number("noise_kelvin", options.pop("noise_kelvin", 0.0), 0)
-        noise, model = VOLTS_PER_KELVIN * kelvin / self.gap_voltage, options.pop("model", "exact")
+        noise = VOLTS_PER_KELVIN * kelvin / self.gap_voltage
+        model = options.pop("model", "exact")
         if "noise" in options:
             raise TypeError(f"give noise_kelvin in kelvin, got noise={options['noise']!r}")
         return checked_circuit(self.junction, self.shunt, model, noise), self.gap_voltage

@@ -16,20 +16,34 @@ from ..dynamics.circuit import MAX_BETA, Circuit, checked_circuit
 from ..model.junction import Junction, Shunt
 from ..results import drawing
 from .measurement import Measurement
+from .units import CONDUCTANCE_QUANTUM, GHZ_PER_VOLT, VOLTS_PER_KELVIN
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
 
-CONDUCTANCE_QUANTUM = 2 * constants.e**2 / constants.h
-VOLTS_PER_KELVIN = constants.k / constants.e
-_GHZ_PER_VOLT = constants.e / constants.h / 1e9
 _OPAQUE = 1e-12  # A transparency at which the supercurrent is a pure sine.
+_ROUNDING = 1.000001  # A capacitance that was worked out for the largest β_c must pass.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SampleLoop(Measurement):
-    """A computed sweep in amperes and volts. `reduced` is the `dynamics.Loop` behind it."""
+    """A computed sweep, as `swept_iv` returns it. Arrays are in the order of the sweep.
+
+    Attributes
+    ----------
+    voltage
+        The mean voltage in volts. NaN where the time ran out first.
+    current
+        The bias in amperes.
+    error
+        An estimate of the absolute error of `voltage`, in volts.
+    converged, motion
+        Whether each point is within the tolerance, and how the phase moves there, such as
+        "at rest" or "periodic". `dynamics.Loop` explains both.
+    reduced
+        The same sweep in the paper's units: a `dynamics.Loop`.
+    """
 
     error: Real
     converged: Flags
@@ -40,7 +54,20 @@ class SampleLoop(Measurement):
         """A point that was not reached is NaN, which a measurement may not be."""
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """The current in µA against the voltage in mV."""
+        """Draw the current in µA against the voltage in mV.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw in; new ones by default.
+        **style
+            For matplotlib's line, such as `color` or `label`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Those axes.
+        """
         ax = drawing.axes_or_new(ax)
         drawing.draw_sweep(ax, 1e3 * self.voltage, 1e6 * self.current, self.converged, **style)
         ax.set(xlabel="voltage (mV)", ylabel="current (µA)")
@@ -67,17 +94,26 @@ class Sweepable(ABC):
         drive_ghz: float | None = None,
         **options: Any,
     ) -> SampleLoop:
-        """`dynamics.swept_iv` in laboratory units.
+        """Visit the currents in order, from rest: `dynamics.swept_iv` in laboratory units.
 
         Parameters
         ----------
         amperes
-            The currents, in the order of the sweep.
-        drive_amperes, drive_ghz
-            The amplitude and the frequency of a microwave current.
-        rtol, **options
-            As for `dynamics.swept_iv`. A `Sample` also takes `model`, and `noise_kelvin`, the
-            temperature of its shunt, which is 0 unless given.
+            The currents in amperes, up to 10 000 of them. With the drive, their size is at most
+            15·(Δ/e)·(1/R_N + 1/R) for a `Sample` with the shunt R, 1e4 in place of 15 in its
+            "rcsj" model, and 1.27e4·I_c for an `RCSJ`.
+        rtol
+            The relative tolerance on the mean voltage, from 1e-6 to 1e-2, and 1e-3 by default.
+            With noise it is up to 0.1, and 0.02 by default.
+        drive_amperes
+            The amplitude of a microwave current in amperes, 0 or more.
+        drive_ghz
+            Its frequency in GHz, which an amplitude needs: from 0.01 to 10 times Δ/h in the exact
+            model, and otherwise from 1e-6 to 1e4 times 2e·I_c·R/h.
+        **options
+            `seed`, `workers`, `progress` and `time_limit`, as for `dynamics.swept_iv`. A `Sample`
+            also takes `model`, "exact" or "rcsj", and `noise_kelvin`, the temperature of its
+            shunt, which is 0 unless given.
 
         Returns
         -------
@@ -85,7 +121,8 @@ class Sweepable(ABC):
             The mean voltages, in volts.
         """
         units = _Units(*self._reduced(options))
-        drive, amplitude = None, checks.number("drive_amperes", drive_amperes, 0, units.most)
+        amplitude = checks.number("drive_amperes", drive_amperes, 0, units.most)
+        drive = None
         if amplitude or drive_ghz is not None:
             drive = dynamics.Drive(amplitude / units.ampere, units.frequency(drive_ghz))
         amperes = checks.vector("amperes", amperes, amplitude - units.most, units.most - amplitude)
@@ -98,16 +135,17 @@ class Sweepable(ABC):
     def shapiro_map(
         self, amperes: ArrayLike, drive_amperes: ArrayLike, drive_ghz: float, **options: Any
     ) -> "xarray.Dataset":
-        """`dynamics.shapiro_map` in laboratory units.
+        """A sweep for each strength of a drive: `dynamics.shapiro_map` in laboratory units.
 
         Parameters
         ----------
         amperes, drive_amperes
-            The currents of each sweep, and the amplitudes of the microwave current.
+            The currents of each sweep, and a list of amplitudes of the microwave current. Both
+            are in amperes, within the limits of `swept_iv`.
         drive_ghz
-            Its frequency.
+            The frequency in GHz, within those limits too.
         **options
-            As for `dynamics.shapiro_map`, and as for this class's `swept_iv`.
+            `rtol` and the options of `swept_iv`, and `executor` as for `dynamics.shapiro_map`.
 
         Returns
         -------
@@ -136,14 +174,15 @@ class _Units:
     """The paper's units in volts and amperes, and the limits in them."""
 
     def __init__(self, circuit: Circuit, volt: float) -> None:
-        self._circuit, self.volt = circuit, volt
+        self._circuit = circuit
+        self.volt = volt
         self.ampere = volt * CONDUCTANCE_QUANTUM * circuit.junction.normal_conductance
-        self.most = self.ampere * circuit.max_current
+        self.most = self.ampere * circuit.max_current  # bias and drive together
         names = ("junction", "shunt", "model", "noise")
         self.settings: dict[str, Any] = {name: getattr(circuit, name) for name in names}
 
     def frequency(self, drive_ghz: float | None) -> float:
-        unit = self.volt * _GHZ_PER_VOLT
+        unit = self.volt * GHZ_PER_VOLT
         low, high = self._circuit.frequency_range
         return checks.number("drive_ghz", drive_ghz, low * unit, high * unit) / unit
 
@@ -155,13 +194,23 @@ class RCSJ(Sweepable):
     Parameters
     ----------
     critical_current
-        I_c in amperes.
+        I_c in amperes, above 0.
     resistance
-        R in ohms.
+        R in ohms, above 0.
     capacitance
-        C in farads, up to a `beta_c` of 1e4.
+        C in farads, from 0 up to a `beta_c` of 1e4.
     kelvin
-        The temperature of the resistor, whose noise rounds the curve.
+        The temperature of the resistor, 0 or more. Its noise rounds the curve.
+
+    Examples
+    --------
+    With no capacitor and no noise, V = R·sqrt(I² - I_c²) above I_c:
+
+    >>> from jjlib import lab
+    >>> link = lab.RCSJ(critical_current=3e-6, resistance=2)
+    >>> loop = link.swept_iv([2e-6, 5e-6])
+    >>> (1e6 * loop.voltage).round(2).tolist()
+    [0.0, 8.0]
     """
 
     critical_current: float
@@ -172,7 +221,7 @@ class RCSJ(Sweepable):
     def __post_init__(self) -> None:
         checks.number("critical_current", self.critical_current, 0, above=True)
         checks.number("resistance", self.resistance, 0, above=True)
-        checks.number("capacitance", self.capacitance, 0, 1.000001 * MAX_BETA * self._farad)
+        checks.number("capacitance", self.capacitance, 0, _ROUNDING * MAX_BETA * self._farad)
         checks.number("kelvin", self.kelvin, 0)
 
     @property
@@ -182,6 +231,7 @@ class RCSJ(Sweepable):
 
     @property
     def _farad(self) -> float:
+        """The capacitance at which β_c is 1."""
         return constants.hbar / (2 * constants.e * self.critical_current * self.resistance**2)
 
     def _reduced(self, options: dict[str, Any]) -> tuple[Circuit, float]:
@@ -190,4 +240,5 @@ class RCSJ(Sweepable):
         channels = 1 / (self.resistance * CONDUCTANCE_QUANTUM * _OPAQUE)
         junction = Junction(_OPAQUE, 0.0, multiplicity=channels)
         shunt = Shunt(1.0, min(self.beta_c, MAX_BETA) / math.pi)
-        return checked_circuit(junction, shunt, "rcsj", VOLTS_PER_KELVIN * self.kelvin / volt), volt
+        noise = VOLTS_PER_KELVIN * self.kelvin / volt
+        return checked_circuit(junction, shunt, "rcsj", noise), volt

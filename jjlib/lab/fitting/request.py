@@ -7,19 +7,24 @@ import numpy as np
 from ..._core import checks, clock
 from ..._core.arrays import Flags
 from ..._core.parallel import progress_bar, serial_blas
-from ...floquet.request import LOWEST_VOLTAGE, MAX_VOLTAGE
+from ...floquet.request import LOWEST_GAMMA, LOWEST_VOLTAGE, MAX_VOLTAGE
 from ..measurement import Measurement
 from ..summary import Summary, summarise
-from ..sweeping import CONDUCTANCE_QUANTUM
+from ..units import CONDUCTANCE_QUANTUM
 from .descent import best_of
-from .models import MOST_CHANNELS, NAMES, Model, all_models
+from .models import MOST_CHANNELS, NAMES, Model, Resistor, all_models
 from .result import FitResult
 from .search import fit_model, on_all_points, search
-from .values import NO_CIRCUIT, Setup, Values
+from .values import NO_CIRCUIT, USUAL_GAMMA, Setup, Values
 from .verdict import judged
 
 FREE = ("gap", "gamma", *NO_CIRCUIT)
 _LEAST_SPARE_POINTS = 10
+_LONGEST_SWEEP = 40  # Δ/e, if the gap is to be found
+# How far I/V and dI/dV at the highest bias may exceed 1/R_N.
+_CHORD_MARGIN = 1.05
+_SLOPE_MARGIN = 1.4
+_MOST_SUBGAP = 2  # The sub-gap resistance over R_N that current bias allows with no capacitor.
 
 
 def fit(
@@ -53,7 +58,8 @@ def fit(
     Parameters
     ----------
     data
-        The curve, as from `read_iv`.
+        A `Measurement`, as from `read_iv`. Beyond the `mask` it needs 10 different voltages, and
+        one more for each name in `free` and each of the `channels`, which count as 2 if None.
     channels
         Fit a contact of so many channels, from 1 to 8. Then Γ and the circuit are held,
         but for what `free` names.
@@ -61,38 +67,58 @@ def fit(
         What was constant *at the Josephson frequency*, or None to find out. That is "voltage"
         for any tunnel barrier, even if the current was swept, because of its capacitance.
         "current" is for a weak link.
+    gap_mev
+        The larger gap at the sample's temperature, from 1e-4 to 100 meV. If None it is searched
+        for and fitted; the sweep must then end between 1.5 and 40 Δ/e.
+    gamma
+        Γ/Δ, from 1e-4 to 1, or from 1e-6 if `bias` is "voltage". If None it is fitted, but with
+        `channels` it is 0.01.
     kelvin
         The temperature, from 0 to 300.
-    model
-        Try only "rsj", "barrier", "diffusive" or "contact"; or more narrowly "overdamped",
-        "hysteretic", "equal-gaps", "normal-lead", "two-gaps" or "transparent".
-    gap_mev
-        The larger gap, at that temperature. If None it is searched for and fitted;
-        the sweep must then end between 1.5 and 40 Δ/e.
-    gamma
-        Γ/Δ. With `channels`, the default is 0.01.
     free
         Any of "gap", "gamma", "offset", "current_offset", "smearing", "shunt" and "series", to
         fit them in any case, starting from the value given.
     mask
-        Points with e|V|/Δ below this are left out of a model with a gap.
+        Points with e|V|/Δ below this are left out of a model with a gap. From 0.075 to 10, or
+        from 0.015 if `bias` is "voltage".
     starts
-        How many sets of transparencies to start from.
+        How many sets of transparencies to start from, from 1 to 1000.
+    progress
+        Show a progress bar; by default in a terminal or live notebook, after two seconds.
     smearing
-        The standard deviation of a Gaussian noise on the junction's voltage, in volts.
+        The standard deviation of a Gaussian noise on the junction's voltage, in volts; 0 or more.
+        If this or one of the next four is None, it is fitted, and kept if the data call for it.
     shunt_resistance, series_resistance
-        In ohms. `math.inf` and 0 say that there is none.
+        In ohms, above 0; or `math.inf` for no shunt, and 0 for nothing in series.
     offset, current_offset
-        What the instruments read at zero bias, in volts and amperes.
+        What the instruments read at zero bias, in volts and amperes, of either sign.
     capacitance
-        In farads, for a contact or a diffusive link under current bias. It is not fitted.
-    progress, time_limit
-        As for `current_biased_iv`. When the time is up, the best fit so far is judged.
+        In farads, from 0 to 1, for a model with a gap under current bias. It is not fitted.
+    model
+        Try only "rsj", "barrier", "diffusive" or "contact"; or more narrowly "overdamped",
+        "hysteretic", "equal-gaps", "normal-lead", "two-gaps" or "transparent".
+    time_limit
+        Seconds, above 0, or None. When the time is up, the best fit so far is judged.
 
     Returns
     -------
     FitResult
         The values with their uncertainties, and a grade. Print it for a report.
+
+    Examples
+    --------
+    A link with I_c = 30 µA and R = 2 Ω, read with a noise of 0.2 µV:
+
+    >>> import numpy as np
+    >>> from jjlib import lab
+    >>> amperes = np.linspace(0, 90e-6, 200)
+    >>> volts = 2 * np.sqrt(np.maximum(amperes**2 - 30e-6**2, 0))
+    >>> volts += np.random.default_rng(0).normal(0, 0.2e-6, 200)
+    >>> result = lab.fit(lab.Measurement(volts, amperes), model="rsj")
+    >>> result.description, result.quality
+    ('an overdamped link', 'good')
+    >>> print(f"{result.critical_current.value:.2g} A, {result.resistance.value:.1f} ohm")
+    3e-05 A, 2.0 ohm
     """
     checks.choice("bias", bias, (None, *LOWEST_VOLTAGE))
     checks.choice("model", model, (None, *NAMES))
@@ -102,36 +128,39 @@ def fit(
     given = _circuit(smearing, shunt_resistance, series_resistance, offset, current_offset)
     if channels is not None:
         checks.choice("model, with channels,", model, (None, "contact"))
-        channels, model = checks.integer("channels", channels, 1, MOST_CHANNELS), "contact"
-        gamma = 0.01 if gamma is None else gamma
+        channels = checks.integer("channels", channels, 1, MOST_CHANNELS)
+        model = "contact"
+        gamma = USUAL_GAMMA if gamma is None else gamma
     if gamma is not None:
-        given["gamma"] = checks.number("gamma", gamma, 1e-6 if bias == "voltage" else 1e-4, 1)
+        given["gamma"] = checks.number("gamma", gamma, LOWEST_GAMMA[bias or "current"], 1)
     if gap_mev is not None:
         given["gap"] = checks.number("gap_mev", gap_mev, 1e-4, 100) / 1000
     kelvin = checks.number("kelvin", kelvin, 0, 300)
     mask = checks.number("mask", mask, 1.5 * LOWEST_VOLTAGE[bias or "current"], 10)
     capacitance = checks.number("capacitance", capacitance, 0, 1)
-    starts, seen = checks.integer("starts", starts, 1, 1000), summarise(data)
+    starts = checks.integer("starts", starts, 1, 1000)
+
+    seen = summarise(data)
     _check_reach(data, given, mask, (channels or 2) + len(free) + _LEAST_SPARE_POINTS)
     if channels and "shunt" not in free:
         _check_conductance(data, seen, given, channels)
     if bias == "current" and not (model or capacitance):
         _check_current_bias(seen)
 
-    offsets = {"offset", "current_offset"}
-    centred = bool(channels) and not offsets & (free | {name for name in given if given[name]})
+    has_offset = any(name in free or given.get(name) for name in ("offset", "current_offset"))
+    data, branch = _distinct(data, seen._branch, fold=bool(channels) and not has_offset)
     with (
         clock.limit(time_limit) as timer,
         progress_bar(0, "curve", progress) as advance,
         serial_blas,
     ):
-        conditions = kelvin, mask, capacitance, channels, starts, advance
-        data, branch = _distinct(data, seen._branch, centred)
-        setup = Setup(data, branch, seen, given, free, *conditions)
-        resistor, *models = all_models(setup)
+        setup = Setup(
+            data, branch, seen, given, free, kelvin, mask, capacitance, channels, starts, advance
+        )
+        models = all_models(setup)
         fits = search(_allowed(models, model, bias), forced=model is not None)
     with serial_blas:
-        fits = fits or [fit_model(resistor, [])]
+        fits = fits or [fit_model(Resistor(setup), [])]
         best = best_of(fits)
         rivals = [other for other in fits if other is not best]
         return judged(on_all_points(best), rivals, clock.cause(timer, time_limit))
@@ -148,8 +177,9 @@ def _distinct(data: Measurement, branch: Flags, fold: bool) -> tuple[Measurement
     """Without exact repeats, which would hide the noise. `fold` turns the negative half over."""
     sign = np.where(fold & (data.voltage < 0), -1, 1)
     rows = sign * np.array([data.voltage, data.current])
-    kept = np.sort(np.unique(rows, axis=1, return_index=True)[1])
-    return Measurement(*rows[:, kept]), branch[kept]
+    _, firsts = np.unique(rows, axis=1, return_index=True)
+    kept = np.sort(firsts)
+    return Measurement(rows[0, kept], rows[1, kept]), branch[kept]
 
 
 def _circuit(
@@ -159,26 +189,28 @@ def _circuit(
     offset: float | None,
     current_offset: float | None,
 ) -> Values:
+    """The parts of the measuring circuit that the user gave, with the shunt in siemens."""
     given = {}
-    for name, key, value, low in [
-        ("smearing", "smearing", smearing, 0),
-        ("series_resistance", "series", series, 0),
-        ("offset", "offset", offset, -np.inf),
-        ("current_offset", "current_offset", current_offset, -np.inf),
-    ]:
-        if value is not None:
-            given[key] = checks.number(name, value, low)
-    if shunt is not None:
-        given["shunt"] = (
-            0.0 if shunt == np.inf else 1 / checks.number("shunt_resistance", shunt, 0, above=True)
-        )
+    if smearing is not None:
+        given["smearing"] = checks.number("smearing", smearing, 0)
+    if series is not None:
+        given["series"] = checks.number("series_resistance", series, 0)
+    if offset is not None:
+        given["offset"] = checks.number("offset", offset)
+    if current_offset is not None:
+        given["current_offset"] = checks.number("current_offset", current_offset)
+    if shunt == np.inf:
+        given["shunt"] = 0.0
+    elif shunt is not None:
+        given["shunt"] = 1 / checks.number("shunt_resistance", shunt, 0, above=True)
     return given
 
 
 def _check_reach(data: Measurement, given: Values, mask: float, needed: int) -> None:
     sizes = np.abs(np.unique(data.voltage) - given.get("offset", 0))
-    gap = given.get("gap", sizes.max() / 40)
-    if (count := ((sizes >= mask * gap) & (sizes <= MAX_VOLTAGE / 2 * gap)).sum()) < needed:
+    gap = given.get("gap", sizes.max() / _LONGEST_SWEEP)
+    count = np.count_nonzero((sizes >= mask * gap) & (sizes <= MAX_VOLTAGE / 2 * gap))
+    if count < needed:
         raise ValueError(
             f"data must have at least {needed} different voltages between mask = {mask:g} and "
             f"{MAX_VOLTAGE / 2:g} Δ/e, got {count} (Δ/e = {gap:.3g} V and the data "
@@ -189,7 +221,8 @@ def _check_reach(data: Measurement, given: Values, mask: float, needed: int) -> 
 def _check_conductance(data: Measurement, seen: Summary, given: Values, channels: int) -> None:
     """Both the chord and the slope, since excess current raises one and a gap edge the other."""
     chord = np.abs(data.current).max() / np.abs(data.voltage).max()
-    least = min(chord / 1.05, 1 / (1.4 * abs(seen.resistance))) - given.get("shunt", 0)
+    least = min(chord / _CHORD_MARGIN, 1 / (_SLOPE_MARGIN * abs(seen.resistance)))
+    least -= given.get("shunt", 0)
     if least > channels * CONDUCTANCE_QUANTUM:
         raise ValueError(
             f"channels = {channels} can carry at most {channels} times 2e²/h, and the data have "
@@ -200,7 +233,7 @@ def _check_conductance(data: Measurement, seen: Summary, given: Values, channels
 
 def _check_current_bias(seen: Summary) -> None:
     """With no capacitor, a junction that runs under current bias carries nearly I_c or more."""
-    if seen.subgap_resistance > 2 * seen.resistance:
+    if seen.subgap_resistance > _MOST_SUBGAP * seen.resistance:
         raise ValueError(
             "bias must be 'voltage' for these data: below the gap they carry far less than the "
             "critical current, so a capacitor or the circuit holds the voltage steady, even if "

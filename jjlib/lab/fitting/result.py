@@ -8,21 +8,33 @@ import numpy as np
 
 from ..._core import storage
 from ..._core.arrays import Real
-from ..measurement import Measurement, prefixed_unit, write_table
+from ..averages import Bins
+from ..measurement import Measurement, write_table
 from ..summary import Summary
+from ..units import prefixed_unit
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
 class Estimate(NamedTuple):
-    """A value and its standard uncertainty, which is 0 if it was held fixed."""
+    """A fitted number.
+
+    Attributes
+    ----------
+    value
+        In the unit that `FitResult` gives for it. NaN if it does not apply.
+    uncertainty
+        One standard deviation, in the same unit. It is 0 if the value was held fixed.
+    """
 
     value: float
     uncertainty: float
 
 
 _BINS = 150  # for the slopes in a plot
+_BREAK = 0.05  # A plot's line breaks at a hole of this share of the range, as the mask leaves.
 _NONE = Estimate(0.0, 0.0)
 _NO_SHUNT = Estimate(math.inf, 0.0)
 _UNKNOWN = Estimate(math.nan, math.nan)
@@ -30,7 +42,9 @@ _UNKNOWN = Estimate(math.nan, math.nan)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
-    """Print it for a report.
+    """What `fit` found. Print it for a report.
+
+    Each fitted number but the channels is an `Estimate`, with a `value` and an `uncertainty`.
 
     Attributes
     ----------
@@ -39,7 +53,7 @@ class FitResult:
     resistance, total_transparency
         R_N in ohms, or the whole R of an RSJ link, and the same as Στ = h/(2e²R_N).
     gap_mev, other_gap_mev, knee
-        The larger gap, and the smaller if they differ, which is 0 for a normal lead. With a
+        The larger gap in meV, and the smaller if they differ, which is 0 for a normal lead. With a
         `knee`, Δ/g in McMillan's model, a gap is the edge of the density of states.
     critical_current, noise_kelvin, beta_c
         I_c in amperes, and an RSJ link's noise temperature or β_c. Only an overdamped link's
@@ -47,12 +61,12 @@ class FitResult:
     transparency, uncertainty
         The channels, highest first, and their standard uncertainties. A barrier has one value.
     gamma, smearing, shunt_resistance, series_resistance, offset, current_offset
-        The broadening, and the measuring circuit in volts, ohms and amperes; see `fit`.
+        The broadening Γ/Δ, and the measuring circuit in volts, ohms and amperes; see `fit`.
     quality, misfit, slope_misfit
         "good", "poor" or "failed". Then, beyond the noise, the rms distance between curve and
         data as a share of full scale, and the rms relative error of dI/dV.
     data, model, model_voltage
-        The points that were fitted, and the model's current and voltage at each. An RSJ link
+        The points that were fitted, and the model's amperes and volts at each. An RSJ link
         gives the voltage at the measured current, and the others the current.
     summary
         What `summarise` saw.
@@ -103,43 +117,58 @@ class FitResult:
         return self._report(exact=False)
 
     def plot(self) -> "Figure":
-        """The curve, its slope and the residual, against the current for an RSJ link."""
+        """Draw the curve, its slope and the residual, against the current for an RSJ link.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure with those three panels.
+        """
         from ...plotting import panels  # matplotlib is slow to import.
 
-        figure, (top, middle, bottom) = panels(3, 1, 1.9, sharex=True, height_ratios=[2, 1.5, 1])
         ampere, prefix = prefixed_unit(np.abs(self.data.current).max())
-        x, y, fitted = 1e3 * self.data.voltage, self.data.current / ampere, self.model / ampere
-        names = ["voltage (mV)", f"current ({prefix}A)".replace("uA", "µA"), "$R_N\\,dI/dV$"]
-        ohmic = 1e-3 / (ampere * self.resistance.value)
+        voltage_label = "voltage (mV)"
+        current_label = f"current ({prefix}A)".replace("uA", "µA")
+        conductance = 1e-3 / (ampere * self.resistance.value)  # 1/R_N in the plot's units
         if self.kind == "rsj":
-            x, y, fitted, ohmic = y, x, 1e3 * self.model_voltage, 1 / ohmic
-            names = [names[1], names[0], "$(dV/dI)/R$"]
+            x, y = self.data.current / ampere, 1e3 * self.data.voltage
+            fitted = 1e3 * self.model_voltage
+            ohmic_slope = 1 / conductance
+            x_label, y_label, slope_label = current_label, voltage_label, "$(dV/dI)/R$"
+        else:
+            x, y = 1e3 * self.data.voltage, self.data.current / ampere
+            fitted = self.model / ampere
+            ohmic_slope = conductance
+            x_label, y_label, slope_label = voltage_label, current_label, "$R_N\\,dI/dV$"
+
+        figure, (top, middle, bottom) = panels(3, 1, 1.9, sharex=True, height_ratios=[2, 1.5, 1])
         top.plot(x, y, ".", color="0.5", label="data")
-        # The line breaks where points were masked, and is dots where it has two branches.
-        breaks = 1 + np.flatnonzero(np.diff(x) > 0.05 * np.ptp(x))
-        style = "C1-" if math.isnan(self.beta_c.value) else "C1,"
+        breaks = 1 + np.flatnonzero(np.diff(x) > _BREAK * np.ptp(x))
+        style = "C1-" if math.isnan(self.beta_c.value) else "C1,"  # Two branches make no line.
         top.plot(
             np.insert(x, breaks, np.nan), np.insert(fitted, breaks, np.nan), style, label="fit"
         )
-        bins = np.unique((_BINS * x / np.ptp(x)).round(), return_inverse=True)[1]
-        centres, *means = (np.bincount(bins, row) / np.bincount(bins) for row in (x, y, fitted))
-        run = np.where(np.diff(centres) > 0.05 * np.ptp(x), np.nan, np.diff(centres))
-        for mean, marks, colour in zip(means, ".-", ["0.5", "C1"], strict=True):
-            slope = np.diff(mean) / run / ohmic
-            middle.plot(centres[1:] - run / 2, slope, marks, color=colour, label="_slope")
+        top.set(ylabel=y_label, title=f"{self.description}, {self.bias} bias")
+        top.legend()
+        _draw_slopes(middle, x, y, fitted, ohmic_slope)
+        middle.set(ylabel=slope_label)
         bottom.axhline(0, color="0.75", linewidth=0.6)
         bottom.plot(x, y - fitted, ".", color="C0", label="residual")
-        top.set(ylabel=names[1], title=f"{self.description}, {self.bias} bias")
-        top.legend()
-        middle.set(ylabel=names[2])
-        bottom.set(xlabel=names[0], ylabel=f"data − fit {names[1].split()[-1]}")
+        bottom.set(xlabel=x_label, ylabel=f"data − fit {y_label.split()[-1]}")
         return figure
 
     def to_csv(self, path: storage.PathLike) -> None:
-        """Write the fitted points and the model, with the report at full precision in # lines."""
-        model = (
-            {"model [V]": self.model_voltage} if self.kind == "rsj" else {"model [A]": self.model}
-        )
+        """Write the fitted points and the model, with the report at full precision in # lines.
+
+        Parameters
+        ----------
+        path
+            The file, in a folder that exists. One that is there is replaced.
+        """
+        if self.kind == "rsj":
+            model = {"model [V]": self.model_voltage}
+        else:
+            model = {"model [A]": self.model}
         write_table(path, self.data._columns() | model, self._report(exact=True).splitlines())
 
     def _report(self, exact: bool) -> str:
@@ -162,16 +191,26 @@ class FitResult:
             ("offset", self.offset, "V"),
             ("current offset", self.current_offset, "A"),
         ]
-        shown = [
-            row for row in rows if row[1] not in (_NONE, _NO_SHUNT) and not math.isnan(row[1].value)
-        ]
         bias = "" if self.kind == "resistor" else f", under {self.bias} bias"
-        lines = [
-            f"Fit of {len(self.model)} points as {self.description}{bias}: {self.quality}",
-            *(f"  {name:<15} {_written(estimate, unit, exact)}" for name, estimate, unit in shown),
-            f"  {'residual':<15} {self.residual:.2g} A rms, for a noise of {self.noise:.2g} A",
-        ]
-        return "\n".join([*lines, *(f"Note: {note}." for note in self.notes)])
+        lines = [f"Fit of {len(self.model)} points as {self.description}{bias}: {self.quality}"]
+        for name, estimate, unit in rows:
+            if estimate not in (_NONE, _NO_SHUNT) and not math.isnan(estimate.value):
+                lines.append(f"  {name:<15} {_written(estimate, unit, exact)}")
+        lines.append(
+            f"  {'residual':<15} {self.residual:.2g} A rms, for a noise of {self.noise:.2g} A"
+        )
+        lines += [f"Note: {note}." for note in self.notes]
+        return "\n".join(lines)
+
+
+def _draw_slopes(ax: "Axes", x: Real, y: Real, fitted: Real, unit: float) -> None:
+    bins = Bins((_BINS * x / np.ptp(x)).round())
+    centres = bins.mean(x)
+    run = np.diff(centres)
+    run[run > _BREAK * np.ptp(x)] = np.nan
+    for values, marks, colour in [(y, ".", "0.5"), (fitted, "-", "C1")]:
+        slope = np.diff(bins.mean(values)) / run / unit
+        ax.plot(centres[1:] - run / 2, slope, marks, color=colour, label="_slope")
 
 
 def _written(estimate: Estimate, unit: str, exact: bool) -> str:
@@ -179,12 +218,17 @@ def _written(estimate: Estimate, unit: str, exact: bool) -> str:
     value, error = map(float, estimate)
     if exact or not math.isfinite(value + error):
         return f"{value!r} +/- {error!r} {unit}".rstrip()
-    scale, prefix = (
-        prefixed_unit(max(abs(value), error)) if unit in ("V", "A", "ohm") else (1.0, "")
-    )
-    value, error, unit = value / scale, error / scale, f" {prefix}{unit}".rstrip()
+    if unit in ("V", "A", "ohm"):
+        scale, prefix = prefixed_unit(max(abs(value), error))
+        value /= scale
+        error /= scale
+        unit = prefix + unit
+    unit = f" {unit}".rstrip()
     if not error:
         return f"{value:.6g}{unit} (fixed)"
-    digits = -math.floor(math.log10(error / 2.95))
-    shown = (f"{round(number, digits) + 0.0:.{max(digits, 0)}f}" for number in (value, error))
-    return " +/- ".join(shown) + unit
+    digits = -math.floor(math.log10(error / 2.95))  # From 2.95 on, it rounds to 3.
+
+    def rounded(number: float) -> str:
+        return f"{round(number, digits):z.{max(digits, 0)}f}"  # z drops the sign of -0.
+
+    return f"{rounded(value)} +/- {rounded(error)}{unit}"

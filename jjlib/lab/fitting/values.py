@@ -13,6 +13,7 @@ from ..summary import Summary
 
 Values: TypeAlias = dict[str, float]
 LEAST_TRANSPARENCY = 1e-6
+USUAL_GAMMA = 0.01  # Γ/Δ starts here, and stays here with `channels`.
 NO_CIRCUIT: Values = dict.fromkeys(["smearing", "shunt", "series", "offset", "current_offset"], 0.0)
 
 
@@ -26,6 +27,20 @@ class Parameter(NamedTuple):
     low: float = 0.0
     high: float = math.inf
     size: Callable[[float, float], float] = lambda volt, ampere: 1.0
+
+    def varied(self, value: float) -> float:
+        """The form in which the fit varies `value`."""
+        return math.log(value) if self.power == 0 else value**self.power
+
+    def plain(self, varied: float) -> float:
+        """The value itself, kept between `low` and `high`."""
+        if self.power == 0:
+            value = math.exp(varied)
+        elif self.power == 1:
+            value = varied
+        else:
+            value = math.sqrt(max(varied, 0))
+        return min(max(value, self.low), self.high)
 
 
 PARAMETERS = {
@@ -45,13 +60,26 @@ PARAMETERS = {
 }
 
 
+def parameter(name: str) -> Parameter:
+    return PARAMETERS["tau" if is_channel(name) else name]
+
+
+def is_channel(name: str) -> bool:
+    return name.startswith("tau")
+
+
 def channels_of(values: Values) -> tuple[float, ...]:
-    return tuple(value for name, value in values.items() if name.startswith("tau"))
+    return tuple(value for name, value in values.items() if is_channel(name))
 
 
 def inner_voltage(values: Values, volts: Real, amperes: Real) -> Real:
     """The voltage across the junction itself, from what the instruments read."""
     return volts - values["offset"] - values["series"] * (amperes - values["current_offset"])
+
+
+def reduced_voltage(values: Values, data: Measurement) -> Real:
+    """The same at each point of `data`, in Δ/e."""
+    return inner_voltage(values, data.voltage, data.current) / values["gap"]
 
 
 @dataclass(frozen=True)
@@ -78,12 +106,19 @@ class Setup:
         return name in self.free or name not in self.given
 
     def may_guess(self, name: str) -> bool:
+        """Whether nothing that the user said sets this parameter's value, or its start."""
         held = bool(self.channels) and name in NO_CIRCUIT and name not in self.free
         return name not in self.given and not held
 
     def start(self, **guesses: float) -> Values:
         """Starting values: what was given, else the guesses, else what was seen."""
-        seen = {"offset": self.seen.offset, "current_offset": self.seen.current_offset}
-        guesses = seen | {"series": self.seen.series_resistance} | guesses
-        usable = {n: float(x) for n, x in guesses.items() if self.may_guess(n) and np.isfinite(x)}
-        return NO_CIRCUIT | usable | self.given
+        seen = {
+            "offset": self.seen.offset,
+            "current_offset": self.seen.current_offset,
+            "series": self.seen.series_resistance,
+        }
+        values = dict(NO_CIRCUIT)
+        for name, guess in (seen | guesses).items():
+            if self.may_guess(name) and np.isfinite(guess):
+                values[name] = float(guess)
+        return values | self.given

@@ -6,8 +6,10 @@ from .barriers import Barrier, NormalLead, TwoGaps
 from .base import Model, Resistor
 from .links import Hysteretic, Overdamped
 
-_QUICK: list[type[Model]] = [Resistor, Overdamped, Hysteretic, Barrier, NormalLead, TwoGaps]
-_NAMED: list[type[Model]] = [*_QUICK[1:], TransparentBarrier, Diffusive, Contact]
+__all__ = ["MOST_CHANNELS", "NAMES", "Model", "Resistor", "all_models"]
+
+_QUICK: list[type[Model]] = [Overdamped, Hysteretic, Barrier, NormalLead, TwoGaps]
+_NAMED: list[type[Model]] = [*_QUICK, TransparentBarrier, Diffusive, Contact]
 NAMES = tuple(dict.fromkeys(name for model in _NAMED for name in (model.kind, model.name)))
 
 

@@ -13,6 +13,7 @@ from .base import explained
 from .gapped import EVEN, STEP, VOLTAGES, GapModel
 
 _REACH = 3 * EVEN // 2  # The energies go beyond the even voltages, for the thermal tails.
+_DEFICIT = 0.97  # Somewhere a barrier's I/V falls below this share of its value at the top.
 
 
 @lru_cache(maxsize=8)
@@ -23,6 +24,7 @@ def density(edge: float, gamma: float, knee: float) -> Real:
     """
     if not edge:
         return np.ones(2 * _REACH)
+    # The edge over Δ.
     share = brentq(lambda x: 1 - x - (knee * x) ** 2 * (1 + x), 0, 1, xtol=1e-15)
     z = (STEP * np.arange(_REACH + 1) / edge + 1j * gamma) * share
     u = z * (1 + knee * np.sqrt(1 - z**2))
@@ -34,9 +36,12 @@ def density(edge: float, gamma: float, knee: float) -> Real:
 @lru_cache(maxsize=8)
 def tunnel_current(ratio: float, gamma: float, knee: float, temperature: float) -> Real:
     """½ ∫ N_1(ε) N_2(ε + V) [h(ε + V) - h(ε)] dε, for leads with the edges 1 and `ratio`."""
-    first, second = density(1.0, gamma, knee), density(ratio, gamma, knee)
+    first = density(1.0, gamma, knee)
+    second = density(ratio, gamma, knee)
     h = np.tanh(STEP * (np.arange(-_REACH, _REACH) + 0.5) / max(2 * temperature, 1e-9))
-    beyond, size = np.ones(EVEN), 2 * _REACH + EVEN
+    # Each term is a correlation, and so a product of transforms. Far up, N_2 and h are 1.
+    beyond = np.ones(EVEN)
+    size = 2 * _REACH + EVEN
     shifted = rfft([np.append(second * h, beyond), np.append(second, beyond)])
     overlap = (shifted * rfft([first, -first * h], size).conj()).sum(axis=0)
     current = STEP / 2 * irfft(overlap, size)[: EVEN + 1]
@@ -46,18 +51,20 @@ def tunnel_current(ratio: float, gamma: float, knee: float, temperature: float) 
 
 
 class Barrier(GapModel):
-    name, title = "equal-gaps", "a tunnel barrier"
+    name = "equal-gaps"
+    title = "a tunnel barrier"
     extras: tuple[str, ...] = (*GapModel.extras, "knee")
     guesses = [{"knee": 0.0}, {"knee": 0.12}]
 
     def worth_trying(self, fits: list[Fit]) -> bool:
-        return self.seen._chords[0] < 0.97 and not self.seen.straight
+        return self.seen._chords.least < _DEFICIT and not self.seen.straight
 
     def shape(self, values: Values) -> Real:
-        lead = values["gamma"], values.get("knee", 0.0), self.temperature(values)
-        return tunnel_current(self.ratio(values), *lead)
+        knee = values.get("knee", 0.0)
+        return tunnel_current(self.ratio(values), values["gamma"], knee, self.temperature(values))
 
     def ratio(self, values: Values) -> float:
+        """The smaller gap over the larger."""
         return 1.0
 
     def estimates(self, fit: Fit) -> dict[str, tuple[float, float]]:
@@ -68,7 +75,9 @@ class Barrier(GapModel):
 
 
 class NormalLead(Barrier):
-    name, title, edge = "normal-lead", "a tunnel barrier with one normal lead", 1.0
+    name = "normal-lead"
+    title = "a tunnel barrier with one normal lead"
+    edge = 1.0
     guesses = [{"knee": 0.0}]
 
     def ratio(self, values: Values) -> float:
@@ -79,7 +88,9 @@ class NormalLead(Barrier):
 
 
 class TwoGaps(Barrier):
-    name, title, edge = "two-gaps", "a tunnel barrier with two different gaps", 1.4
+    name = "two-gaps"
+    title = "a tunnel barrier with two different gaps"
+    edge = 1.4
     needs = (*Barrier.needs, "ratio")
     guesses = [{"knee": 0.0, "ratio": ratio} for ratio in (0.12, 0.25, 0.45, 0.7)]
 

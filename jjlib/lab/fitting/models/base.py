@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 class Model(ABC):
     """A junction's own curve, with a way to start a fit of it.
 
+    `kind` and `name` are what `fit` takes as its `model`, and `title` is for the report.
     `needs` are always fitted. Each of the `extras` is kept only if the data call for it.
     """
 
@@ -24,12 +25,14 @@ class Model(ABC):
     title: str
     bias = "voltage"
     gives_voltage = False  # as a function of the current; otherwise the other way round
-    good_misfit, good_slope_misfit = 0.01, 0.15  # Real niobium and lead leave nearly so much.
+    good_misfit = 0.01  # Real niobium and lead leave nearly so much,
+    good_slope_misfit = 0.15  # and so much in dI/dV.
     needs: tuple[str, ...]
     extras: tuple[str, ...] = ("offset", "current_offset", "series")
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.seen = setup, setup.seen
+        self.setup = setup
+        self.seen = setup.seen
 
     @abstractmethod
     def worth_trying(self, fits: list["Fit"]) -> bool:
@@ -68,6 +71,7 @@ class Model(ABC):
         return 0.0
 
     def can_place_offset(self, values: Values) -> bool:
+        """Whether the data can tell an offset of the voltage from the other values."""
         return True
 
     def around(self, values: Values) -> "Model":
@@ -78,18 +82,30 @@ class Model(ABC):
         """The ranges in which such a likeness holds."""
         return {}
 
+    def axes(self, data: Measurement) -> tuple[Real, Real]:
+        """The readings that this model is a function of, and those that it gives."""
+        if self.gives_voltage:
+            return data.current, data.voltage
+        return data.voltage, data.current
+
     def predict(self, values: Values, data: Measurement) -> tuple[Real, Real]:
         """What the instrument reads at each point, and the slope of that."""
         volts, amperes = self.curve(values)
         volts = volts + values["series"] * amperes + values["offset"]
         amperes = amperes + values["current_offset"]
         x, y = (amperes, volts) if self.gives_voltage else (volts, amperes)
-        at = data.current if self.gives_voltage else data.voltage
+        at, _ = self.axes(data)
         rising = np.append(True, x[1:] > np.maximum.accumulate(x)[:-1])
         x, y = x[rising], y[rising]
+        # Straight between the nodes, and on beyond the ends.
         cell = np.clip(np.searchsorted(x, at), 1, len(x) - 1)
         slope = (y[cell] - y[cell - 1]) / (x[cell] - x[cell - 1])
         return y[cell] + slope * (at - x[cell]), slope
+
+
+def mirrored(half: Real) -> Real:
+    """An odd function on both polarities, from its values from zero upwards."""
+    return np.append(-half[:0:-1], half)
 
 
 def explained(fits: list["Fit"]) -> bool:
@@ -101,14 +117,15 @@ class Resistor(Model):
     """No junction at all. It is what is left when every other model is ruled out."""
 
     kind = name = "resistor"
-    title, needs, extras = "a resistor", ("conductance",), ("offset",)
+    title = "a resistor"
+    needs = ("conductance",)
+    extras = ("offset",)
 
     def worth_trying(self, fits: list["Fit"]) -> bool:
-        return self.seen.straight
+        return False  # It is the fallback, and never takes part in the search.
 
     def starts(self, fits: list["Fit"]) -> list[Values]:
-        data = self.setup.data
-        return [self.setup.start(conductance=1 / data._ohms)]
+        return [self.setup.start(conductance=1 / self.setup.data._ohms)]
 
     def curve(self, values: Values) -> tuple[Real, Real]:
         volts = np.abs(self.setup.data.voltage).max() * np.array([-1, 1])

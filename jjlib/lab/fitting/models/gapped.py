@@ -9,18 +9,25 @@ from ...._core.arrays import Flags, Real
 from ....floquet.request import MAX_VOLTAGE
 from ....model.junction import MAX_TEMPERATURE
 from ...measurement import Measurement
-from ...sweeping import VOLTS_PER_KELVIN
+from ...units import VOLTS_PER_KELVIN
 from ..descent import Fit
 from ..points import thinned
-from ..values import Values, inner_voltage
-from .base import Model
+from ..values import USUAL_GAMMA, Values, inner_voltage, reduced_voltage
+from .base import Model, mirrored
 
-STEP, EVEN = 0.004, 2048  # The voltages are even up to 8Δ/e, and then thin out.
+STEP = 0.004  # Δ/e
+EVEN = 2048  # So many voltages are even, up to 8Δ/e, and the rest thin out.
 VOLTAGES = np.append(STEP * np.arange(EVEN), np.geomspace(STEP * EVEN, MAX_VOLTAGE, 100))
-_STARTS = 3
+_STARTS = 3  # The best of the scan, from which a fit descends.
+_SCAN_POINTS = 200
+_SCAN_REACHES = np.geomspace(0.7, 20, 60)  # The end of the sweep over the gap edges that it tries.
+_SCAN_SERIES = (0.1, 0.2, 0.3, 0.4, 0.5)  # Its series resistors, as shares of the whole resistance.
+_MOST_SHUNT = 0.95  # The share of the whole conductance that it may give to the shunt.
 _BLUR = 0.05  # The scan smears its curves by so many Δ, to meet an edge between its steps.
 _LEAST_GAP = 1e-5  # volts
-_BROAD, _BROADEST = 0.15, 0.45  # Δ of broadening that is suspect, and that leaves no gap at all
+_BROAD = 0.15  # A broadening of so many Δ is suspect,
+_BROADEST = 0.45  # and this leaves no gap at all.
+_LARGEST_MASKING_GAP = 1.5  # times the voltage of the peak in dI/dV
 
 
 def smeared(current: Real, width: float) -> Real:
@@ -41,7 +48,8 @@ def _broadening(values: Values) -> float:
 class GapModel(Model):
     """`guesses` start the model's own parameters. Its gap edge is at about `edge` Δ/e."""
 
-    kind, edge = "barrier", 2.0
+    kind = "barrier"
+    edge = 2.0
     needs: tuple[str, ...] = ("gap", "conductance", "gamma")
     extras: tuple[str, ...] = (*Model.extras, "shunt", "smearing")
     guesses: list[Values] = [{}]
@@ -57,30 +65,29 @@ class GapModel(Model):
 
     @property
     def likely_gap(self) -> float:
-        reach = self.setup.data._ranges[0] / 2
+        reach = self.setup.data._ranges.volts / 2
         return (self.seen.gap_voltage if self.shows_gap else reach / 2) / self.edge
 
     def temperature(self, values: Values) -> float:
         return min(VOLTS_PER_KELVIN * self.setup.kelvin / values["gap"], MAX_TEMPERATURE)
 
     def curve(self, values: Values) -> tuple[Real, Real]:
-        gap, current = (
-            values["gap"],
-            smeared(self.shape(values), values["smearing"] / values["gap"]),
-        )
+        gap = values["gap"]
+        current = smeared(self.shape(values), values["smearing"] / gap)
         amperes = gap * (self.conductance(values) * current + values["shunt"] * VOLTAGES)
-        return gap * np.append(-VOLTAGES[:0:-1], VOLTAGES), np.append(-amperes[:0:-1], amperes)
+        return gap * mirrored(VOLTAGES), mirrored(amperes)
 
     def covers(self, values: Values, data: Measurement) -> Flags:
         """A gap that is far too large must not hide the very peak that belies it."""
-        sizes, gap = np.abs(inner_voltage(values, data.voltage, data.current)), values["gap"]
+        sizes = np.abs(inner_voltage(values, data.voltage, data.current))
+        gap = values["gap"]
         if self.setup.is_open("gap") and self.shows_gap:
-            gap = min(gap, 1.5 * self.seen.gap_voltage)
+            gap = min(gap, _LARGEST_MASKING_GAP * self.seen.gap_voltage)
         return (sizes >= self.setup.mask * gap * (1 - 1e-9)) & (sizes <= MAX_VOLTAGE / 2 * gap)
 
     def flaws(self, fit: Fit) -> list[str]:
-        values, data = fit.values, fit.points.data
-        reach = np.abs(inner_voltage(values, data.voltage, data.current)).max() / values["gap"]
+        values = fit.values
+        reach = np.abs(reduced_voltage(values, fit.points.data)).max()
         if reach < self.least_reach(values):
             return ["the sweep does not reach the gap edge of the best fit"]
         if _broadening(values) > _BROADEST:
@@ -97,32 +104,33 @@ class GapModel(Model):
 
     def can_place_offset(self, values: Values) -> bool:
         """With one gap edge and nothing else to go by, an offset looks just like another gap."""
-        setup, reach = self.setup, self.least_reach(values)
-        inner = inner_voltage(values, setup.data.voltage, setup.data.current) / values["gap"]
-        asked_with_steps = "offset" in setup.free and self.kind != "barrier"
-        both_edges = bool(min(-inner.min(), inner.max()) > reach)
-        return (
-            both_edges or asked_with_steps or bool(setup.branch.any()) or not setup.is_open("gap")
-        )
+        setup = self.setup
+        if setup.branch.any() or not setup.is_open("gap"):
+            return True
+        if "offset" in setup.free and self.kind != "barrier":  # Andreev steps can place it.
+            return True
+        voltage = reduced_voltage(values, setup.data)
+        return bool(min(-voltage.min(), voltage.max()) > self.least_reach(values))
 
     def starts(self, fits: list[Fit]) -> list[Values]:
         """The best gap for each of the `guesses`, with no series resistor and with one."""
-        setup, data = self.setup, thinned(self.setup.data, ~self.setup.branch, 200)
-        plain = setup.start(gamma=0.01, gap=self.likely_gap)
+        setup = self.setup
+        data = thinned(setup.data, ~setup.branch, _SCAN_POINTS)
+        plain = setup.start(gamma=USUAL_GAMMA, gap=self.likely_gap)
         reach = np.abs(data.voltage - plain["offset"]).max()
         gaps = np.array([plain["gap"]])
         if "gap" not in setup.given:
-            gaps = np.append(gaps, reach / self.edge / np.geomspace(0.7, 20, 60))
+            gaps = np.append(gaps, reach / self.edge / _SCAN_REACHES)
         groups = [[plain["series"]]]
         if setup.may_guess("series") and not setup.branch.any():
-            groups.append([data._ohms * share for share in (0.1, 0.2, 0.3, 0.4, 0.5)])
+            groups.append([data._ohms * share for share in _SCAN_SERIES])
         found = []
         for guess in self.guesses:
             shape = smeared(self.shape(plain | guess), _BLUR)
             for group in groups:
                 trials = [self._best_gap(data, shape, gaps, plain | {"series": x}) for x in group]
                 cost, values = min(trials, key=lambda trial: trial[0])
-                found.append((cost, setup.start(**values | guess)))
+                found.append((cost, setup.start(**(values | guess))))
         return [values for _, values in sorted(found, key=lambda pair: pair[0])[:_STARTS]]
 
     def _best_gap(
@@ -131,19 +139,14 @@ class GapModel(Model):
         """For each gap the conductance and the shunt are linear, and are solved for."""
         volts = inner_voltage(values, data.voltage, data.current)
         amperes = data.current - values["current_offset"]
-        own = (
-            np.sign(volts)
-            * gaps[:, None]
-            * np.interp(np.abs(volts) / gaps[:, None], VOLTAGES, shape)
-        )
+        column = gaps[:, None]  # Each row of `own` is the junction's I·R_N for one gap.
+        own = np.sign(volts) * column * np.interp(np.abs(volts) / column, VOLTAGES, shape)
         shunt = np.full(len(gaps), values["shunt"])
         if "shunt" in self.extras and self.setup.may_guess("shunt"):
+            # Only the part of Ohm's line that the junction cannot mimic measures the shunt.
             across = volts - own * (own @ volts / (own**2).sum(axis=1))[:, None]
-            shunt = np.clip(
-                across @ amperes / (across**2).sum(axis=1),
-                0,
-                0.95 * amperes @ volts / (volts @ volts),
-            )
+            most = _MOST_SHUNT * amperes @ volts / (volts @ volts)
+            shunt = np.clip(across @ amperes / (across**2).sum(axis=1), 0, most)
         rest = amperes - shunt[:, None] * volts
         conductance = np.abs((own * rest).sum(axis=1) / (own**2).sum(axis=1))
         costs = np.abs(rest - conductance[:, None] * own).mean(axis=1)

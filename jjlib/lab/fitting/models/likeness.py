@@ -18,9 +18,13 @@ from ....model.junction import Junction, Shunt, channels
 from ....results.curves import IVCurve
 from .gapped import VOLTAGES
 
-_NODES = {"voltage": 240, "current": 80}
+# Current bias is far slower to solve, and so gets less of each.
+_NODES = {"voltage": 240, "current": 80}  # voltages up to 3Δ/e
 _RTOL = {"voltage": 1e-4, "current": 3e-4}
-_TABLE_ROWS = {"voltage": 19, "current": 9}
+_TABLE_ROWS = {"voltage": 19, "current": 9}  # transparencies
+# A table only finds a start, so it has a share of the nodes and a looser tolerance.
+_ROUGH_NODES = 0.7
+_ROUGH_RTOL = 1e-3
 
 
 class Unsolved(ValueError):
@@ -48,16 +52,16 @@ class Conditions(NamedTuple):
         )
 
 
-def solved(
-    junction: Junction, shunt: Shunt, bias: str, lowest: float, rough: bool = False
-) -> IVCurve:
+def solved(junction: Junction, conditions: Conditions, rough: bool = False) -> IVCurve:
     """A curve from `lowest` up. A fit passes through many, and asks only the last to converge."""
-    below = features.grid(lowest, 3, int(_NODES[bias] * (0.7 if rough else 1)), 0.01)
+    bias = conditions.bias
+    count = int(_ROUGH_NODES * _NODES[bias]) if rough else _NODES[bias]
+    below = features.grid(conditions.lowest, 3, count, 0.01)
     nodes = np.concatenate([below, np.geomspace(3.2, 6, 5), np.geomspace(8, MAX_VOLTAGE, 7)])
-    options = {"rtol": 1e-3 if rough else _RTOL[bias], "progress": False, "time_limit": None}
+    options = {"rtol": _ROUGH_RTOL if rough else _RTOL[bias], "progress": False, "time_limit": None}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", checks.ConvergenceWarning)
-        curve = solve(junction, nodes, bias, shunt=shunt, **options)
+        curve = solve(junction, nodes, bias, shunt=conditions.shunt, **options)
     clock.check()
     if (lost := nodes[np.isnan(curve.current)]).size:
         raise Unsolved(f"no solution was found at V = {lost.max():.3g} Δ/e: raise mask or gamma")
@@ -70,45 +74,46 @@ def _resampled(nodes: Real, current: Real, slope: Real) -> Real:
 
 
 def _own(curve: IVCurve) -> Real:
+    """The current without the shunt's."""
     slope = curve.conductance - curve.shunt.conductance
     return _resampled(curve.voltage, curve.junction_current, slope)
 
 
 @lru_cache(maxsize=4)
-def table(gamma: float, temperature: float, shunt: Shunt, bias: str, lowest: float) -> CubicSpline:
+def table(conditions: Conditions) -> CubicSpline:
     """One channel's curve against its transparency.
 
     Under current bias the channels share a phase, so a sum of these is only a guide.
     """
-    transparencies = np.maximum(np.sin(np.linspace(0, np.pi / 2, _TABLE_ROWS[bias])) ** 2, 1e-4)
-    junctions = (Junction(value, gamma, temperature) for value in transparencies)
-    return CubicSpline(
-        transparencies, [_own(solved(j, shunt, bias, lowest, True)) for j in junctions]
-    )
+    angles = np.linspace(0, np.pi / 2, _TABLE_ROWS[conditions.bias])
+    transparencies = np.maximum(np.sin(angles) ** 2, 1e-4)
+    junctions = [Junction(tau, conditions.gamma, conditions.temperature) for tau in transparencies]
+    curves = [_own(solved(junction, conditions, rough=True)) for junction in junctions]
+    return CubicSpline(transparencies, curves)
 
 
 @lru_cache(maxsize=64)
-def _one_channel(transparency: float, gamma: float, temperature: float, lowest: float) -> Real:
-    return _own(solved(Junction(transparency, gamma, temperature), Shunt(), "voltage", lowest))
+def _one_channel(transparency: float, conditions: Conditions) -> Real:
+    junction = Junction(transparency, conditions.gamma, conditions.temperature)
+    return _own(solved(junction, conditions))
 
 
-def solved_near(
-    junction: Junction, shunt: Shunt, bias: str, lowest: float
-) -> Callable[[Junction, Shunt], Real]:
+def solved_near(junction: Junction, conditions: Conditions) -> Callable[[Junction, Shunt], Real]:
     """A function that gives the curve of this junction, and cheaply that of one nearby."""
-    if bias == "voltage":
+    if conditions.bias == "voltage":
 
         def added(other: Junction, _: Shunt) -> Real:
             """The channels are independent, so a change in one leaves the others cached."""
-            (transparencies, shares), lead = channels(other), (other.gamma, other.temperature)
-            return shares @ np.array([_one_channel(tau, *lead, lowest) for tau in transparencies])
+            transparencies, shares = channels(other)
+            theirs = conditions._replace(gamma=other.gamma, temperature=other.temperature)
+            return shares @ np.array([_one_channel(tau, theirs) for tau in transparencies])
 
         return added
-    curve = solved(junction, shunt, bias, lowest)
-    nearby = cache(partial(Neighbourhood, curve))
+    curve = solved(junction, conditions)
+    nearby = cache(partial(Neighbourhood, curve))  # Made only when it is first needed.
 
     def stepped(other: Junction, other_shunt: Shunt) -> Real:
-        if (other, other_shunt) == (junction, shunt):
+        if (other, other_shunt) == (junction, conditions.shunt):
             return _own(curve)
         change = nearby().change(other, other_shunt)
         return _own(curve) + _resampled(curve.voltage, change, np.gradient(change, curve.voltage))

@@ -1,0 +1,63 @@
+"""How much of a fit's residual is noise, and what that does to the uncertainties."""
+
+import math
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ..._core.arrays import Real
+
+STRAY = 6.0  # Points this many deviations off, as in a switching jump, are left out.
+_LEAST_NOISE = 2e-4  # of the reading; no model is better than this
+_LARGEST_SQUARE = 12  # variances, so that a few stray points do not pass for noise
+_REWEIGHINGS = 10
+_TINY = 1e-300  # Keeps 0/0 away.
+
+
+def noise_and_spread(residual: Real, reading: Real, slope: Real) -> tuple[Real, Real]:
+    """The scatter from point to point, and the same with any misfit.
+
+    The noise comes from second differences, which a smooth error in the model hardly affects.
+    They have six times its variance.
+    """
+    basis = np.column_stack([np.ones(len(reading)), reading**2, slope**2])
+    floor = _LEAST_NOISE**2 * (reading**2 + 1e-2 * np.max(reading**2))
+    noise = _variance(np.diff(residual, 2) ** 2 / 6, basis, floor, slice(1, -1))
+    if is_noise(np.clip(residual / np.sqrt(noise), -STRAY, STRAY)):
+        return np.sqrt(noise), np.sqrt(noise)
+    total = _variance(residual**2, basis, floor, slice(None))
+    return np.sqrt(noise), np.sqrt(np.maximum(noise, total))
+
+
+def _variance(squares: Real, basis: Real, floor: Real, where: slice) -> Real:
+    """σ² = a + b·y² + c·(dy/dx)², where y is the reading. The last term is noise in x.
+
+    It is fitted to the `squares`, which belong to the points `where`.
+    """
+    basis = basis / (basis.max(axis=0) + _TINY)
+    variance = np.full(len(floor), 2 * np.median(squares)) + floor
+    for _ in range(_REWEIGHINGS):
+        weights = 1 / variance[where]
+        capped = np.minimum(squares * weights, _LARGEST_SQUARE)
+        unit = variance.mean()
+        coefficients = nnls(unit * basis[where] * weights[:, None], capped)[0]
+        variance = np.maximum(unit * (basis @ coefficients), floor)
+    return variance
+
+
+def is_noise(residuals: Real) -> bool:
+    """For pure noise the mean square scatters by about 1/sqrt(points) round 1."""
+    return bool(np.mean(residuals**2) < 1.1 + 5 / math.sqrt(len(residuals)))
+
+
+def inflation(residuals: Real) -> float:
+    """The factor on variances: the mean square, times the number of neighbours that err alike."""
+    count = len(residuals)
+    power = float(residuals @ residuals) + _TINY
+    spectrum = np.abs(np.fft.rfft(residuals, 2 * count)) ** 2
+    correlation = np.fft.irfft(spectrum)[1:count] / power  # at a distance of 1, 2, ... points
+    neighbours = 0.0
+    if correlation[0] > 3 / math.sqrt(count):  # Three deviations beyond chance.
+        first_zero = np.argmax(correlation <= 0)
+        neighbours = float(2 * correlation[:first_zero].sum())
+    return max(power / count, 0.5) * (1 + neighbours)
