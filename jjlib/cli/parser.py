@@ -9,6 +9,7 @@ from .._core.clock import TIME_LIMIT
 from .._core.version import __version__
 
 _BIASES = ("current", "voltage")
+# A copy of the fit's own, since importing lab would slow every command. A test compares them.
 _FREE = ("gap", "gamma", "offset", "current_offset", "smearing", "shunt", "series")
 FIT_OPTIONS = {
     "gap_mev": "Delta in meV (default: fit it)",

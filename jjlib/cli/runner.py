@@ -10,16 +10,20 @@ import re
 import shutil
 import tempfile
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._core import storage
 
 _WRITTEN = "jjlib_files"  # In a run's metadata: the digest of each file that it wrote.
+_FIGURE_ENDINGS = (".csv", ".pdf", ".png", ".html")
 QUIET_KERNEL = ["--IPKernelApp.log_level=ERROR"]
 
 
 class Notebook(NamedTuple):
+    """`defaults` and `notes` are the value of each parameter and the comment beside it."""
+
     path: Path
     title: str
     defaults: dict[str, Any]
@@ -71,9 +75,10 @@ def parse_value(name: str, text: str, default: Any) -> Any:
         value = ast.literal_eval(text.strip())
     except (ValueError, SyntaxError):
         value = text
-    if isinstance(default, list) and _depth(value) == _depth(default) - 1:
+    depth = _depth(value)
+    if depth is not None and depth + 1 == _depth(default):  # One item, where a list belongs.
         value = [value]
-    if _depth(value) != _depth(default):
+    elif depth is None or depth != _depth(default):
         kind = "a list like" if isinstance(default, list) else "a number like"
         raise ValueError(f"{name} must be {kind} {default}, got {text!r}")
     value = json.loads(json.dumps(value))  # Tuples become lists.
@@ -81,12 +86,13 @@ def parse_value(name: str, text: str, default: Any) -> Any:
     return int(value) if whole else value
 
 
-def _depth(value: Any) -> int:
-    """0 for a number, 1 for a list of numbers, and so on; -9 for anything else."""
-    if isinstance(value, list | tuple):
-        depths = {_depth(item) for item in value}
-        return 1 + depths.pop() if len(depths) == 1 else -9
-    return 0 if type(value) in (int, float) else -9
+def _depth(value: Any) -> int | None:
+    """0 for a number, 1 for a list of numbers, and so on; None for anything else."""
+    if not isinstance(value, list | tuple):
+        return 0 if type(value) in (int, float) else None
+    depths = {_depth(item) for item in value}
+    inner = depths.pop() if len(depths) == 1 else None
+    return None if inner is None else inner + 1
 
 
 def run(name: str, words: Mapping[str, str], folder: Path) -> list[Path]:
@@ -94,7 +100,8 @@ def run(name: str, words: Mapping[str, str], folder: Path) -> list[Path]:
     known = notebooks()
     name = name.removesuffix(".ipynb")
     require_known("notebook", name, known)
-    notebook, parameters = known[name], {}
+    notebook = known[name]
+    parameters = {}
     for key, text in words.items():
         require_known("parameter", key, notebook.defaults)
         parameters[key] = parse_value(key, text, notebook.defaults[key])
@@ -102,10 +109,24 @@ def run(name: str, words: Mapping[str, str], folder: Path) -> list[Path]:
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"-o must be a folder, got the file {folder}")
     storage.check_folder(folder)
-    names = [
-        name + ending for name in notebook.figures for ending in (".csv", ".pdf", ".png", ".html")
-    ]
-    _check_replaceable(target, [target.name, *names])
+    figures = [figure + ending for figure in notebook.figures for ending in _FIGURE_ENDINGS]
+    _check_replaceable(target, [target.name, *figures])
+
+    with tempfile.TemporaryDirectory() as scratch:
+        executed = Path(scratch, target.name)
+        _execute(notebook.path, executed, parameters)
+        folder.mkdir(parents=True, exist_ok=True)
+        results = sorted(Path(scratch).iterdir())
+        _check_replaceable(target, [result.name for result in results])
+        _note_written(executed, results)
+        for result in results:
+            with result.open("rb") as source, storage.atomic_write(folder / result.name) as copy:
+                shutil.copyfileobj(source, copy)
+    return [folder / result.name for result in results]
+
+
+def _execute(source: Path, executed: Path, parameters: dict[str, Any]) -> None:
+    """The figures and their data are saved beside `executed`."""
     try:
         import papermill
     except ImportError:
@@ -114,54 +135,58 @@ def run(name: str, words: Mapping[str, str], folder: Path) -> list[Path]:
         ) from None
 
     logging.getLogger("asyncio").setLevel(logging.CRITICAL)  # It reports tasks that Ctrl-C cut off.
-    with tempfile.TemporaryDirectory() as scratch:
-        os.environ[storage.OUTPUT_VARIABLE] = scratch
-        try:
-            papermill.execute_notebook(
-                notebook.path, Path(scratch, target.name), parameters, progress_bar=os.isatty(2),
-                kernel_name="python3", extra_arguments=QUIET_KERNEL, shutdown_kernel="immediate",
-            )  # fmt: skip
-        except papermill.PapermillExecutionError as error:
-            plain = error.ename in ("ValueError", "TypeError")
-            raise ValueError(error.evalue if plain else f"{error.ename}: {error.evalue}") from None
-        except RuntimeError as error:  # Ctrl-C can surface as a kernel that died or never replied.
-            raise OSError(f"the notebook's kernel stopped: {error}") from None
-        finally:
-            del os.environ[storage.OUTPUT_VARIABLE]
-        folder.mkdir(parents=True, exist_ok=True)
-        results = sorted(Path(scratch).iterdir())
-        _check_replaceable(target, [result.name for result in results])
-        executed = json.loads(Path(scratch, target.name).read_text(encoding="utf-8"))
-        executed["metadata"][_WRITTEN] = {
-            r.name: _digest(r) for r in results if r.suffix != ".ipynb"
-        }
-        storage.write_text(Path(scratch, target.name), json.dumps(executed, indent=1) + "\n")
-        for result in results:
-            with result.open("rb") as source, storage.atomic_write(folder / result.name) as copy:
-                shutil.copyfileobj(source, copy)
-    return [folder / result.name for result in results]
+    os.environ[storage.OUTPUT_VARIABLE] = str(executed.parent)
+    try:
+        papermill.execute_notebook(
+            source,
+            executed,
+            parameters,
+            progress_bar=os.isatty(2),
+            kernel_name="python3",
+            extra_arguments=QUIET_KERNEL,
+            shutdown_kernel="immediate",
+        )
+    except papermill.PapermillExecutionError as error:
+        plain = error.ename in ("ValueError", "TypeError")
+        raise ValueError(error.evalue if plain else f"{error.ename}: {error.evalue}") from None
+    except RuntimeError as error:  # Ctrl-C can surface as a kernel that died or never replied.
+        raise OSError(f"the notebook's kernel stopped: {error}") from None
+    finally:
+        del os.environ[storage.OUTPUT_VARIABLE]
+
+
+def _note_written(executed: Path, results: list[Path]) -> None:
+    content = json.loads(executed.read_text(encoding="utf-8"))
+    digests = {path.name: _digest(path) for path in results if path.suffix != ".ipynb"}
+    content["metadata"][_WRITTEN] = digests
+    storage.write_text(executed, json.dumps(content, indent=1) + "\n")
 
 
 def _check_replaceable(target: Path, names: list[str]) -> None:
     """Only what an earlier run of `target` wrote, and nobody has changed, may be replaced."""
-    try:
-        metadata = (
-            json.loads(target.read_text(encoding="utf-8"))["metadata"] if target.is_file() else {}
-        )
-    except (ValueError, KeyError, TypeError):
-        metadata = {}
-    for path in (target.with_name(name) for name in names):
+    metadata = {}
+    if target.is_file():
+        with suppress(ValueError, KeyError, TypeError):  # It is no notebook.
+            metadata = json.loads(target.read_text(encoding="utf-8"))["metadata"]
+    for name in names:
+        path = target.with_name(name)
         if path.exists():
             storage.check_target(path)
-            ours = "papermill" in metadata
-            if ours and path != target and _WRITTEN in metadata:
-                ours = metadata[_WRITTEN].get(path.name) == _digest(path)
-            elif ours and path.suffix == ".csv":  # Version 0.1 kept no list.
-                ours = path.read_bytes().startswith(b"panel,curve,")
-            if not ours:
+            if not _is_from_run(path, target, metadata):
                 raise ValueError(
                     f"{path} is not the output of an earlier run; choose another -o folder"
                 )
+
+
+def _is_from_run(path: Path, target: Path, metadata: dict[str, Any]) -> bool:
+    if "papermill" not in metadata:
+        return False
+    if path == target:
+        return True
+    if _WRITTEN in metadata:
+        return metadata[_WRITTEN].get(path.name) == _digest(path)
+    # Version 0.1 kept no list.
+    return path.suffix != ".csv" or path.read_bytes().startswith(b"panel,curve,")
 
 
 def _digest(path: Path) -> str:
