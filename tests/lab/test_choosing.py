@@ -22,9 +22,7 @@ def measurement(current, rows=slice(None)):
 
 def fitted(path, kelvin, **options):
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", UserWarning
-        )  # Of a slope that was integrated, or the grade.
+        warnings.simplefilter("ignore", UserWarning)  # Of an integrated slope, or the grade.
         return lab.fit(lab.read_iv(path), kelvin=kelvin, **options)
 
 
@@ -160,7 +158,8 @@ def test_a_rival_that_fits_as_well_is_named():
     assert "in series fits as well" in str(fit)
 
 
-@pytest.mark.parametrize("seed", [5, 8, 16, 17, 18])
+# One for each effect. With 31 a contact also fits to the noise, and must lose.
+@pytest.mark.parametrize("seed", [8, 12, 16, 18, 31])
 def test_seeded_barriers_are_within_their_uncertainties(seed):
     case = barriers.random_case(seed)
     fit = lab.fit(case.data, bias="voltage", kelvin=case.kelvin)

@@ -1,15 +1,22 @@
 import numpy as np
 import pytest
 
-from jjlib import ConvergenceWarning, lab
-from tests.benchmarks.fits import GAP_MEV, TRUTH, noisy, synthetic_curve
+from jjlib import ConvergenceWarning, lab, matrix
+from tests.benchmarks.fits import GAP_MEV, TRUTH, noisy
 
 KNOWN = {"bias": "voltage", "gap_mev": GAP_MEV}
+SAMPLE = lab.Sample(TRUTH, gap_mev=GAP_MEV)
 
 
 @pytest.fixture(scope="module")
 def clean():
-    return synthetic_curve("voltage")
+    return SAMPLE.iv(np.linspace(0.3, 3, 200) * SAMPLE.gap_voltage, "voltage")
+
+
+def test_the_clean_curve_is_that_of_a_solver_which_the_fit_does_not_use(clean):
+    voltages, currents = clean.reduced.voltage[::40], clean.reduced.current[::40]
+    other = matrix.voltage_biased_iv(SAMPLE.junction, voltages, modes=12)
+    np.testing.assert_allclose(currents, other.current, rtol=1e-4)
 
 
 def test_three_channels_are_recovered_with_honest_uncertainties(clean):
