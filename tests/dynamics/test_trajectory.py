@@ -162,7 +162,7 @@ def test_the_phase_has_an_error_of_its_own_that_counts(monkeypatch):
     """Behind a capacitor V(t) is flat, and only the phase shows the drift."""
     curve = jjlib.current_biased_iv(WARM_PAIR, 1.5, 1e-8, shunt=Shunt(0, 3))
     times, start = np.r_[0:100.0], (curve, 1.5)
-    monkeypatch.setattr(dynamics.trajectory, "first_tolerance", lambda rtol: 4e-4)
+    monkeypatch.setattr(dynamics.origin, "first_tolerance", lambda rtol: 4e-4)
     monkeypatch.setattr(dynamics.trajectory, "_ATTEMPTS", 1)
     with pytest.warns(jjlib.ConvergenceWarning):
         run = dynamics.evolve(WARM_PAIR, curve.current[0], times, rtol=2e-6, start=start)
@@ -171,7 +171,7 @@ def test_the_phase_has_an_error_of_its_own_that_counts(monkeypatch):
 
 
 def test_a_rough_current_is_flagged_under_an_imposed_voltage(monkeypatch):
-    monkeypatch.setattr(dynamics.trajectory, "first_tolerance", lambda rtol: 4e-4)
+    monkeypatch.setattr(dynamics.origin, "first_tolerance", lambda rtol: 4e-4)
     monkeypatch.setattr(dynamics.trajectory, "_ATTEMPTS", 1)
     with pytest.warns(jjlib.ConvergenceWarning):
         run = dynamics.evolve(WARM_PAIR, None, np.r_[0:20.0], rtol=1e-6, voltage=1.0)
