@@ -3,39 +3,34 @@
 import hashlib
 import itertools
 import json
+import math
 import warnings
 from concurrent.futures import Executor
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._core import checks, clock, storage
-from ._core.arrays import Real
+from ._core.arrays import Flags, Real
 from ._core.clock import TIME_LIMIT
 from ._core.parallel import completed, progress_bar
 from ._core.storage import PathLike
 from ._core.version import __version__
 from .floquet.bias import check_bias, solve
 from .floquet.request import Request
-from .model.junction import Junction, Shunt
-from .results.curves import IVCurve
+from .model.junction import Junction, Shunt, checked_shunt
+from .results.curves import UNITS, IVCurve
 
 if TYPE_CHECKING:
     import xarray
 
 _MAX_VALUES = 10_000_000
-_UNITS = {
-    "current": "Delta/(e R_N)",
-    "junction_current": "Delta/(e R_N)",
-    "conductance": "1/R_N",
-    "error": "Delta/(e R_N)",
-    "converged": "",
-    "multivalued": "",
-}
+_VARIABLES = ("current", "junction_current", "conductance", "error", "converged", "multivalued")
+_Job: TypeAlias = tuple[Junction, IVCurve | None]  # With its saved curve, if that is unfinished.
 
 
 def sweep(
@@ -56,10 +51,14 @@ def sweep(
 
     Parameters
     ----------
+    voltages
+        eV/Δ, as for `current_biased_iv` or `voltage_biased_iv`. The whole sweep has at most
+        1e7 points.
     transparency, gamma, temperature
-        A number, or a list that becomes a dimension of the result.
+        Each is a number, or a list that becomes a dimension of the result. τ is in (0, 1], and
+        kT/Δ in [0, 10]. Γ/Δ is at most 1, and at least 1e-4, or 1e-6 under voltage bias.
     bias
-        "current" or "voltage".
+        "current" or "voltage". Only the first takes a `shunt`.
     executor
         Any `concurrent.futures.Executor`, such as a dask ``client.get_executor()``.
         Each curve is one single-threaded task. By default the curves run here in
@@ -68,98 +67,135 @@ def sweep(
         Each finished curve is saved there by this process, under a name made from
         its parameters, and a later call loads it instead of solving it again.
         Points left unsolved, as after `time_limit`, are added; solved ones are never lost.
-    voltages, rtol, shunt, progress, time_limit
+    rtol, shunt, progress, time_limit
         As for `current_biased_iv`; the time limit is for each curve.
 
     Returns
     -------
     xarray.Dataset
         The arrays of `IVCurve`, over the swept parameters and the voltage.
-    """
-    import xarray  # Slow to import.
 
+    Examples
+    --------
+    >>> import jjlib
+    >>> curves = jjlib.sweep([1.5, 2.5], transparency=[0.2, 0.5, 0.8], bias="voltage")
+    >>> dict(curves.sizes)
+    {'transparency': 3, 'voltage': 2}
+    >>> curves.current.sel(voltage=1.5).values.round(1)
+    array([0.4, 1.3, 2.7])
+    """
     given = {"transparency": transparency, "gamma": gamma, "temperature": temperature}
     axes = {name: checks.vector(name, values) for name, values in given.items()}
     voltages = checks.vector("voltages", voltages)
-    shape = (*(len(values) for values in axes.values()), len(voltages))
-    if np.prod(shape, dtype=float) > _MAX_VALUES:
-        raise ValueError(f"a sweep must have at most {_MAX_VALUES} points, got the shape {shape}")
-    junctions = [Junction(*values) for values in itertools.product(*axes.values())]
-    for junction in junctions:
+    junctions = _grid(axes, voltages)
+    for junction in junctions:  # Check each. Which voltages are in reach is the same for all.
         request = Request(junction, voltages, rtol, bias)
     check_bias(bias, shunt)
+    shunt = checked_shunt(shunt)
     if executor is not None:
         checks.instance("executor", executor, Executor)
     clock.checked(time_limit)
+    settings = {"bias": bias, "rtol": float(rtol)}
+    paths = {}
     if folder is not None:
-        storage.check_folder(folder := storage.expanded(folder))
-        folder.mkdir(parents=True, exist_ok=True)
+        paths = _paths(folder, junctions, voltages, settings | asdict(shunt))
 
-    settings: dict[str, Any] = {"bias": bias, "rtol": float(rtol), **asdict(shunt or Shunt())}
-    paths = {
-        j: _path(Path(folder), j, voltages.tolist(), settings)
-        for j in junctions
-        if folder is not None
-    }
-    rows: dict[Junction, dict[str, Any]] = {}
-    missing: list[tuple[Junction, IVCurve | None]] = []
-    for junction in dict.fromkeys(junctions):
-        saved = _saved(paths.get(junction))
-        if saved is not None and not (np.isnan(saved.current) & ~request.beyond).any():
-            rows[junction] = {name: getattr(saved, name) for name in _UNITS}
-        else:
-            missing.append((junction, saved))
-    options: dict[str, Any] = {"rtol": rtol, "shunt": shunt, "time_limit": time_limit}
-    task = partial(_solved, voltages, bias=bias, workers=None if executor is None else 1, **options)
+    rows, jobs = _resume(junctions, paths, ~request.beyond)
+    workers = None if executor is None else 1
+    task = partial(
+        _solved, voltages, bias=bias, rtol=rtol, shunt=shunt, workers=workers, time_limit=time_limit
+    )
     cause = ""
-    with progress_bar(len(missing), "curve", progress) as advance, warnings.catch_warnings():
+    with progress_bar(len(jobs), "curve", progress) as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", checks.ConvergenceWarning)  # One warning follows below.
-        results = map(task, missing) if executor is None else completed(executor, task, missing)
+        results = map(task, jobs) if executor is None else completed(executor, task, jobs)
         for curve, cut_short in results:
             if paths:
                 curve.save(paths[curve.junction])
-            rows[curve.junction], cause = (
-                {name: getattr(curve, name) for name in _UNITS},
-                cause or cut_short,
-            )
+            rows[curve.junction] = _row(curve)
+            cause = cause or cut_short
             advance(1)
 
-    variables = {
-        name: (
-            [*axes, "voltage"],
-            np.reshape([rows[j][name] for j in junctions], shape),
-            {"units": unit},
-        )
-        for name, unit in _UNITS.items()
-    }
-    coordinates = {**axes, "voltage": ("voltage", voltages, {"units": "Delta/e"})}
-    settings = {f"shunt_{key}" if key in asdict(Shunt()) else key: v for key, v in settings.items()}
-    result = xarray.Dataset(variables, coordinates, settings | {"jjlib_version": __version__})
+    settings |= {f"shunt_{name}": value for name, value in asdict(shunt).items()}
+    result = _as_dataset([rows[junction] for junction in junctions], axes, voltages, settings)
     request.warn(result.converged.values, cause)
     return result.squeeze([name for name, values in given.items() if np.ndim(values) == 0])
 
 
+def _shape(axes: dict[str, Real], voltages: Real) -> tuple[int, ...]:
+    return tuple(len(values) for values in [*axes.values(), voltages])
+
+
+def _grid(axes: dict[str, Real], voltages: Real) -> list[Junction]:
+    """A junction for every combination, in the order of the result's rows."""
+    shape = _shape(axes, voltages)
+    if math.prod(shape) > _MAX_VALUES:
+        raise ValueError(f"a sweep must have at most {_MAX_VALUES} points, got the shape {shape}")
+    return [Junction(*values) for values in itertools.product(*axes.values())]
+
+
+def _row(curve: IVCurve) -> dict[str, Any]:
+    """What the result needs of a curve. Its states would take far more memory."""
+    return {name: getattr(curve, name) for name in _VARIABLES}
+
+
+def _as_dataset(
+    rows: list[dict[str, Any]], axes: dict[str, Real], voltages: Real, settings: dict[str, Any]
+) -> "xarray.Dataset":
+    import xarray  # Slow to import.
+
+    variables = {}
+    for name in _VARIABLES:
+        values = np.reshape([row[name] for row in rows], _shape(axes, voltages))
+        variables[name] = ([*axes, "voltage"], values, {"units": UNITS[name]})
+    coordinates = {**axes, "voltage": ("voltage", voltages, {"units": UNITS["voltage"]})}
+    return xarray.Dataset(variables, coordinates, settings | {"jjlib_version": __version__})
+
+
 def _solved(
-    voltages: Real, job: tuple[Junction, IVCurve | None], time_limit: float | None, **options: Any
+    voltages: Real, job: _Job, time_limit: float | None, **options: Any
 ) -> tuple[IVCurve, str]:
     """A junction's curve, or the rest of a saved one, and a sentence if the time ran out."""
     junction, saved = job
     wanted = np.ones(len(voltages), bool) if saved is None else np.isnan(saved.current)
     with clock.limit(time_limit) as timer:
         curve = solve(junction, voltages[wanted], progress=False, time_limit=None, **options)
-    return curve if saved is None else saved._filled_from(curve, wanted), clock.cause(
-        timer, time_limit
-    )
+    if saved is not None:
+        curve = saved._filled_from(curve, wanted)
+    return curve, clock.cause(timer, time_limit)
 
 
-def _path(
-    folder: Path, junction: Junction, voltages: list[float], settings: dict[str, Any]
-) -> Path:
+def _resume(
+    junctions: list[Junction], paths: dict[Junction, Path], in_reach: Flags
+) -> tuple[dict[Junction, dict[str, Any]], list[_Job]]:
+    """The rows of the saved curves that are finished, and a job for each other junction."""
+    rows = {}
+    jobs = []
+    for junction in dict.fromkeys(junctions):  # Each once, in order.
+        saved = _saved(paths.get(junction))
+        if saved is None or (np.isnan(saved.current) & in_reach).any():
+            jobs.append((junction, saved))
+        else:
+            rows[junction] = _row(saved)
+    return rows, jobs
+
+
+def _paths(
+    folder: PathLike, junctions: list[Junction], voltages: Real, settings: dict[str, Any]
+) -> dict[Junction, Path]:
+    """Make the folder, and name each junction's file in it."""
+    folder = storage.expanded(folder)
+    storage.check_folder(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    return {junction: folder / _file_name(junction, voltages, settings) for junction in junctions}
+
+
+def _file_name(junction: Junction, voltages: Real, settings: dict[str, Any]) -> str:
     # Saved sweeps are found by this name, so it must not change.
     values: list[Any] = [junction.transparency, junction.gamma, junction.temperature]
-    key = json.dumps([values, voltages, settings], sort_keys=True)
+    key = json.dumps([values, voltages.tolist(), settings], sort_keys=True)
     label = "tau{:g}_gamma{:g}_kT{:g}".format(*values)
-    return folder / f"{label}_{hashlib.sha256(key.encode()).hexdigest()[:16]}.npz"
+    return f"{label}_{hashlib.sha256(key.encode()).hexdigest()[:16]}.npz"
 
 
 def _saved(path: Path | None) -> IVCurve | None:

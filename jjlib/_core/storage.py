@@ -9,6 +9,7 @@ import io
 import json
 import os
 import shutil
+import stat
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
@@ -22,6 +23,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 FORMAT = "jjlib.IVCurve"
 FORMAT_VERSION = 1
 OUTPUT_VARIABLE = "JJLIB_OUTPUT"  # The folder in which `report.show` saves figures.
+_WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
 def expanded(path: PathLike) -> Path:
@@ -33,7 +35,7 @@ def check_folder(folder: PathLike) -> None:
     path = expanded(folder).absolute()
     existing = next(place for place in (path, *path.parents) if place.exists())
     try:
-        if not existing.stat().st_mode & 0o222:  # The superuser too should respect that.
+        if not existing.stat().st_mode & _WRITE_BITS:  # The superuser too should respect that.
             raise PermissionError(0, "it is read-only")
         tempfile.TemporaryFile(dir=existing).close()
     except OSError as error:
@@ -47,7 +49,7 @@ def check_target(path: PathLike) -> Path:
         raise FileNotFoundError(f"cannot write {path}: it must be in a folder that exists")
     if expanded(path).exists() and not target.is_file():
         raise FileExistsError(f"cannot write {path}: it exists, and is not an ordinary file")
-    if target.exists() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+    if target.exists() and not (target.stat().st_mode & _WRITE_BITS and os.access(target, os.W_OK)):
         raise PermissionError(f"cannot write {path}: it is read-only")
     check_folder(target.parent)
     return target
@@ -80,14 +82,10 @@ def table_text(columns: Mapping[str, np.ndarray], notes: Iterable[str], digits: 
     text = io.StringIO()
     text.write(",".join(columns) + "\n")
     text.writelines(f"# {note}\n".replace(",", ";") for note in notes)
-    row = ",".join("%s" if c.dtype.kind == "U" else f"%.{digits}g" for c in columns.values())
-    text.writelines(row % cells + "\n" for cells in zip(*columns.values(), strict=True))
+    formats = ["%s" if column.dtype.kind == "U" else f"%.{digits}g" for column in columns.values()]
+    row_format = ",".join(formats) + "\n"
+    text.writelines(row_format % row for row in zip(*columns.values(), strict=True))
     return text.getvalue()
-
-
-def result_text(columns: Mapping[str, np.ndarray], parameters: Mapping[str, Any]) -> str:
-    """CSV of a result in the paper's units."""
-    return table_text(columns, (f"jjlib {name}: {value}" for name, value in parameters.items()), 15)
 
 
 def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
@@ -102,7 +100,8 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
         try:
             arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
             header = json.loads(str(arrays.pop("header")))
-            kind, version = header.pop("format"), int(header.pop("format_version"))
+            kind = header.pop("format")
+            version = int(header.pop("format_version"))
         except Exception:  # A damaged archive can raise nearly anything.
             kind = version = None
     if kind != FORMAT or version is None:

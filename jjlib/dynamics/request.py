@@ -14,7 +14,8 @@ from .circuit import RTOL_RANGE, Circuit
 
 _MAX_CURRENTS = 10_000
 _MAX_POINTS = 10_000_000
-_DEFAULT_RTOL, _NOISY_RTOL = 1e-3, 0.02  # Sampling for the first would take 400 times longer.
+_DEFAULT_RTOL = 1e-3
+_NOISY_RTOL = 0.02  # Sampling for the other default would take 400 times longer.
 _NOISY_RTOL_RANGE = (RTOL_RANGE[0], 0.1)
 
 
@@ -25,7 +26,7 @@ class Request:
     circuit: Circuit
     currents: Real
     amplitudes: Real
-    frequency: float
+    frequency: float  # With no drive it is 1, and the amplitude 0.
     rtol: float
 
     def allowed(self, voltage: Any) -> Any:
@@ -43,15 +44,18 @@ def checked_request(
     """`frequency` is None with no drive."""
     if rtol is None:
         rtol = _NOISY_RTOL if circuit.noise else _DEFAULT_RTOL
-    rtol = checks.number("rtol", rtol, *(_NOISY_RTOL_RANGE if circuit.noise else RTOL_RANGE))
-    if frequency is not None:
+    rtol_range = _NOISY_RTOL_RANGE if circuit.noise else RTOL_RANGE
+    rtol = checks.number("rtol", rtol, *rtol_range)
+    if frequency is None:
+        frequency = 1.0
+    else:
         frequency = checks.number("frequency", frequency, *circuit.frequency_range)
     amplitudes = checks.vector("amplitudes", amplitudes, 0, circuit.max_current)
     most = circuit.max_current - amplitudes.max()
     currents = checks.vector("currents", currents, -most, most)
     checks.integer("the number of currents", len(currents), 1, _MAX_CURRENTS)
     checks.integer("the number of points", len(currents) * len(amplitudes), 1, _MAX_POINTS)
-    return Request(circuit, currents, amplitudes, frequency or 1.0, rtol)
+    return Request(circuit, currents, amplitudes, frequency, rtol)
 
 
 class Tile(NamedTuple):
@@ -71,12 +75,15 @@ class Table:
     """The answer, as (amplitudes, currents), which starts with no point reached."""
 
     def __init__(self, request: Request) -> None:
-        self.request, shape = request, (len(request.amplitudes), len(request.currents))
-        self.voltage, self.error = np.full(shape, math.nan), np.full(shape, math.inf)
-        self.motion = np.full(shape, "not reached")
+        self.request = request
+        shape = (len(request.amplitudes), len(request.currents))
+        self.voltage = np.full(shape, math.nan)
+        self.error = np.full(shape, math.inf)
+        self.motion = np.full(shape, "not reached")  # No longer name of a motion would fit.
 
     def fill(self, tile: Tile) -> None:
-        self.voltage.flat[tile.places], self.error.flat[tile.places] = tile.voltage, tile.error
+        self.voltage.flat[tile.places] = tile.voltage
+        self.error.flat[tile.places] = tile.error
         self.motion.flat[tile.places] = tile.motion
 
     @property
@@ -84,7 +91,8 @@ class Table:
         return self.error <= self.request.allowed(self.voltage)
 
     def warn(self, cause: str) -> None:
-        if (failed := ~self.converged).any():
+        failed = ~self.converged
+        if failed.any():
             currents = checks.listed(self.request.currents[failed.any(axis=0)])
             checks.warn(
                 f"{failed.sum()} of {failed.size} points did not settle to rtol="

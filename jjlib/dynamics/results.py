@@ -1,5 +1,6 @@
 """What a sweep and a run give back, and the drive that a sweep takes."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -7,55 +8,66 @@ import numpy as np
 
 from .._core import checks, storage
 from .._core.arrays import Flags, Real
-from .._core.version import __version__
 from ..model.junction import Junction, Shunt
-from ..results import drawing
+from ..results import drawing, tables
 from .stepper import Stepper
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LOOP_COLUMNS = {
-    "current": "current [Delta/(e R_N)]",
-    "voltage": "voltage [Delta/e]",
-    "error": "error [Delta/e]",
-    "converged": "converged",
-    "motion": "motion",
+# The columns of each CSV table, with their units.
+_LOOP_UNITS = {
+    "current": tables.CURRENT,
+    "voltage": tables.VOLTAGE,
+    "error": tables.VOLTAGE,
+    "converged": "",
+    "motion": "",
 }
-_RUN_COLUMNS = {
-    "time": "time [hbar/Delta]",
-    "phase": "phase",
-    "voltage": "voltage [Delta/e]",
-    "current": "current [Delta/(e R_N)]",
-    "error": "error",
-    "converged": "converged",
-    "voltage_error": "voltage_error [Delta/e]",
+_RUN_UNITS = {
+    "time": tables.TIME,
+    "phase": "",
+    "voltage": tables.VOLTAGE,
+    "current": tables.CURRENT,
+    "error": "",
+    "converged": "",
+    "voltage_error": tables.VOLTAGE,
 }
+_SETTINGS = ("rtol", "model", "noise", "seed")
 
 
 @dataclass(frozen=True)
 class Drive:
-    """Adds amplitude·sin(frequency·t) to the current. `frequency` is ħω/Δ.
+    """A microwave current, which adds amplitude·sin(frequency·t) to the bias of a sweep.
 
-    The exact model takes frequencies from 0.01 to 10, and "rcsj" from 1e-6 to 1e4 times 2e·I_c·R/ħ.
-    The Shapiro steps then lie at multiples of V = frequency/2.
+    Parameters
+    ----------
+    amplitude
+        I·eR_N/Δ, 0 or more. `swept_iv` limits its sum with the bias.
+    frequency
+        ħω/Δ. The exact model takes 0.01 to 10, and "rcsj" 1e-6 to 1e4 times 2e·I_c·R/ħ.
+        The Shapiro steps lie at multiples of V = frequency/2.
     """
 
     amplitude: float
     frequency: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "amplitude", checks.number("amplitude", self.amplitude, 0))
+        amplitude = checks.number("amplitude", self.amplitude, 0)
         frequency = checks.number("frequency", self.frequency, 0, above=True)
+        object.__setattr__(self, "amplitude", amplitude)
         object.__setattr__(self, "frequency", frequency)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Loop:
-    """The mean `voltage` at each `current`, in the order of the sweep.
+    """A current sweep, as `swept_iv` returns it. Arrays are in the order of the sweep.
 
     Attributes
     ----------
+    current
+        The bias I·eR_N/Δ, with the shunt's share.
+    voltage
+        The mean voltage, eV/Δ. NaN where it was not reached.
     error
         An estimate of the absolute error of `voltage`. For irregular motion, and where
         noise is sampled, it is statistical: at least two standard errors.
@@ -67,6 +79,8 @@ class Loop:
         which is chaotic or quasi-periodic, as between Shapiro steps. With noise it is
         "diffusing". A point is "unsettled" if it became none of these, and
         "not reached" after the time limit.
+    junction, shunt, drive, rtol, model, noise, seed
+        What was swept, and how: the arguments of `swept_iv`.
     """
 
     current: Real
@@ -83,31 +97,58 @@ class Loop:
     seed: int = 0
 
     def __repr__(self) -> str:
-        counts = zip(*np.unique(self.motion, return_counts=True), strict=True)
-        motions = ", ".join(f"{count} {motion}" for motion, count in counts)
+        counts = Counter(self.motion)
+        motions = ", ".join(f"{counts[motion]} {motion}" for motion in sorted(counts))
         return f"<Loop: {motions}; {self.converged.sum()} of {len(self.current)} converged>"
 
     def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """The current against the voltage, with triangles and arrows for the way of the sweep."""
+        """The current against the voltage, with triangles and arrows for the way of the sweep.
+
+        Parameters
+        ----------
+        ax
+            The Matplotlib axes to draw on; by default new ones.
+        **style
+            Options for the line, as for their ``plot``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         ax = drawing.axes_or_new(ax)
         drawing.draw_sweep(ax, self.voltage, self.current, self.converged, **style)
         ax.set(xlabel=drawing.VOLTAGE, ylabel=drawing.CURRENT)
         return ax
 
     def to_csv(self, path: storage.PathLike) -> None:
-        """Write a table with units in its header row and the parameters in # lines below."""
+        """Write a table with units in its header row and the parameters in # lines below.
+
+        Parameters
+        ----------
+        path
+            The file, in a folder that exists. It is replaced only once the new one is whole.
+        """
         storage.write_text(path, self._csv_text())
 
     def _csv_text(self) -> str:
-        return _table_text(self, _LOOP_COLUMNS, "drive")
+        return tables.csv_text(self, _LOOP_UNITS, ("junction", "shunt", "drive", *_SETTINGS))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """The `phase`, the `voltage` and the `current`, with the shunt's, at each `time`.
+    """The junction against time, as `evolve` returns it. It can be the `start` of the next run.
 
     Attributes
     ----------
+    time
+        tΔ/ħ.
+    phase
+        φ(t) in radians, which gains 2π with each slip. NaN where it was not reached.
+    voltage
+        eV(t)/Δ.
+    current
+        I(t)·eR_N/Δ, with the shunt's share and without the noise.
     error
         An estimate of the absolute error of the phase or, if the voltage was imposed, of
         the current.
@@ -118,6 +159,8 @@ class Run:
         Whether `error` is within `rtol` of 2π plus the phase travelled so far, or of the largest
         current, and `voltage_error` within sqrt(`rtol`)/2 of the largest voltage. A chaotic
         run loses this after a while, whatever the tolerance.
+    junction, shunt, rtol, model, noise, seed
+        What was stepped, and how: the arguments of `evolve`.
     """
 
     time: Real
@@ -141,21 +184,37 @@ class Run:
         return f"<Run: {span}, {self.converged.sum()} of {len(self.time)} converged>"
 
     def plot(self, quantity: str = "voltage", ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """Plot "voltage", "phase" or "current"; points that did not converge are crossed."""
+        """Plot one quantity against time. Points that did not converge are crossed.
+
+        Parameters
+        ----------
+        quantity
+            "voltage", "phase" or "current".
+        ax
+            The Matplotlib axes to draw on; by default new ones.
+        **style
+            Options for the line, as for their ``plot``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         labels = {"voltage": r"$eV(t)/\Delta$", "phase": r"$\phi$", "current": drawing.CURRENT}
         checks.choice("quantity", quantity, labels)
-        ax, style = drawing.axes_or_new(ax), {"label": quantity} | style
+        ax = drawing.axes_or_new(ax)
+        style = {"label": quantity} | style
         drawing.draw_points(ax, self.time, getattr(self, quantity), self.converged, **style)
         ax.set(xlabel=drawing.TIME, ylabel=labels[quantity])
         return ax
 
     def to_csv(self, path: storage.PathLike) -> None:
-        """Write a table with units in its header row and the parameters in # lines below."""
-        storage.write_text(path, _table_text(self, _RUN_COLUMNS))
+        """Write a table with units in its header row and the parameters in # lines below.
 
-
-def _table_text(result: Loop | Run, headings: dict[str, str], *more: str) -> str:
-    names = ("junction", "shunt", *more, "rtol", "model", "noise", "seed")
-    notes = {name: getattr(result, name) for name in names} | {"version": __version__}
-    columns = {heading: getattr(result, name) for name, heading in headings.items()}
-    return storage.result_text(columns, notes)
+        Parameters
+        ----------
+        path
+            The file, in a folder that exists. It is replaced only once the new one is whole.
+        """
+        text = tables.csv_text(self, _RUN_UNITS, ("junction", "shunt", *_SETTINGS))
+        storage.write_text(path, text)

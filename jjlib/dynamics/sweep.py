@@ -14,6 +14,7 @@ from .._core import checks, clock
 from .._core.parallel import completed, progress_bar, run_all, serial_blas, worker_count
 from .._core.version import __version__
 from ..model.junction import Junction, Shunt
+from ..results import tables
 from .circuit import checked_circuit
 from .exact import sweep as exact
 from .rcsj import sweep as rcsj
@@ -51,12 +52,13 @@ def swept_iv(
     junction
         With Γ ≥ 1e-3 in the exact model.
     currents
-        I·eR_N/Δ, with the shunt's. With the drive, up to 15·(1 + shunt conductance) in size,
-        or 1e4 times that sum in "rcsj".
+        I·eR_N/Δ, with the shunt's share: 1 to 10 000 of them. With the drive's amplitude, up to
+        15·(1 + shunt conductance) in size, or 1e4 times that sum in "rcsj".
     shunt
-        The resistor and capacitor in parallel. "rcsj" and noise both need the resistor.
+        The resistor and capacitor in parallel; by default none. "rcsj" and noise both need the
+        resistor. The exact model takes a capacitance up to 1000·(1 + conductance).
     drive
-        A microwave current, switched on with the first ramp.
+        A microwave current, as a `Drive`, switched on with the first ramp; by default none.
     rtol
         On the mean voltage; see `Loop.converged`. It is 1e-3 by default, and from 1e-6 to 1e-2.
         With noise it is 0.02 by default, and up to 0.1. A point that misses it is flagged.
@@ -65,9 +67,11 @@ def swept_iv(
         lets only the shunt conduct. It takes β_c = 2·I_c·capacitance/conductance² up to 1e4.
     noise
         kT/Δ of the shunt's resistor, whose Johnson noise then joins the bias. It competes
-        with the Josephson energy I_c·Στ/2π, so the number of channels matters.
+        with the Josephson energy I_c·Στ/2π, so the number of channels matters. It is 0, or at
+        least 1e-12 of that energy and, in the exact model, at most 100 times it.
     seed
-        Picks the noise. The same seed gives the same result on any number of threads.
+        An integer from 0 to 2⁶⁴ - 1 that picks the noise. The same seed gives the same result
+        on any number of threads.
     workers, progress, time_limit
         As for `current_biased_iv`.
 
@@ -75,19 +79,42 @@ def swept_iv(
     -------
     Loop
         The mean voltage at each current, with its error and the kind of motion.
+
+    Examples
+    --------
+    Behind a capacitor the junction goes on running below I_c, which is 1.56 here.
+
+    >>> from jjlib import Junction, Shunt, dynamics
+    >>> shunt = Shunt(conductance=1, capacitance=3)
+    >>> loop = dynamics.swept_iv(Junction(0.01), [1, 2, 1, 0], shunt, model="rcsj")
+    >>> loop.voltage.round(1)
+    array([0., 2., 1., 0.])
+    >>> loop.motion.tolist()
+    ['at rest', 'periodic', 'periodic', 'at rest']
     """
     circuit = checked_circuit(junction, shunt, model, noise, seed)
-    amplitude, frequency = 0.0, None
-    if drive is not None:
+    if drive is None:
+        amplitude, frequency = 0.0, None
+    else:
         checks.instance("drive", drive, Drive)
         amplitude = checks.number("amplitude", drive.amplitude, 0, circuit.max_current)
         frequency = drive.frequency
     request = checked_request(circuit, currents, amplitude, frequency, rtol)
     tasks = exact.tasks(request, 0) if circuit.is_exact else rcsj.tasks(request)
     table = _solved(request, tasks, None, workers, progress, time_limit)
-    points = request.currents, table.voltage[0], table.error[0], table.converged[0], table.motion[0]
     return Loop(
-        *points, junction, circuit.shunt, drive, request.rtol, model, circuit.noise, circuit.seed
+        current=request.currents,
+        voltage=table.voltage[0],
+        error=table.error[0],
+        converged=table.converged[0],
+        motion=table.motion[0],
+        junction=junction,
+        shunt=circuit.shunt,
+        drive=drive,
+        rtol=request.rtol,
+        model=model,
+        noise=circuit.noise,
+        seed=circuit.seed,
     )
 
 
@@ -112,13 +139,13 @@ def shapiro_map(
     Parameters
     ----------
     amplitudes
-        Of the microwave current, as I·eR_N/Δ; 0 or more.
+        Of the microwave current, as I·eR_N/Δ; 0 or more. The map has at most 1e7 points.
     frequency
         ħω/Δ, in the range of `Drive`. The steps lie at multiples of V = frequency/2.
     executor
         Any `concurrent.futures.Executor`, instead of this process's threads.
     time_limit
-        Seconds for the whole map, or None. Points that it cuts off are NaN, and flagged.
+        Seconds for the whole map, above 0, or None. Points that it cuts off are NaN, and flagged.
     junction, currents, shunt, rtol, model, noise, seed, workers, progress
         As for `swept_iv`.
 
@@ -127,34 +154,61 @@ def shapiro_map(
     xarray.Dataset
         `voltage`, `error` and `converged`, as in a `Loop`, over `amplitude` and `current`.
         `plot_shapiro_map` draws it.
-    """
-    import xarray  # Slow to import.
 
+    Examples
+    --------
+    With no drive the junction rests. With one it locks to the first step, at V = frequency/2.
+
+    >>> from jjlib import Junction, Shunt, dynamics
+    >>> steps = dynamics.shapiro_map(
+    ...     Junction(0.01), [1.1, 1.3], [0, 2], frequency=2, shunt=Shunt(1), model="rcsj"
+    ... )
+    >>> steps.voltage.values.round(3)
+    array([[0., 0.],
+           [1., 1.]])
+    """
     circuit = checked_circuit(junction, shunt, model, noise, seed)
-    request = checked_request(circuit, currents, amplitudes, Drive(0, frequency).frequency, rtol)
+    frequency = checks.number("frequency", frequency, 0, above=True)  # None would mean no drive.
+    request = checked_request(circuit, currents, amplitudes, frequency, rtol)
     if executor is not None:
         checks.instance("executor", executor, Executor)
-    rows: list[Task] = [partial(_exact_row, request, row) for row in range(len(request.amplitudes))]
-    tasks = rows if circuit.is_exact else rcsj.tasks(request)
+    tasks: list[Task]
+    if circuit.is_exact:
+        tasks = [partial(_exact_row, request, row) for row in range(len(request.amplitudes))]
+    else:
+        tasks = rcsj.tasks(request)
     table = _solved(request, tasks, executor, workers, progress, time_limit)
+    return _as_dataset(request, table)
 
-    axes, volts, amperes = ("amplitude", "current"), "Delta/e", "Delta/(e R_N)"
+
+def _as_dataset(request: Request, table: Table) -> "xarray.Dataset":
+    import xarray  # Slow to import.
+
+    axes = ("amplitude", "current")
     variables = {
-        "voltage": (axes, table.voltage, {"units": volts}),
-        "error": (axes, table.error, {"units": volts}),
+        "voltage": (axes, table.voltage, {"units": tables.VOLTAGE}),
+        "error": (axes, table.error, {"units": tables.VOLTAGE}),
         "converged": (axes, table.converged),
     }
     coordinates = {
-        "amplitude": ("amplitude", request.amplitudes, {"units": amperes}),
-        "current": ("current", request.currents, {"units": amperes}),
+        "amplitude": ("amplitude", request.amplitudes, {"units": tables.CURRENT}),
+        "current": ("current", request.currents, {"units": tables.CURRENT}),
     }
-    settings = {"junction": repr(junction), "shunt": repr(circuit.shunt), "model": model}
-    numbers = {"frequency": request.frequency, "noise": circuit.noise, "seed": circuit.seed}
-    record = {"rtol": request.rtol, "jjlib_version": __version__}
-    return xarray.Dataset(variables, coordinates, settings | numbers | record)
+    settings = {
+        "junction": repr(request.circuit.junction),
+        "shunt": repr(request.circuit.shunt),
+        "model": request.circuit.model,
+        "frequency": request.frequency,
+        "noise": request.circuit.noise,
+        "seed": request.circuit.seed,
+        "rtol": request.rtol,
+        "jjlib_version": __version__,
+    }
+    return xarray.Dataset(variables, coordinates, settings)
 
 
 def _exact_row(request: Request, row: int) -> Tiles:
+    """A whole sweep as one task, since each point starts from the state of the last."""
     for task in exact.tasks(request, row):
         yield from task()
 
@@ -168,7 +222,8 @@ def _solved(
     time_limit: float | None,
 ) -> Table:
     """Run the tasks, keep every point that they finish in time, and warn of the others."""
-    table, threads = Table(request), worker_count(workers)
+    table = Table(request)
+    threads = worker_count(workers)
 
     def keep(tiles: Iterable[Tile]) -> None:
         for tile in _until_time_is_up(tiles):
@@ -180,7 +235,8 @@ def _solved(
         progress_bar(table.voltage.size, "point", progress) as advance,
     ):
         if executor is None:
-            run_all((partial(keep, task()) for task in _until_time_is_up(tasks)), threads)
+            jobs = (partial(keep, task()) for task in _until_time_is_up(tasks))
+            run_all(jobs, threads)
         else:
             deadline = time.time() + clock.checked(time_limit)
             for tiles, cut_short in completed(executor, partial(_run_by, deadline), list(tasks)):
@@ -197,7 +253,9 @@ def _until_time_is_up(items: Iterable[Item]) -> Iterator[Item]:
 
 def _run_by(deadline: float, task: Task) -> tuple[list[Tile], bool]:
     """On an executor, with which only the time of day is shared. Says if the time ran out."""
-    if (left := deadline - time.time()) <= 0:
+    left = deadline - time.time()
+    if left <= 0:
         return [], True
     with clock.limit(left) as timer, serial_blas:
-        return list(_until_time_is_up(task())), timer.struck
+        tiles = list(_until_time_is_up(task()))
+    return tiles, timer.struck

@@ -13,26 +13,35 @@ from .._core.version import __version__
 from ..currents import ladder
 from ..model import ripple
 from ..model.junction import Junction, Shunt
-from . import drawing
+from . import drawing, tables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COLUMNS = {
-    "voltage": "voltage [Delta/e]",
-    "current": "current [Delta/(e R_N)]",
-    "conductance": "conductance [1/R_N]",
-    "error": "error [Delta/(e R_N)]",
-    "junction_current": "junction_current [Delta/(e R_N)]",
-    "converged": "converged",
-    "multivalued": "multivalued",
+# A curve's public arrays, in the order of its CSV table, with their units.
+UNITS = {
+    "voltage": tables.VOLTAGE,
+    "current": tables.CURRENT,
+    "conductance": tables.CONDUCTANCE,
+    "error": tables.CURRENT,
+    "junction_current": tables.CURRENT,
+    "converged": "",
+    "multivalued": "",
 }
-_SAVED_ARRAYS = (*_COLUMNS, "_states", "_slopes")
 _SAVED_VALUES = ("bias", "method", "rtol", "critical_current", "version")
+_FOLD_RESOLUTION = 2e-4  # of the trace, relative to the voltage
+_SAME_VOLTAGE = 1e-8  # A voltage that is asked for may be off by this share, through rounding.
+_MAX_HARMONIC = 10_000
 
 
 class Envelopes(NamedTuple):
-    """The running maximum (`upper`) and minimum (`lower`) of the current; see `envelopes`."""
+    """What `IVCurve.envelopes` returns.
+
+    Attributes
+    ----------
+    upper, lower
+        The running maximum and minimum of I·eR_N/Δ, at each of the curve's voltages.
+    """
 
     upper: Real
     lower: Real
@@ -45,7 +54,8 @@ class Branch:
     Attributes
     ----------
     voltage, current
-        The points of the trace. The voltage is not monotonic where the branch folds.
+        The points of the trace, as eV/Δ and as I·eR_N/Δ with the shunt's share. The voltage is
+        not monotonic where the branch folds.
     complete
         False if the branch was lost, or time ran out, before the lowest voltage.
     """
@@ -56,14 +66,15 @@ class Branch:
 
     @property
     def folds(self) -> Real:
-        """The voltages at which the branch turns round, in the order they are met.
+        """The voltages eV/Δ at which the branch turns round, in the order they are met.
 
         Two turns within 0.02 % of each other are below the trace's resolution, and cancel.
         """
         rising = np.diff(self.voltage) > 0
+        turning = rising[1:] != rising[:-1]
         turns: list[float] = []
-        for turn in self.voltage[1:-1][rising[1:] != rising[:-1]]:
-            if turns and abs(turn - turns[-1]) < 2e-4 * turn:
+        for turn in self.voltage[1:-1][turning]:
+            if turns and abs(turn - turns[-1]) < _FOLD_RESOLUTION * turn:
                 turns.pop()
             else:
                 turns.append(turn)
@@ -109,8 +120,22 @@ class IVCurve:
         The trace that the points were refined from, if there was one.
     critical_current
         I_c·eR_N/Δ.
-    junction, shunt, bias, method, rtol, version
+    bias
+        "current" or "voltage".
+    junction, shunt, method, rtol, version
         What was solved, how, and by which version of jjlib.
+
+    Examples
+    --------
+    >>> import jjlib
+    >>> curve = jjlib.current_biased_iv(jjlib.Junction(0.5), [1.5, 2.5])
+    >>> curve.converged
+    array([ True,  True])
+
+    The phase slips by 2π in the time π/V:
+
+    >>> curve.phase(2.5, [3.14159 / 2.5]).round(2)
+    array([6.28])
     """
 
     voltage: Real
@@ -133,6 +158,7 @@ class IVCurve:
     _slopes: Real = field(repr=False)
 
     def __len__(self) -> int:
+        """The number of voltages."""
         return len(self.voltage)
 
     def __repr__(self) -> str:
@@ -147,25 +173,57 @@ class IVCurve:
         """φ(t) at one of the curve's voltages, with φ(0) = 0. It slips once in π/V.
 
         `rtol` bounds the DC current only. The phase is good to about sqrt(rtol)/2 radians.
+
+        Parameters
+        ----------
+        voltage
+            eV/Δ: one of the curve's voltages, other than 0, at which a solution was found.
+        times
+            tΔ/ħ: any numbers, in any shape.
+
+        Returns
+        -------
+        numpy.ndarray
+            The phase in radians, in the shape of `times`.
         """
         voltage, state, angles = self._angles(voltage, times)
         return np.sign(voltage) * (angles + ripple.ripple_at(state, angles))
 
     def instantaneous_voltage(self, voltage: float, times: ArrayLike) -> Real:
-        """V(t) = φ'(t)/2 at one of the curve's voltages, to about sqrt(rtol)/2 of its peak."""
+        """V(t) = φ'(t)/2 at one of the curve's voltages, to about sqrt(rtol)/2 of its peak.
+
+        Parameters
+        ----------
+        voltage, times
+            As for `phase`.
+
+        Returns
+        -------
+        numpy.ndarray
+            eV(t)/Δ, in the shape of `times`.
+        """
         voltage, state, angles = self._angles(voltage, times)
         return voltage * (1 + ripple.ripple_at(state, angles, derivative=1))
 
     def w_harmonics(self, voltage: float, highest: int | None = None) -> dict[int, complex]:
         """The odd harmonics {m: W_m} of exp(-iφ/2) = Σ W_m exp(-imVt), with φ(0) = 0.
 
-        By default `highest`, the largest m, is high enough to rebuild `phase`. Each W_m is
-        good to about 3·rtol.
+        Parameters
+        ----------
+        voltage
+            As for `phase`.
+        highest
+            The largest m, from 1 to 10 000. By default it is high enough to rebuild `phase`.
+
+        Returns
+        -------
+        dict
+            The complex W_m for each odd m from -`highest` to `highest`, good to about 3·rtol.
         """
         _, state = self._solution(voltage)
-        highest = checks.integer(
-            "highest", 2 * len(state) if highest is None else highest, 1, 10_000
-        )
+        if highest is None:
+            highest = 2 * len(state)
+        highest = checks.integer("highest", highest, 1, _MAX_HARMONIC)
         harmonics = ripple.w_harmonics(state, highest, ripple.origin(state))
         return harmonics if voltage > 0 else {m: w.conjugate() for m, w in harmonics.items()}
 
@@ -175,6 +233,16 @@ class IVCurve:
         The current is I(t) = I_0 + 2 Re Σ I_k exp(-ikφ). They are computed on
         request, to `rtol` of the largest. This is for `voltage_biased_iv`: under
         current bias they vanish, and the matrix solver has `matrix.current_harmonics`.
+
+        Parameters
+        ----------
+        voltage
+            As for `phase`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The complex I_k·eR_N/Δ, from k = 0 on.
         """
         if (self.bias, self.method) != ("voltage", "exact"):
             raise ValueError(
@@ -193,14 +261,22 @@ class IVCurve:
         This takes every rising flank as stable, and many are not: `dynamics.swept_iv`
         gives what a sweep does. Only the curve's converged points count, so they must
         resolve the peaks. At V = 0 the two are I_c and the least current on the curve.
+
+        Returns
+        -------
+        Envelopes
+            The pair (`upper`, `lower`), as I·eR_N/Δ. NaN where the curve did not converge.
         """
+        # The curve is odd, so both halves are laid on one list of rising |V|.
         sign = np.where(self.voltage < 0, -1.0, 1.0)
-        _, index = np.unique(np.abs(self.voltage), return_inverse=True)
-        current = np.full(index.max() + 1, np.nan)
+        sizes, place = np.unique(np.abs(self.voltage), return_inverse=True)
         usable = self.converged & (self.voltage != 0)
-        current[index[usable]] = (sign * self.current)[usable]
-        upper = np.fmax(np.fmax.accumulate(current), self.critical_current)[index]
-        lower = np.fmin.accumulate(current[::-1])[::-1][index]
+        current = np.full(len(sizes), np.nan)
+        current[place[usable]] = (sign * self.current)[usable]
+
+        highest_so_far = np.fmax(np.fmax.accumulate(current), self.critical_current)
+        lowest_from_above = np.fmin.accumulate(current[::-1])[::-1]
+        upper, lower = highest_so_far[place], lowest_from_above[place]
         lower = np.where(self.voltage == 0, np.fmin(lower, upper), lower)
         sign[~self.converged] = np.nan
         return Envelopes(sign * upper, sign * lower)
@@ -213,36 +289,67 @@ class IVCurve:
         stable: ArrayLike | None = None,
         **style: Any,
     ) -> "Axes":
-        """Plot "current" or "conductance"; points that did not converge are crossed.
+        """Plot one quantity against the voltage. Points that did not converge are crossed.
 
-        Given ``stable=dynamics.stability(curve).stable``, it is dotted where not stable.
+        Parameters
+        ----------
+        quantity
+            "current", "junction_current" or "conductance".
+        stable
+            True or false for each voltage, as in ``dynamics.stability(curve).stable``.
+            The line is then dotted where the solution is not stable.
+        ax
+            The Matplotlib axes to draw on; by default new ones.
+        **style
+            Options for the line, as for their ``plot``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
         """
         checks.choice("quantity", quantity, ("current", "junction_current", "conductance"))
-        ax, order = drawing.axes_or_new(ax), np.argsort(self.voltage)
-        voltage, slope = self.voltage[order], quantity == "conductance"
+        ax = drawing.axes_or_new(ax)
+        order = np.argsort(self.voltage)
+        voltage, converged = self.voltage[order], self.converged[order]
         values = np.where(voltage == 0, np.nan, getattr(self, quantity)[order])
         style = {"label": f"{self.bias} bias"} | style
-        good = self.converged[order]
         if stable is None:
-            colour = drawing.draw_points(ax, voltage, values, good, **style)
+            colour = drawing.draw_points(ax, voltage, values, converged, **style)
         else:
-            flags = checks.vector("stable", 1 * np.asarray(stable), 0, 1) > 0
+            as_numbers = 1 * np.asarray(stable)  # The check refuses booleans.
+            flags = checks.vector("stable", as_numbers, 0, 1) > 0
             checks.choice("the length of stable", len(flags), [len(self)])
-            colour = drawing.draw_stability(ax, voltage, values, good, flags[order], **style)
-        if not slope and (voltage == 0).any():
-            ax.vlines(0, -self.critical_current * (voltage[0] < 0), self.critical_current, colour)
-        ax.set(xlabel=drawing.VOLTAGE, ylabel=drawing.CONDUCTANCE if slope else drawing.CURRENT)
+            colour = drawing.draw_stability(ax, voltage, values, converged, flags[order], **style)
+        if quantity != "conductance" and (voltage == 0).any():  # The supercurrent branch.
+            bottom = -self.critical_current if voltage[0] < 0 else 0.0
+            ax.vlines(0, bottom, self.critical_current, colour)
+        ylabel = drawing.CONDUCTANCE if quantity == "conductance" else drawing.CURRENT
+        ax.set(xlabel=drawing.VOLTAGE, ylabel=ylabel)
         return ax
 
     def to_csv(self, path: storage.PathLike) -> None:
-        """Write a table with units in its header row and the parameters in # lines below."""
+        """Write a table with units in its header row and the parameters in # lines below.
+
+        Parameters
+        ----------
+        path
+            The file, in a folder that exists. It is replaced only once the new one is whole.
+        """
         storage.write_text(path, self._csv_text())
 
     def save(self, path: storage.PathLike) -> None:
-        """Save everything to `path`, an .npz archive. A failure leaves an old file intact."""
+        """Save the whole curve as an .npz archive, for `load`.
+
+        Parameters
+        ----------
+        path
+            The file, in a folder that exists. A failure leaves an old file intact.
+        """
         header = {name: getattr(self, name) for name in _SAVED_VALUES}
         header |= {"junction": asdict(self.junction), "shunt": asdict(self.shunt)}
-        arrays = {name.lstrip("_"): getattr(self, name) for name in _SAVED_ARRAYS}
+        arrays = {name: getattr(self, name) for name in UNITS}
+        arrays |= {"states": self._states, "slopes": self._slopes}
         if self.branch is not None:
             header["branch_complete"] = self.branch.complete
             arrays["branch"] = np.array([self.branch.voltage, self.branch.current])
@@ -250,25 +357,33 @@ class IVCurve:
 
     @classmethod
     def load(cls, path: storage.PathLike) -> "IVCurve":
-        """Read a curve written by `save`."""
+        """Read a curve written by `save`, in this or any earlier version of jjlib.
+
+        Parameters
+        ----------
+        path
+            The .npz file.
+
+        Returns
+        -------
+        IVCurve
+            The curve as it was saved, with its phases and its branch.
+        """
         header, arrays = storage.read_archive(path)
         try:
+            _check_shapes(arrays)
             branch = None
             if "branch_complete" in header:
                 voltage, current = arrays["branch"]
                 branch = Branch(voltage, current, header["branch_complete"])
-            (count,) = {len(arrays[name.lstrip("_")]) for name in _SAVED_ARRAYS}
-            if (
-                any(arrays[name].shape != (count,) for name in _COLUMNS)
-                or arrays["states"].ndim != 2
-            ):
-                raise ValueError
             return cls(
                 junction=Junction(**header["junction"]),
                 shunt=Shunt(**header["shunt"]),
                 branch=branch,
+                _states=arrays["states"],
+                _slopes=arrays["slopes"],
                 **{name: header[name] for name in _SAVED_VALUES},
-                **{name: arrays[name.lstrip("_")] for name in _SAVED_ARRAYS},
+                **{name: arrays[name] for name in UNITS},
             )
         except (KeyError, TypeError, ValueError):
             raise ValueError(
@@ -278,25 +393,25 @@ class IVCurve:
     def _filled_from(self, other: "IVCurve", rows: Flags) -> "IVCurve":
         """This curve with its `rows` taken from `other`, which has just those voltages."""
         arrays = {}
+        for name in UNITS:
+            arrays[name] = getattr(self, name).copy()
+            arrays[name][rows] = getattr(other, name)
         width = max(self._states.shape[1], other._states.shape[1])
-        for name in _SAVED_ARRAYS:
-            mine, theirs = getattr(self, name).copy(), getattr(other, name)
-            if mine.ndim == 2:
-                mine, theirs = (
-                    np.pad(x, [(0, 0), (0, width - x.shape[1])]) for x in (mine, theirs)
-                )
-            mine[rows], arrays[name] = theirs, mine
-        branch = max(
-            self.branch, other.branch, key=lambda trace: len(trace.voltage) if trace else 0
-        )
-        arrays["multivalued"] |= branch is not None and branch._passes_again(np.abs(self.voltage))
-        return replace(self, branch=branch, **arrays)
+        for name in ("_states", "_slopes"):
+            arrays[name] = _widened(getattr(self, name), width)
+            arrays[name][rows] = _widened(getattr(other, name), width)
+        traces = [curve.branch for curve in (self, other) if curve.branch is not None]
+        longest = max(traces, key=lambda trace: len(trace.voltage), default=None)
+        if longest is not None:
+            arrays["multivalued"] |= longest._passes_again(np.abs(self.voltage))
+        return replace(self, branch=longest, **arrays)
 
     def _solution(self, voltage: float) -> tuple[float, Real]:
+        """The curve's own value of `voltage`, and the state there."""
         voltage = checks.number("voltage", voltage)
         index = int(np.argmin(np.abs(self.voltage - voltage)))
         nearest = float(self.voltage[index])
-        if abs(nearest - voltage) > 1e-8 * abs(voltage):
+        if abs(nearest - voltage) > _SAME_VOLTAGE * abs(voltage):
             raise ValueError(
                 f"voltage must be one of the curve's voltages, got {voltage}; "
                 f"the nearest is {nearest}"
@@ -312,14 +427,33 @@ class IVCurve:
 
     def _state(self, index: int) -> Real:
         """The state without the zeros that pad it."""
-        return self._states[index, : len(np.trim_zeros(self._states[index], "b")) | 1]
+        size = len(np.trim_zeros(self._states[index], "b"))
+        if size % 2 == 0:  # A state ends on a sine, which may itself be zero.
+            size += 1
+        return self._states[index, :size]
 
     def _angles(self, voltage: float, times: ArrayLike) -> tuple[float, Real, Real]:
+        """Like `_solution`, with the θ of model/ripple.py at each of `times`."""
         voltage, state = self._solution(voltage)
         angles = ripple.origin(state) + 2 * abs(voltage) * checks.array("times", times)
         return voltage, state, angles
 
     def _csv_text(self, more: dict[str, np.ndarray] | None = None) -> str:
-        columns = {heading: getattr(self, name) for name, heading in _COLUMNS.items()}
-        parameters = {name: getattr(self, name) for name in ("junction", "shunt", *_SAVED_VALUES)}
-        return storage.result_text(columns | (more or {}), parameters)
+        return tables.csv_text(self, UNITS, ("junction", "shunt", *_SAVED_VALUES), more)
+
+
+def _check_shapes(arrays: dict[str, np.ndarray]) -> None:
+    """Each saved array must have one entry, or one row, for each voltage."""
+    count = len(arrays["voltage"])
+    if (
+        any(arrays[name].shape != (count,) for name in UNITS)
+        or arrays["states"].ndim != 2
+        or len(arrays["states"]) != count
+        or len(arrays["slopes"]) != count
+    ):
+        raise ValueError
+
+
+def _widened(rows: Real, width: int) -> Real:
+    """A copy, with each row padded by zeros."""
+    return np.pad(rows, [(0, 0), (0, width - rows.shape[1])])

@@ -15,6 +15,8 @@ CONDUCTANCE = r"$R_N\,dI/dV$"
 TIME = r"$t\Delta/\hbar$"
 _JUMP_RATIO = 3.5  # A square-root onset is up to 3.15 times steeper than its second neighbour.
 _LEAST_JUMP = 0.02  # of the largest voltage
+_OPEN_LOOP = 5  # A loop is open where its two sides are so many least jumps apart.
+_FEW_POINTS = 10  # A line through fewer gets markers.
 
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
@@ -25,8 +27,8 @@ def axes_or_new(ax: "Axes | None") -> "Axes":
 
 def draw_points(ax: "Axes", x: Real, y: Real, converged: Flags, **style: Any) -> Any:
     """A line through the points that converged, and crosses at the others; returns its colour."""
-    marker: dict[str, Any] = {"marker": "o"} if len(x) < 10 else {}
-    (line,) = ax.plot(x, np.where(converged, y, np.nan), **marker | style)
+    marker: dict[str, Any] = {"marker": "o"} if len(x) < _FEW_POINTS else {}
+    (line,) = ax.plot(x, np.where(converged, y, np.nan), **(marker | style))
     if not converged.all():
         ax.plot(x[~converged], y[~converged], "x", color=line.get_color(), label="not converged")
     return line.get_color()
@@ -39,7 +41,8 @@ def draw_stability(
     style = {"marker": ""} | style
     dotted = style | {"label": "not stable", "linestyle": ":"}
     colour = draw_points(ax, x, y, converged, **dotted)
-    lone = stable & ~np.append(stable[1:], False) & ~np.append(False, stable[:-1])
+    stable_neighbour = np.append(stable[1:], False) | np.append(False, stable[:-1])
+    lone = stable & ~stable_neighbour  # No solid line reaches these, so they get a marker.
     solid: dict[str, Any] = style | {"color": colour, "marker": "o", "markevery": lone.tolist()}
     ax.plot(x, np.where(stable, y, np.nan), **solid)
     return colour
@@ -48,9 +51,14 @@ def draw_stability(
 def draw_sweep(ax: "Axes", voltage: Real, current: Real, converged: Flags, **style: Any) -> None:
     """The path of a sweep. Triangles say whether the current rose or fell, and arrows are jumps."""
     landings = _landings(np.where(converged, voltage, np.nan), current)
-    broken = [np.insert(values, landings, np.nan) for values in (voltage, current)]
     path = {"label": "current sweep", "linewidth": 0.7, "marker": ""} | style
-    colour = draw_points(ax, broken[0], broken[1], np.insert(converged, landings, True), **path)
+    colour = draw_points(
+        ax,
+        np.insert(voltage, landings, np.nan),  # NaN breaks the line at each jump.
+        np.insert(current, landings, np.nan),
+        np.insert(converged, landings, True),
+        **path,
+    )
     rising = np.diff(current, prepend=0) > 0
     for shown, marker, face in [(rising, "^", colour), (~rising, "v", "white")]:
         points = voltage[shown & converged], current[shown & converged]
@@ -64,19 +72,33 @@ def draw_sweep(ax: "Axes", voltage: Real, current: Real, converged: Flags, **sty
 
 def _landings(voltage: Real, current: Real) -> Integers:
     """The points that close a loop, or end a stretch far steeper than the stretches around it."""
-    rise, largest = np.abs(np.diff(voltage)), np.fmax.reduce(np.abs(voltage))
-    if not len(rise) or not largest > 0:
+    largest = np.fmax.reduce(np.abs(voltage))
+    if len(voltage) < 2 or not largest > 0:
         return np.zeros(0, int)
+    jumps = _closes_loop(voltage, current, largest) | _is_steep(voltage, current, largest)
+    return 1 + np.flatnonzero(jumps)
+
+
+def _is_steep(voltage: Real, current: Real, largest: float) -> Flags:
+    """For each stretch between two points, compared with the two on either side of it."""
+    rise = np.abs(np.diff(voltage))
     with np.errstate(divide="ignore", invalid="ignore"):
-        slope, ohmic = rise / np.abs(np.diff(current)), largest / np.abs(current).max()
+        slope = rise / np.abs(np.diff(current))
+        ohmic = largest / np.abs(current).max()
     padded = np.pad(np.where(np.isfinite(slope), slope, ohmic), 2, constant_values=ohmic)
     neighbours = np.sort([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)
     usual = neighbours[-2]  # The steepest neighbour may be a jump too.
-    # How far apart the visits to each current lie. A jump takes the sweep from one to the other.
+    return (slope > _JUMP_RATIO * usual) & (rise > _LEAST_JUMP * largest)
+
+
+def _closes_loop(voltage: Real, current: Real, largest: float) -> Flags:
+    """For each stretch, whether it takes the sweep from one side of an open loop to the other."""
     distinct, visit = np.unique(current, return_inverse=True)
-    high, low = np.full(len(distinct), -np.inf), np.full(len(distinct), np.inf)
-    np.fmax.at(high, visit, voltage)
-    np.fmin.at(low, visit, voltage)
-    before, after, least = (high - low)[visit[:-1]], (high - low)[visit[1:]], _LEAST_JUMP * largest
-    closes = (before > 5 * least) & (after < least) & (rise > before / 2)
-    return 1 + np.flatnonzero(closes | ((slope > _JUMP_RATIO * usual) & (rise > least)))
+    highest = np.full(len(distinct), -np.inf)
+    lowest = np.full(len(distinct), np.inf)
+    np.fmax.at(highest, visit, voltage)
+    np.fmin.at(lowest, visit, voltage)
+    opening = (highest - lowest)[visit]  # How far apart the visits to each point's current lie.
+    before, after = opening[:-1], opening[1:]
+    least = _LEAST_JUMP * largest
+    return (before > _OPEN_LOOP * least) & (after < least) & (np.abs(np.diff(voltage)) > before / 2)
