@@ -9,14 +9,16 @@ from scipy.ndimage import map_coordinates
 from .._core.arrays import Real
 from .circuit import Circuit
 
-BATCHES = 16
+BATCHES = 16  # A watch is cut into so many, whose scatter gives the error.
 # Two standard errors, widened since 16 batches give only a rough scatter, and sampling tends
 # to stop when that happens to be small.
 _STUDENT = 2.5
 _UNSEEN_SLIPS = 3  # So many may be due when none was seen, at the same confidence.
 _SPACING = 0.03  # of the junction's quickest time; the cutoff then costs about 1 %
-_FAINT_EXACT, _WIDEST_EXACT = 0.06, 0.3  # The quasiparticles feel frequencies up to a few Δ.
-_BLOCK = 4096
+# Bounds on the spacing in the exact model, whose quasiparticles feel frequencies up to a few Δ.
+_FAINT_EXACT, _WIDEST_EXACT = 0.06, 0.3
+_FAINTNESS = 10  # Noise is faint if E_J is more than so many kT.
+_BLOCK = 4096  # Random numbers that are drawn together, from the seed and the block's place.
 _ORDER = 5  # of the spline, as smooth as the stepper's own polynomials
 
 
@@ -26,7 +28,8 @@ def spacing(circuit: Circuit) -> float:
     if not circuit.is_exact:
         return _SPACING * quickest
     # Exact steps are dear, and faint noise need not be white far beyond the gap.
-    return min(max(_SPACING * quickest, _FAINT_EXACT / max(1, 10 * circuit.theta)), _WIDEST_EXACT)
+    narrowest = _FAINT_EXACT / max(1, _FAINTNESS * circuit.theta)
+    return min(max(_SPACING * quickest, narrowest), _WIDEST_EXACT)
 
 
 def johnson_current(circuit: Circuit, times: Real) -> Real:
@@ -36,10 +39,13 @@ def johnson_current(circuit: Circuit, times: Real) -> Real:
     """
     if not circuit.noise:
         return np.zeros(len(times))
-    position, smooth = times / spacing(circuit), np.empty(len(times))
+    position = times / spacing(circuit)
     blocks = position // _BLOCK
-    for part in np.split(np.arange(len(times)), 1 + np.flatnonzero(np.diff(blocks))):
+    new_block_at = 1 + np.flatnonzero(np.diff(blocks))
+    smooth = np.empty(len(times))
+    for part in np.split(np.arange(len(times)), new_block_at):
         block = int(blocks[part[0]])
+        # The spline reaches into the blocks on either side.
         values = np.concatenate([_block(circuit.seed, block + shift) for shift in (-1, 0, 1)])
         within = position[part] - (block - 1) * _BLOCK
         smooth[part] = map_coordinates(values, [within], order=_ORDER, prefilter=False)
@@ -49,6 +55,7 @@ def johnson_current(circuit: Circuit, times: Real) -> Real:
 
 @lru_cache(maxsize=8)
 def _block(seed: int, index: int) -> Real:
+    # Blocks before t = 0 wrap round, since a seed cannot be negative.
     return np.random.default_rng([seed, index % 2**64]).standard_normal(_BLOCK)
 
 
@@ -58,8 +65,9 @@ def mean_rate(phases: Real, duration: float, frequency: float) -> tuple[Real, Re
     `frequency` is that of the drive, or 0. At rest or on a step, slips may be too rare to count.
     """
     rates = np.diff(phases, axis=0) * BATCHES / duration
-    mean, one_slip = rates.mean(axis=0), 2 * np.pi / duration
+    mean = rates.mean(axis=0)
     scatter = _STUDENT * rates.std(axis=0, ddof=1) / math.sqrt(BATCHES)
-    step = frequency * np.round(mean / frequency) if frequency else 0.0
-    rare = np.abs(mean - step) < BATCHES * one_slip
+    nearest_step = frequency * np.round(mean / frequency) if frequency else 0.0
+    one_slip = 2 * np.pi / duration
+    rare = np.abs(mean - nearest_step) < BATCHES * one_slip
     return mean, np.hypot(scatter, np.where(rare, _UNSEEN_SLIPS * one_slip, 0))

@@ -1,8 +1,7 @@
-"""Many RCSJ junctions stepped side by side in the vector lanes, by an
- exponential Runge-Kutta method of order 4.
+"""Many RCSJ junctions stepped side by side in the vector lanes.
 
-The state is the phase ψ = φ + β φ' at which the junction would coast to rest, and its lead
-w = β φ' over φ. With the force F = i - f(φ),
+The method is exponential Runge-Kutta, of order 4. The state is the phase ψ = φ + β φ' at which
+the junction would coast to rest, and its lead w = β φ' over φ. With the force F = i - f(φ),
 
     ψ' = F,    w' = F - w/β.
 
@@ -27,6 +26,8 @@ _CHUNK = 2**12  # Steps times blocks of lanes in one call, whose noise then stay
 # A random byte picks one of these, ten times faster than drawing a Gaussian. Sums cannot tell.
 _QUANTILES = ndtri((np.arange(256) + 0.5) / 256)
 _QUANTILES /= _QUANTILES.std()
+_MEMORY = 40  # RC times, after which what a force added to w has decayed below rounding.
+_MEMORY_NODES = 32  # of the Gauss rule over that time
 
 
 class _Gains(NamedTuple):
@@ -42,7 +43,11 @@ class _Gains(NamedTuple):
 
 @dataclass
 class Batch:
-    """Junctions under i = bias + amplitude·sin(2π t/period). Arrays have an entry for each."""
+    """Junctions under i = bias + amplitude·sin(2π t/period).
+
+    They share the `table` of a `Washboard`. The other arrays have an entry for each junction:
+    `coast` is ψ, and `lead` is w.
+    """
 
     table: Real
     beta: float
@@ -61,39 +66,49 @@ class Batch:
 
     def ramp(self, bias: Real, periods: int, steps: int, switch_on: bool) -> None:
         """Move smoothly to a new `bias`, and from no drive if `switch_on`."""
-        change, self.bias = self.bias - bias, bias
-        self._advance(periods, steps, 1, change, switch_on)
+        offset = self.bias - bias
+        self.bias = bias
+        self._advance(periods, steps, records=1, offset=offset, switch_on=switch_on)
 
     def watch(self, periods: int, steps: int, records: int) -> Real:
         """φ now and at `records` even times, as rows, over `periods` of `steps` steps each."""
-        self.coast -= 2 * np.pi * np.round((self.coast - self.lead) / (2 * np.pi))
-        return self._advance(periods, steps, records, np.zeros(len(self.bias)), False)
+        whole_slips = np.round((self.coast - self.lead) / (2 * np.pi))
+        self.coast -= 2 * np.pi * whole_slips  # A small phase keeps its digits.
+        no_offset = np.zeros(len(self.bias))
+        return self._advance(periods, steps, records, offset=no_offset, switch_on=False)
 
     def _advance(
-        self, periods: int, steps: int, records: int, change: Real, switch_on: bool
+        self, periods: int, steps: int, records: int, offset: Real, switch_on: bool
     ) -> Real:
-        total, count = periods * steps, len(self.bias)
+        """Like `watch`, while an `offset` of the bias fades away."""
+        total = periods * steps
         gains = _gains(self.beta, self.theta, self.period / steps)
-        sources = lanes.pack(np.array([self.bias, self.amplitude, change], complex))
+        sources = lanes.pack(np.array([self.bias, self.amplitude, offset], complex))
         state = lanes.pack(np.array([self.coast, self.lead], complex))
         blocks = state.shape[1]
-        phases, chunk = lanes.empty(records + 1, blocks), _CHUNK // blocks
+        phases = lanes.empty(records + 1, blocks)
         phases[0] = state[0] - state[1]
+        ramping = switch_on or offset.any()
+        chunk = _CHUNK // blocks
         for done in range(0, total, chunk):
             clock.check()
             size = min(chunk, total - done)
-            halves = 2 * done + np.arange(2 * size + 1)
-            wave = np.sin(np.pi / steps * (halves % (2 * steps)))
-            left = ramp_left(halves / (2 * total)) if switch_on or change.any() else 0 * wave
-            shapes = np.array([wave * (1 - left) if switch_on else wave, left])
+            half_steps = 2 * done + np.arange(2 * size + 1)
+            wave = np.sin(np.pi / steps * (half_steps % (2 * steps)))
+            left = ramp_left(half_steps / (2 * total)) if ramping else np.zeros(len(wave))
+            if switch_on:
+                wave *= 1 - left
+            shapes = np.array([wave, left])
             noise = self._noise(2 * size if self.theta else 0, blocks)
             _steps(self.table, gains, sources, shapes, noise, state, done, total // records, phases)
+        count = len(self.bias)  # The last block of lanes may have some to spare.
         self.coast, self.lead = lanes.unpack(state).real[:, :count]
         return lanes.unpack(phases).real[:, :count]
 
     def _noise(self, *shape: int) -> Real:
         """Lanes of random numbers, whose real and imaginary parts each have unit variance."""
         noise = lanes.empty(*shape)
+        # Each raw draw has eight bytes. No pick is out of range, and "wrap" spares a buffer.
         picks = self.random.bit_generator.random_raw(noise.size // 8).view(np.uint8)
         return _QUANTILES.take(picks.reshape(noise.shape), out=noise, mode="wrap")
 
@@ -102,16 +117,21 @@ def _gains(beta: float, theta: float, step: float) -> _Gains:
     coast_kick = math.sqrt(theta * step)
     if not beta:
         return _Gains(step, 0.0, 0.0, (0.0, 0.0, 0.0), coast_kick, 0j)
-    decay, gain = math.exp(-step / (2 * beta)), -beta * math.expm1(-step / (2 * beta))
+    decay = math.exp(-step / (2 * beta))
+    gain = -beta * math.expm1(-step / (2 * beta))
 
     # The force is a parabola through three values, weighted by how little it has decayed.
-    reach, (nodes, weights) = min(step, 40 * beta), gauss_rule(32)
-    x, weights = 1 - reach / step * nodes, reach * weights * np.exp(-reach * nodes / beta)
+    reach = min(step, _MEMORY * beta)
+    nodes, weights = gauss_rule(_MEMORY_NODES)
+    x = 1 - reach / step * nodes  # The share of the step that has passed.
+    decayed_weights = reach * weights * np.exp(-reach * nodes / beta)
     parabolas = np.array([(1 - x) * (1 - 2 * x), 2 * x * (1 - x), x * (2 * x - 1)])
 
-    shared, variance = coast_kick * 2 * gain / step, theta * gain * (1 + decay)
+    # The noise in w is partly that in ψ. The rest of its variance is independent.
+    shared = coast_kick * 2 * gain / step
+    variance = theta * gain * (1 + decay)
     lead_kick = complex(shared, math.sqrt(max(variance - shared**2, 0)))
-    return _Gains(step, decay, gain, tuple(parabolas @ weights), coast_kick, lead_kick)
+    return _Gains(step, decay, gain, tuple(parabolas @ decayed_weights), coast_kick, lead_kick)
 
 
 @lean_kernel
@@ -124,29 +144,31 @@ def _steps(
     φ goes to the next row of `phases` after each `stride` steps, of which `done` came before.
     """
     step, decay, gain, (early, middle, late), coast_kick, lead_kick = gains
-    bias, amplitude, change = lanes.of(sources[0]), lanes.of(sources[1]), lanes.of(sources[2])
-    coasts, leads, random = lanes.of(state[0]), lanes.of(state[1]), lanes.of(noise)
+    bias, amplitude, offset = lanes.of(sources[0]), lanes.of(sources[1]), lanes.of(sources[2])
+    coasts, leads = lanes.of(state[0]), lanes.of(state[1])
+    random = lanes.of(noise)
     for n in range(shapes.shape[1] // 2):
         wave, left = shapes[0, 2 * n :], shapes[1, 2 * n :]
         for b in range(len(coasts)):
             # Where ψ and w would be after half a step and after all of it, with no force.
             half_coast, half_lead = coasts[b], decay * leads[b]
             coast, lead = half_coast, decay * half_lead
-            if len(random):
+            if len(random) > 0:
                 first, second = random[2 * n, b], random[2 * n + 1, b]
                 half_coast += coast_kick * lanes.real(first)
                 half_lead += lanes.real(lead_kick * first)
                 coast = half_coast + coast_kick * lanes.real(second)
                 lead = decay * half_lead + lanes.real(lead_kick * second)
 
-            source = bias[b] + amplitude[b] * wave[0] + change[b] * left[0]
+            # The force at the start, twice in the middle, and at the end.
+            source = bias[b] + amplitude[b] * wave[0] + offset[b] * left[0]
             f1 = source - lanes.interpolated(table, PER_RADIAN * (coasts[b] - leads[b]))
-            source = bias[b] + amplitude[b] * wave[1] + change[b] * left[1]
+            source = bias[b] + amplitude[b] * wave[1] + offset[b] * left[1]
             phase = half_coast - half_lead + (step / 2 - gain) * f1
             f2 = source - lanes.interpolated(table, PER_RADIAN * phase)
             phase = half_coast - half_lead + (step / 2 - gain) * f2
             f3 = source - lanes.interpolated(table, PER_RADIAN * phase)
-            source = bias[b] + amplitude[b] * wave[2] + change[b] * left[2]
+            source = bias[b] + amplitude[b] * wave[2] + offset[b] * left[2]
             phase = coast - lead + (step - 2 * gain) * f3 + gain * (1 - decay) * f1
             f4 = source - lanes.interpolated(table, PER_RADIAN * phase)
 

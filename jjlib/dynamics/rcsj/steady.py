@@ -20,6 +20,10 @@ _DIFFUSION_ERROR = 1e-8  # Refining to this costs next to nothing.
 _DIFFUSION_ROUNDS = 5
 _MOST_PHASES = 2**15
 _AT_ONCE = 256  # Currents that are integrated together, which bounds the memory.
+_CLIMBS_AT_ONCE = 2**18  # Likewise, pairs of a phase and a jump.
+_JUMP_NODES = 10  # of the Gauss rule on each panel of jumps
+_FEWEST_PHASES, _PHASES_PER_WIDTH = 32, 16  # The second is divided by the barrier's width.
+_PAST_PI = 4.0  # A phase at which f < 0, so that it brackets the top of any barrier.
 
 
 def running_voltage(
@@ -27,11 +31,13 @@ def running_voltage(
 ) -> tuple[float, float]:
     """The voltage of the running state at a `bias` ≥ 0, or 0 if there is none, and its error."""
     nodes = _FEWEST_NODES
-    voltage, error = _orbit_voltage(board, beta, bias, nodes), math.inf
+    voltage = _orbit_voltage(board, beta, bias, nodes)
+    error = math.inf
     while error > rtol * max(voltage, floor) and nodes < _MOST_NODES:
         clock.check()
         nodes *= 2
-        coarse, voltage = voltage, _orbit_voltage(board, beta, bias, nodes)
+        coarse = voltage
+        voltage = _orbit_voltage(board, beta, bias, nodes)
         error = abs(voltage - coarse) + (_NEGLECTED * bias if voltage else 0)
     return voltage, error
 
@@ -42,9 +48,12 @@ def _orbit_voltage(board: Washboard, beta: float, bias: float, nodes: int) -> fl
         return 0.0
     slowest = board.peak
     if bias < min(float(board.current(board.peak)), 1):  # The top of the barrier.
-        slowest = brentq(lambda phase: board.current(phase) - bias, board.peak, 4.0, xtol=1e-14)
+        slowest = brentq(
+            lambda phase: board.current(phase) - bias, board.peak, _PAST_PI, xtol=1e-14
+        )
     widths, currents = _slip(board, slowest, nodes)
-    forces, speeds = bias - currents, np.empty(nodes)
+    forces = bias - currents
+    speeds = np.empty(nodes)
 
     def gain(start: float) -> float:
         _fill_speeds(speeds, start, beta, forces, widths)
@@ -52,7 +61,9 @@ def _orbit_voltage(board: Washboard, beta: float, bias: float, nodes: int) -> fl
 
     if gain(0.0) <= 0:
         return 0.0
-    gain(brentq(gain, 0.0, bias + 2, xtol=1e-14, rtol=1e-12))
+    too_fast = bias + 2  # The force is at most bias + 1, so a phase this fast slows down.
+    start = brentq(gain, 0.0, too_fast, xtol=1e-14, rtol=1e-12)
+    _fill_speeds(speeds, start, beta, forces, widths)
     with np.errstate(divide="ignore"):
         return float(widths.sum() / (widths / speeds).sum())
 
@@ -83,7 +94,8 @@ def diffusion_voltage(board: Washboard, theta: float, biases: Real) -> tuple[Rea
     voltage = stratonovich(board, theta, np.abs(biases), 0)
     for refinement in range(1, _DIFFUSION_ROUNDS):
         clock.check()
-        coarse, voltage = voltage, stratonovich(board, theta, np.abs(biases), refinement)
+        coarse = voltage
+        voltage = stratonovich(board, theta, np.abs(biases), refinement)
         error = np.abs(voltage - coarse)
         if error.max() < max(_DIFFUSION_ERROR, board.blur):
             break
@@ -91,22 +103,33 @@ def diffusion_voltage(board: Washboard, theta: float, biases: Real) -> tuple[Rea
 
 
 def stratonovich(board: Washboard, theta: float, biases: Real, refinement: int) -> Real:
-    """The inner integral, over φ at a given jump of the phase, serves every bias."""
-    # Small jumps matter down to θ/i, and the barriers that can be passed are about θ^(1/3) wide.
-    smallest = min(theta / (1 + biases.max()), 1.0)
-    panels = (2 + int(math.log2(2 * np.pi / smallest))) * (1 + refinement)
-    edges = np.append(0, np.geomspace(smallest, 2 * np.pi, panels))
-    nodes, weights = gauss_rule(10)
-    jumps = (edges[:-1, None] + np.diff(edges)[:, None] * nodes).ravel()
-    weights = (np.diff(edges)[:, None] * weights).ravel()
-    count = min(int(32 + 16 * theta ** (-1 / 3)) * 2**refinement, _MOST_PHASES)
+    """Eq. `stratonovich` for `biases` ≥ 0, on grids that get finer with each `refinement`.
+
+    The inner integral, over φ at a given jump of the phase, serves every bias. Both integrals
+    are kept as logarithms, since exp(U/θ) would overflow in faint noise.
+    """
+    jumps, weights = _jump_rule(theta, biases.max(), refinement)
+    # The barriers that can be passed are about θ^(1/3) wide.
+    count = int(_FEWEST_PHASES + _PHASES_PER_WIDTH * theta ** (-1 / 3))
+    count = min(count * 2**refinement, _MOST_PHASES)
     phases = board.peak + 2 * np.pi * np.arange(count) / count
 
-    inner, here = np.empty(len(jumps)), board.energy(phases)
-    for part in np.array_split(np.arange(len(jumps)), 1 + len(jumps) * count // 2**18):
+    energies = board.energy(phases)
+    inner = np.empty(len(jumps))
+    for part in np.array_split(np.arange(len(jumps)), 1 + len(jumps) * count // _CLIMBS_AT_ONCE):
         clock.check()
-        climbs = board.energy(phases + jumps[part, None]) - here
+        climbs = board.energy(phases + jumps[part, None]) - energies
         inner[part] = logsumexp(climbs / theta, axis=1) + np.log(weights[part] / count)
     parts = np.array_split(biases, 1 + len(biases) // _AT_ONCE)
     outer = np.concatenate([logsumexp(inner - np.outer(i, jumps) / theta, axis=1) for i in parts])
     return -theta * np.expm1(-2 * np.pi * biases / theta) * np.exp(-outer)
+
+
+def _jump_rule(theta: float, largest_bias: float, refinement: int) -> tuple[Real, Real]:
+    """Nodes and weights on [0, 2π], in panels that shrink towards 0: jumps matter down to θ/i."""
+    smallest = min(theta / (1 + largest_bias), 1.0)
+    panels = (2 + int(math.log2(2 * np.pi / smallest))) * (1 + refinement)
+    edges = np.append(0, np.geomspace(smallest, 2 * np.pi, panels))
+    widths = np.diff(edges)[:, None]
+    nodes, weights = gauss_rule(_JUMP_NODES)
+    return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()

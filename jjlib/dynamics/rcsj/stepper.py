@@ -16,6 +16,7 @@ from ..stepper import Stepper
 from .washboard import PER_RADIAN, washboard
 
 _STEP = 0.15  # of the junction's unit of time, at the coarsest tolerance
+_PHASE_WEIGHT = 0.66  # φ' = 2U, and the newest U has the weight 0.33 in an Adams step.
 
 
 class _State(NamedTuple):
@@ -50,15 +51,17 @@ class RCSJStepper(Stepper):
 
 @lean_kernel
 def _steps(circuit: Real, step: float, table: Real, feedback: float, track: Real) -> None:
+    """Each step predicts the U of `step_kernel`, and corrects it twice."""
     for now in range(PAST, len(track)):
         phase, voltage, guess = predict(circuit, track, now)
-        target, current, change = guess, 0.0, 0.0
+        target = guess
+        current = change = 0.0
         for _ in range(2):
+            before = current
+            # The table is looked up in lanes, which here all hold the same phase.
             position = lanes.spread(PER_RADIAN * (phase + circuit[0, 1] * target))
-            before, current = (
-                current,
-                lanes.total(lanes.interpolated(table, position)).real / lanes.WIDTH,
-            )
-            target, change = track[now, TARGET] - feedback * current, feedback * (current - before)
-        error = step * (0.66 * abs(target - guess) + abs(change))
+            current = lanes.total(lanes.interpolated(table, position)).real / lanes.WIDTH
+            target = track[now, TARGET] - feedback * current
+            change = feedback * (current - before)
+        error = step * (_PHASE_WEIGHT * abs(target - guess) + abs(change))
         record(circuit, track[now], phase, voltage, target, current, error)

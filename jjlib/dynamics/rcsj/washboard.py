@@ -32,12 +32,14 @@ class Washboard:
     """
 
     def __init__(self, junction: Junction) -> None:
-        self._junction, self._critical = junction, critical_current(junction)
-        self.peak = peak_over_phase(self.current)[0]
+        self._junction = junction
+        self._critical = critical_current(junction)
+        self.peak, _ = peak_over_phase(self.current)
         phases = np.linspace(0, 2 * np.pi, CELLS + 1)
         half = self.current(phases[: CELLS // 2])
-        values = np.concatenate([half, [0], -half[::-1]])
+        values = np.concatenate([half, [0], -half[::-1]])  # f is odd about π.
         self.table = np.column_stack([values[:-1], np.diff(values)])
+        # In mid-cell a straight line is off by an eighth of the second difference.
         self.blur = float(np.abs(np.diff(values, 2)).mean() / 8)
         self.energy = CubicSpline(phases, values, bc_type="periodic").antiderivative()
         self.energy.extrapolate = "periodic"
