@@ -21,9 +21,12 @@ class ConvergenceWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Raise a `ConvergenceWarning` that points at the caller's line outside jjlib."""
-    package, level, frame = str(Path(__file__).parents[1]) + os.sep, 1, sys._getframe()
+    package = str(Path(__file__).parents[1]) + os.sep
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        level, frame = level + 1, frame.f_back
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, ConvergenceWarning, stacklevel=level)
 
 
@@ -35,7 +38,8 @@ def listed(values: Real, most: int = 5) -> str:
 
 def _interval(low: float, high: float, above: bool) -> str:
     left = "(" if above or math.isinf(low) else "["
-    return f"{left}{low:g}, {high:g}{')' if math.isinf(high) else ']'}"
+    right = ")" if math.isinf(high) else "]"
+    return f"{left}{low:g}, {high:g}{right}"
 
 
 def _scalar(value: Any) -> Any:
@@ -52,7 +56,8 @@ def number(
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(message + reprlib.repr(value))
     result = float(value)
-    if not (math.isfinite(result) and low <= result <= high) or (above and result == low):
+    high_enough = result > low if above else result >= low
+    if not (math.isfinite(result) and high_enough and result <= high):
         raise ValueError(message + str(value))
     return result
 
@@ -82,12 +87,13 @@ def array(
     message = f"{name} must be numbers in {_interval(low, high, above)}, got "
     try:
         raw = np.asarray(values)
-    except ValueError:
+    except ValueError:  # Rows of unequal length.
         raise TypeError(message + reprlib.repr(values)) from None
-    if raw.dtype.kind not in "iuf":
+    if raw.dtype.kind not in "iuf":  # Integers, unsigned ones or floats.
         raise TypeError(message + reprlib.repr(values))
     result = raw.astype(float)
-    good = np.isfinite(result) & (result > low if above else result >= low) & (result <= high)
+    high_enough = result > low if above else result >= low
+    good = np.isfinite(result) & high_enough & (result <= high)
     if not good.all():
         raise ValueError(message + str(result[~good][0]))
     return result

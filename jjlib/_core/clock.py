@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from . import checks
 
 Result = TypeVar("Result")
-TIME_LIMIT = 600.0
+TIME_LIMIT = 600.0  # The default of the public functions, in seconds.
 
 
 class TimeUp(Exception):
@@ -31,6 +31,7 @@ _current: ContextVar[Clock | None] = ContextVar("clock", default=None)
 
 
 def checked(time_limit: float | None) -> float:
+    """The limit in seconds, which is infinite for None."""
     if time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf):
         return math.inf
     return checks.number("time_limit", time_limit, 0, above=True)
@@ -48,7 +49,9 @@ def limit(time_limit: float | None) -> Iterator[Clock]:
 
 
 def check() -> None:
-    clock, now = _current.get(), time.monotonic()
+    """Raise `TimeUp` if the innermost limit, or any around it, has passed."""
+    now = time.monotonic()
+    clock = _current.get()
     while clock is not None:
         if now > clock.end:
             clock.struck = True

@@ -1,6 +1,7 @@
 """The current at constant voltage: its DC part, and its harmonics."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -12,51 +13,79 @@ from ..model.grids import Levels
 from ..model.junction import Junction, channels
 from .ladder_kernel import ac_panels, dc_current
 
+# First guesses, which grow until the result stands still. Energies are in Δ.
+_DC_REACH = 1.5  # The window for the DC current covers this energy and the thermal tail,
+_DC_LEVELS_PER_DECAY = 0.35  # and so many more levels for each factor e in the tolerance.
+_AC_REACH, _AC_THERMAL_REACH = 6, 10  # For harmonics it covers this energy, and so many kT,
+_AC_SPARE_LEVELS = 4  # and so many more levels.
+_HARMONICS_REACH, _SPARE_HARMONICS = 2.5, 6  # The harmonics are this over V, and so many more.
+
+_WIDENINGS = 6  # Each doubles the window,
+_MORE_HARMONICS = 4  # and adds these.
+_QUADRATURE_SHARE, _WINDOW_SHARE = 0.2, 0.5  # of the error that the harmonics may have
+_FEWEST_NODES, _NODES_PER_DIGIT = 7, 1.7  # of the Gauss rule on one panel
+
 
 def dc_currents(junction: Junction, rtol: float, voltages: Real) -> Real:
     """A row (current, dI/dV, error) for each positive voltage."""
-    order, digits, lead = _order(rtol), -math.log(rtol), (junction.gamma, junction.temperature)
+    order = _order(rtol)
     rules = quadrature.gauss_rule(order), quadrature.gauss_rule(quadrature.finer_order(order))
-    windows = ((1.5 + junction.temperature * digits) / voltages + 0.35 * digits).astype(int) + 1
-    parallel, sharp = channels(junction), _sharp(junction)
+    decays = -math.log(rtol)
+    reach = _DC_REACH + junction.temperature * decays
+    windows = (reach / voltages + _DC_LEVELS_PER_DECAY * decays).astype(int) + 1
+    parallel = channels(junction)
+    sharp = _sharp(junction)
     rows = []
     for voltage, window in zip(voltages.tolist(), windows.tolist(), strict=True):
         clock.check()
-        rows.append(dc_current(parallel, Levels(voltage, window, *lead), sharp, rtol, rules))
+        levels = Levels(voltage, window, junction.gamma, junction.temperature)
+        rows.append(dc_current(parallel, levels, sharp, rtol, rules))
     return np.array(rows)
 
 
 def current_harmonics(junction: Junction, voltage: float, rtol: float) -> Complex:
     """I_0, I_1, ... at a positive voltage, each to `rtol` of the largest."""
-    sharp, order = _sharp(junction), _order(rtol)
-    panels = quadrature.first_panels(sharp, voltage)
-    window = math.ceil((6 + 10 * junction.temperature) / voltage) + 4
-    count = math.ceil(2.5 / voltage) + 6
+    sharp = _sharp(junction)
+    order = _order(rtol)
+    reach = _AC_REACH + _AC_THERMAL_REACH * junction.temperature
+    window = math.ceil(reach / voltage) + _AC_SPARE_LEVELS
+    count = math.ceil(_HARMONICS_REACH / voltage) + _SPARE_HARMONICS
 
-    def integrate(panels: Real, order: int) -> Complex:
+    def integrate(window: int, count: int, panels: Real, order: int) -> Complex:
         nodes = quadrature.nodes(sharp, voltage, panels, quadrature.gauss_rule(order))
         levels = Levels(voltage, window, junction.gamma, junction.temperature)
         return ac_panels(channels(junction), levels, nodes, count)
 
-    def completed(harmonics: Complex) -> Complex:
+    def completed(window: int, harmonics: Complex) -> Complex:
         # Beyond the window only the supercurrent, sin φ ∫ Im(-4a²) dε, is left.
         a = andreev_amplitude((window - 0.5) * voltage, junction.gamma)
         harmonics[0] += voltage
         harmonics[1] += 0.5j * (2 * a**3 / 3 - 2 * a).imag
         return harmonics
 
-    allowed = rtol * np.abs(completed(integrate(panels, order).sum(axis=0))).max()
-    panels, previous, error = quadrature.refine(
-        integrate, panels, order, lambda rows: np.abs(rows).max(axis=1), 0.2 * allowed
+    # Refine the energy integral on the first window.
+    panels = quadrature.first_panels(sharp, voltage)
+    rough = completed(window, integrate(window, count, panels, order).sum(axis=0))
+    allowed = rtol * np.abs(rough).max()
+    panels, summed, error = quadrature.refine(
+        partial(integrate, window, count),
+        panels,
+        order,
+        lambda rows: np.abs(rows).max(axis=1),
+        _QUADRATURE_SHARE * allowed,
     )
-    previous = completed(previous)
-    for _ in range(6):
-        window, count = 2 * window, count + 4
-        harmonics = completed(integrate(panels, quadrature.finer_order(order)).sum(axis=0))
-        change = np.abs(harmonics - np.pad(previous, (0, 4))).max()
-        if change <= 0.5 * allowed:
+    harmonics = completed(window, summed)
+
+    # Widen the window on those panels.
+    for _ in range(_WIDENINGS):
+        previous = np.pad(harmonics, (0, _MORE_HARMONICS))
+        window *= 2
+        count += _MORE_HARMONICS
+        summed = integrate(window, count, panels, quadrature.finer_order(order)).sum(axis=0)
+        harmonics = completed(window, summed)
+        change = np.abs(harmonics - previous).max()
+        if change <= _WINDOW_SHARE * allowed:
             break
-        previous = harmonics
     if not error + change <= allowed:
         checks.warn(f"the current harmonics at V = {voltage:g} did not converge to rtol={rtol:g}")
     return harmonics
@@ -67,4 +96,4 @@ def _sharp(junction: Junction) -> Real:
 
 
 def _order(rtol: float) -> int:
-    return max(7, round(-1.7 * math.log10(rtol)))
+    return max(_FEWEST_NODES, round(-_NODES_PER_DIGIT * math.log10(rtol)))

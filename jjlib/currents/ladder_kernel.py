@@ -18,16 +18,24 @@ from ..model.junction import Channels
 from ..model.quadrature import MAX_PANELS, Nodes, first_panels, nodes
 
 _A, _UP, _DOWN, _DIAGONAL = range(4)  # The rows of a `table`, which is (4, 2·window + 2).
+_QUADRATURE_SHARE, _WINDOW_SHARE = 0.1, 0.3  # of the error that the DC current may have
+_WIDENINGS = 20  # Each adds a quarter to the window.
+_ROUNDING = 1e-11  # The least relative error that is claimed.
+# dI/dV is a finite difference. Its step, as a share of V, is
+_SLOPE_STEP = 1e-4  # this times Γ, which sets the width of the sharpest features,
+_WIDEST_FEATURE = 0.01  # or times this if it is smaller,
+_LEAST_SLOPE_STEP = 1e-9  # but at least this, to stay clear of rounding.
 
 
 @kernel
-def _norm(value: complex) -> float:
+def _abs2(value: complex) -> float:
+    """|value|², with no square root."""
     return value.real * value.real + value.imag * value.imag
 
 
 @kernel
 def _reciprocal(value: complex) -> complex:
-    return value.conjugate() * (1 / _norm(value))
+    return value.conjugate() * (1 / _abs2(value))
 
 
 @kernel
@@ -36,7 +44,8 @@ def _fill_levels(energy: float, levels: Levels, a: Complex, h: Real) -> None:
     voltage, _, gamma, temperature = levels
     for m in range(len(a)):
         level = energy + (m - len(a) // 2) * voltage
-        a[m], h[m] = andreev_amplitude(level, gamma), distribution(level, temperature)
+        a[m] = andreev_amplitude(level, gamma)
+        h[m] = distribution(level, temperature)
     a[0] = a[-1] = 0
 
 
@@ -45,12 +54,14 @@ def _invert(s: float, table: Complex) -> None:
     """Invert K of Eq. `scalar`: fill the other rows of `table` from its row of a."""
     a, up, down, diagonal = table[_A], table[_UP], table[_DOWN], table[_DIAGONAL]
     last = len(a) - 1
-    up[last], down[0], down[last], up[0] = 0, s * a[1], 0, 0
-    for m in range(1, last):
+    up[0] = up[last] = down[last] = 0
+    down[0] = s * a[1]
+    for m in range(1, last):  # The two fractions start from opposite ends.
         down[m] = s * a[m + 1] * _reciprocal(1 - a[m] * (a[m] - s * down[m - 1]))
         n = last - m
         up[n] = -s * a[n] * _reciprocal(1 - a[n] * a[n] - s * a[n + 1] * up[n + 1])
-    diagonal[0], diagonal[last] = 1 / (1 - s * a[1] * up[1]), 1
+    diagonal[0] = 1 / (1 - s * a[1] * up[1])
+    diagonal[last] = 1
     for m in range(1, last):
         pivot = 1 - a[m] * (a[m] - s * down[m - 1]) - s * a[m + 1] * up[m + 1]
         diagonal[m] = _reciprocal(pivot)
@@ -62,47 +73,55 @@ def _dc_density(transparency: float, table: Complex, h: Real) -> float:
 
     Every term is positive, so a tiny sub-gap current keeps its relative accuracy.
     """
-    s, reflection = math.sqrt(transparency), 1 - transparency
+    s = math.sqrt(transparency)
+    reflection = 1 - transparency
     _invert(s, table)
     a, up, down, diagonal = table[_A], table[_UP], table[_DOWN], table[_DIAGONAL]
-    last, total = len(a) - 1, 0.0
-    for rising in range(2):
+    last = len(a) - 1
+    total = 0.0
+    for rising in (False, True):
         # Sums over the sources j so far, weighted by 1, |m - j|, |h_m - h_j| and both.
         plain = steps = drop = both = 0.0
         for count in range(1, last + 1):
             m = count if rising else last - count
             before = m - 1 if rising else m + 1
-            plain += _norm(diagonal[before]) * (1 - _norm(a[before]))
+            plain += _abs2(diagonal[before]) * (1 - _abs2(a[before]))
             change = abs(h[m] - h[before])
             both += drop + change * (steps + plain)
             drop += change * plain
             steps += plain
             if rising:
-                onward = _norm(up[m])
-                leaving = _norm(s - a[m] * up[m]) + reflection * onward
+                onward = _abs2(up[m])
+                leaving = _abs2(s - a[m] * up[m]) + reflection * onward
             else:
-                onward = _norm(down[m])
-                leaving = onward * (_norm((s * down[m - 1] if m else 0j) - a[m]) + reflection)
-            total += (1 - _norm(a[m])) * leaving * both
-            plain, steps, drop, both = plain * onward, steps * onward, drop * onward, both * onward
+                onward = _abs2(down[m])
+                further = s * down[m - 1] if m > 0 else 0j
+                leaving = onward * (_abs2(further - a[m]) + reflection)
+            total += (1 - _abs2(a[m])) * leaving * both
+            plain *= onward
+            steps *= onward
+            drop *= onward
+            both *= onward
     return total / (2 * transparency)
 
 
 @kernel
 def _dc_panels(channels: Channels, levels: Levels, sharp: Real, panels: Real, rule: Real) -> Real:
     """The DC part of Eq. `scalar-current` from each panel and its mirror image at -ω."""
-    (energies, weights), window = nodes(sharp, levels.voltage, panels, rule), levels.window
-    table, h = np.empty((4, 2 * window + 2), np.complex128), np.empty(2 * window + 2)
+    energies, weights = nodes(sharp, levels.voltage, panels, rule)
+    size = 2 * levels.window + 2
+    table = np.empty((4, size), np.complex128)
+    h = np.empty(size)
     a = table[_A]
     result = np.zeros(len(panels))
     for panel in range(len(panels)):
         for node in range(rule.shape[1]):
             _fill_levels(energies[panel, node], levels, a, h)
-            for _ in range(2):
+            for _ in range(2):  # The node, and then its mirror image.
                 for c in range(len(channels.shares)):
                     density = _dc_density(channels.transparencies[c], table, h)
                     result[panel] += weights[panel, node] * channels.shares[c] * density
-                for m in range(window + 1):
+                for m in range(size // 2):  # a(-ε) = -a(ε)*, and h is odd.
                     a[m], a[-1 - m] = -a[-1 - m].conjugate(), -a[m].conjugate()
                     h[m], h[-1 - m] = -h[-1 - m], -h[m]
     return result
@@ -117,50 +136,65 @@ def dc_current(
     This is `quadrature.refine` again, compiled: a call into Python for each
     round would cost more than the integrand.
     """
-    (voltage, window, gamma, temperature), (coarse_rule, fine_rule) = levels, rules
+    voltage, window, gamma, temperature = levels
+    coarse_rule, fine_rule = rules
     panels = np.empty((MAX_PANELS, 3))
     coarse, fine = np.empty(MAX_PANELS), np.empty(MAX_PANELS)
     start = first_panels(sharp, voltage)
     count = len(start)
     for i in range(count):
-        panels[i, 0], panels[i, 1], panels[i, 2] = start[i, 0], start[i, 1], start[i, 2]
+        for column in range(3):
+            panels[i, column] = start[i, column]
+
+    # Halve the worst panel until the two rules agree.
     fresh = 0  # The panels from here on are still to be integrated.
     while True:
         new = panels[fresh:count]
         rough = _dc_panels(channels, levels, sharp, new, coarse_rule)
         good = _dc_panels(channels, levels, sharp, new, fine_rule)
         for i in range(len(new)):
-            coarse[fresh + i], fine[fresh + i] = rough[i], good[i]
-        current = base = error = 0.0
+            coarse[fresh + i] = rough[i]
+            fine[fresh + i] = good[i]
+        current = coarse_current = error = 0.0
         worst = 0
         for i in range(count):
-            current, base = current + fine[i], base + coarse[i]
+            current += fine[i]
+            coarse_current += coarse[i]
             error += abs(fine[i] - coarse[i])
             if abs(fine[i] - coarse[i]) > abs(fine[worst] - coarse[worst]):
                 worst = i
-        if not error > 0.1 * rtol * current or count == MAX_PANELS:
+        if not error > _QUADRATURE_SHARE * rtol * current or count == MAX_PANELS:  # NaN ends it.
             break
+        # The last panel takes the place of the worst, whose halves go to the end.
         segment, low, high = panels[worst, 0], panels[worst, 1], panels[worst, 2]
-        fresh, count, middle = count - 1, count + 1, (low + high) / 2
-        coarse[worst], fine[worst] = coarse[fresh], fine[fresh]
-        for i in range(3):
-            panels[worst, i] = panels[fresh, i]
-        panels[fresh, 0], panels[fresh, 1], panels[fresh, 2] = segment, low, middle
-        panels[fresh + 1, 0], panels[fresh + 1, 1], panels[fresh + 1, 2] = segment, middle, high
+        middle = (low + high) / 2
+        last = count - 1
+        coarse[worst], fine[worst] = coarse[last], fine[last]
+        for column in range(3):
+            panels[worst, column] = panels[last, column]
+        panels[last, 0], panels[last, 1], panels[last, 2] = segment, low, middle
+        panels[last + 1, 0], panels[last + 1, 1], panels[last + 1, 2] = segment, middle, high
+        fresh = last
+        count += 1
 
-    used, change = panels[:count], 0.0
-    for _ in range(20):
+    # Widen the window. The coarse rule is enough for what that changes, and for dI/dV.
+    used = panels[:count]
+    change = 0.0
+    for _ in range(_WIDENINGS):
         window += 2 + window // 4
         levels = Levels(voltage, window, gamma, temperature)
         wider = _dc_panels(channels, levels, sharp, used, coarse_rule)
-        change = float(wider.sum()) - base
-        current, base = current + change, base + change
-        if not abs(change) > 0.3 * rtol * current:
+        change = float(wider.sum()) - coarse_current
+        current += change
+        coarse_current += change
+        if not abs(change) > _WINDOW_SHARE * rtol * current:
             break
-    delta = voltage * max(1e-4 * min(gamma, 0.01), 1e-9)
+
+    delta = voltage * max(_SLOPE_STEP * min(gamma, _WIDEST_FEATURE), _LEAST_SLOPE_STEP)
     levels = Levels(voltage + delta, window, gamma, temperature)
     moved = _dc_panels(channels, levels, sharp, used, coarse_rule)
-    return current, (float(moved.sum()) - base) / delta, error + abs(change) + 1e-11 * current
+    slope = (float(moved.sum()) - coarse_current) / delta
+    return current, slope, error + abs(change) + _ROUNDING * current
 
 
 @kernel
@@ -170,34 +204,36 @@ def ac_panels(channels: Channels, levels: Levels, nodes: Nodes, count: int) -> C
     They are sums along the diagonals of ρ = X h(1 - |a|²) X†, and each column
     of ρ follows from a recursion down from its diagonal.
     """
-    (energies, weights), voltage, size = nodes, levels.voltage, 2 * levels.window + 2
-    table, h = np.empty((4, size), np.complex128), np.empty(size)
+    energies, weights = nodes
+    size = 2 * levels.window + 2
+    table = np.empty((4, size), np.complex128)
+    h = np.empty(size)
     a, up, down, diagonal = table[_A], table[_UP], table[_DOWN], table[_DIAGONAL]
-    own, above = np.empty(size), np.zeros(size)  # ρ_mm from the source m, and from those above
+    own = np.empty(size)  # ρ_mm from the source m,
+    above = np.zeros(size)  # and from the sources above it.
     result = np.zeros((len(energies), count), np.complex128)
-    for panel in range(len(energies)):
-        for job in range(2 * energies.shape[1] * len(channels.shares)):
-            node, c = (job // 2) % energies.shape[1], job // (2 * energies.shape[1])
-            energy = voltage - energies[panel, node] if job % 2 else energies[panel, node]
+    for panel, c, node in np.ndindex(len(energies), len(channels.shares), energies.shape[1]):
+        s = math.sqrt(channels.transparencies[c])
+        weight = weights[panel, node] * channels.shares[c]
+        omega = float(energies[panel, node])
+        for energy in (omega, levels.voltage - omega):
             _fill_levels(energy, levels, a, h)
-            s, weight = (
-                math.sqrt(channels.transparencies[c]),
-                weights[panel, node] * channels.shares[c],
-            )
             _invert(s, table)
             for m in range(size - 1, -1, -1):
-                own[m] = _norm(diagonal[m]) * h[m] * (1 - _norm(a[m]))
-                if m:
-                    above[m - 1] = _norm(down[m - 1]) * (above[m] + own[m])
-            below = 0.0
+                own[m] = _abs2(diagonal[m]) * h[m] * (1 - _abs2(a[m]))
+                if m > 0:
+                    above[m - 1] = _abs2(down[m - 1]) * (above[m] + own[m])
+            below = 0.0  # ρ_nn from the sources up to n.
             for n in range(size):
-                below = _norm(up[n]) * below + own[n]
-                head, path = complex(below), 1 + 0j
+                below = _abs2(up[n]) * below + own[n]
+                head = complex(below)  # ρ_mn from the sources up to m.
+                path = 1 + 0j  # The conjugate of X[n, m]/X[m, m].
                 for m in range(n, min(size, n + 2 * count)):
                     if m > n:
                         path *= down[m - 1].conjugate()
                         head = up[m] * head + own[m] * path
-                    rho, lag = weight * (head + above[m] * path), m - n
+                    rho = weight * (head + above[m] * path)
+                    lag = m - n
                     if lag % 2 == 0:
                         result[panel, lag // 2] -= rho * (1 + a[m] * a[n].conjugate())
                         continue

@@ -19,16 +19,17 @@ MAX_VOLTAGES = 100_000
 RTOL_RANGE = (1e-8, 1e-2)
 LOWEST_GAMMA = {"current": 1e-4, "voltage": 1e-6}
 LOWEST_VOLTAGE = {"current": 0.05, "voltage": 0.01}
+_ZERO = 1e-12  # A grid through zero often misses it by a rounding error.
+_SLACK = 1e-9  # It may miss the lowest voltage too, by this share.
 _NO_SHUNT = Shunt()
-
-
 _SUPERCURRENT = Point(np.zeros(1), np.array([math.inf]), 0.0)
 
 
 class Request:
     """A checked request. `distinct` holds the different nonzero |V| in reach, descending.
 
-    `lowest` is a further limit on the voltage, with its reason.
+    `beyond` flags the voltages that are out of reach. `lowest` is a further limit on them,
+    with its reason.
     """
 
     def __init__(
@@ -46,20 +47,20 @@ class Request:
                 f"gamma must be in [{LOWEST_GAMMA[bias]:g}, {MAX_GAMMA:g}] under {bias} bias, "
                 f"got {junction.gamma:g}: sharper resonances cannot be resolved in reasonable time"
             )
-        self.junction, self.bias = junction, bias
+        self.junction = junction
+        self.bias = bias
         self.rtol = checks.number("rtol", rtol, *RTOL_RANGE)
         self.voltages = checks.vector("voltages", voltages)
         if self.voltages.size > MAX_VOLTAGES:
             raise ValueError(
                 f"voltages must have 1 to {MAX_VOLTAGES} entries, got {self.voltages.size}"
             )
-        # A grid through zero often misses it by a rounding error.
-        self.voltages[np.abs(self.voltages) < 1e-12] = 0
+        self.voltages[np.abs(self.voltages) < _ZERO] = 0
         sizes = np.abs(self.voltages)
-        least, reason = max(
-            lowest, (LOWEST_VOLTAGE[bias], "the number of Floquet levels grows as 1/V")
-        )
-        self.beyond = (sizes > 0) & ((sizes < least * (1 - 1e-9)) | (sizes > MAX_VOLTAGE))
+        least, reason = lowest
+        if least <= LOWEST_VOLTAGE[bias]:
+            least, reason = LOWEST_VOLTAGE[bias], "the number of Floquet levels grows as 1/V"
+        self.beyond = (sizes > 0) & ((sizes < least * (1 - _SLACK)) | (sizes > MAX_VOLTAGE))
         self.distinct = np.unique(sizes[(sizes > 0) & ~self.beyond])[::-1].copy()
         self._reach = f"a size in [{least:.3g}, {MAX_VOLTAGE:g}] under {bias} bias ({reason})"
         if self.beyond.any() and not self.distinct.size:
@@ -79,13 +80,16 @@ class Request:
     ) -> IVCurve:
         """The curve from one point for each of `distinct`; warns of those that failed."""
         points = [*points, _SUPERCURRENT, LOST]
-        index = np.searchsorted(-self.distinct, -np.abs(self.voltages))
-        index[self.beyond] = -1
+        sizes = np.abs(self.voltages)
+        # V = 0 sorts just past the end of `distinct`, and so finds the supercurrent.
+        index = np.searchsorted(-self.distinct, -sizes)
+        index[self.beyond] = len(points) - 1
         size = max(len(point.state) for point in points)
         states = np.array([resized(point.state, size) for point in points])[index]
         slopes = np.array([resized(point.slope, size) for point in points])[index]
         error = np.array([point.error for point in points])[index]
         own = np.sign(self.voltages) * states[:, DC]
+        multivalued = branch._passes_again(sizes) if branch else np.zeros(len(sizes), bool)
         curve = IVCurve(
             voltage=self.voltages,
             current=own + shunt.conductance * self.voltages,
@@ -93,9 +97,7 @@ class Request:
             conductance=slopes[:, DC] + shunt.conductance,
             error=error,
             converged=error <= self.rtol * np.abs(own),
-            multivalued=branch._passes_again(np.abs(self.voltages))
-            if branch
-            else np.zeros(len(own), bool),
+            multivalued=multivalued,
             branch=branch,
             critical_current=critical_current(self.junction) if critical is None else critical,
             junction=self.junction,
@@ -113,7 +115,8 @@ class Request:
 
     def warn(self, converged: Flags, cause: str) -> None:
         """One warning for all that failed. The voltages are the last axis of `converged`."""
-        failed, problems = ~converged & ~self.beyond, []
+        failed = ~converged & ~self.beyond
+        problems = []
         if failed.any():
             places = self.voltages[failed.reshape(-1, len(self.voltages)).any(axis=0)]
             problems.append(

@@ -14,6 +14,8 @@ from ..results.curves import IVCurve
 from .request import Request
 from .solver.problem import Point
 
+_BATCH = 25  # Voltages in one job for a thread.
+
 
 def voltage_biased_iv(
     junction: Junction,
@@ -31,20 +33,41 @@ def voltage_biased_iv(
     junction
         With Γ ≥ 1e-6.
     voltages
-        eV/Δ, in any order and of either sign: 0, or 0.01 to 1000 in size.
-    rtol, workers, progress, time_limit
-        As for `current_biased_iv`.
+        eV/Δ, up to 100 000 of them, in any order and of either sign: 0, or 0.01 to 1000 in size.
+        Others give NaN, with a warning.
+    rtol
+        Relative tolerance on the current, from 1e-8 to 1e-2. A point that misses it is flagged
+        in `converged` and warned about.
+    workers
+        Threads, from 1 to 256; by default one for each core, up to 8.
+    progress, time_limit
+        As for `current_biased_iv`, but by default there is no limit.
+
+    Returns
+    -------
+    IVCurve
+        The current and dI/dV at each voltage, with the current's error.
+
+    Examples
+    --------
+    >>> import jjlib
+    >>> curve = jjlib.voltage_biased_iv(jjlib.Junction(0.5), [0.8, 1.5, 2.5])
+    >>> curve.current.round(1)
+    array([0.4, 1.3, 3. ])
     """
     request = Request(junction, voltages, rtol, "voltage")
-    workers, distinct = worker_count(workers), request.distinct
+    workers = worker_count(workers)
+    distinct = request.distinct
 
     def solve_batch(batch: Real) -> list[Point]:
         lost = np.tile([np.nan, np.nan, np.inf], (len(batch), 1))
         rows = clock.attempt(lost, dc_currents, junction, request.rtol, batch)
         advance(len(batch))
-        return [Point(row[:1], row[1:2], row[2]) for row in rows]
+        # A row is (current, dI/dV, error). With no ripple, a state holds just the current.
+        return [Point(state=row[:1], slope=row[1:2], error=row[2]) for row in rows]
 
-    jobs = [partial(solve_batch, distinct[i : i + 25]) for i in range(0, len(distinct), 25)]
+    starts = range(0, len(distinct), _BATCH)
+    jobs = [partial(solve_batch, distinct[start : start + _BATCH]) for start in starts]
     with (
         clock.limit(time_limit) as timer,
         progress_bar(len(distinct), "point", progress) as advance,

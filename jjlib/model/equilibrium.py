@@ -10,16 +10,38 @@ from .._core.arrays import Real
 from .junction import Junction, channels
 
 _COLD = 1e-12  # Below this kT the digamma form would overflow, and equals the T = 0 one.
+# Each zoom narrows the bracket of a maximum 32 times, so the last has phases 1.5e-9 apart.
+_ZOOMS, _ZOOM_POINTS = 6, 65
 
 
 def current_phase_relation(junction: Junction, phases: ArrayLike) -> Real:
-    """The equilibrium current I·eR_N/Δ at each phase φ, in the shape of `phases`.
+    """The equilibrium current at each phase φ.
 
     Each channel gives sin φ · Im ψ(1/2 + (Γ + iE)/2πkT)/E, the Matsubara sum in
-    closed form, where E² = 1 - τ sin²(φ/2) is its Andreev level. Γ may be zero.
+    closed form, where E² = 1 - τ sin²(φ/2) is its Andreev level.
+
+    Parameters
+    ----------
+    junction
+        Any `Junction`; Γ may be zero.
+    phases
+        In radians: any numbers, in any shape.
+
+    Returns
+    -------
+    numpy.ndarray
+        I·eR_N/Δ, in the shape of `phases`.
+
+    Examples
+    --------
+    An open channel carries π sin(φ/2).
+
+    >>> import jjlib
+    >>> jjlib.current_phase_relation(jjlib.Junction(1, gamma=0), [0, 1, 2, 3]).round(2)
+    array([0.  , 1.51, 2.64, 3.13])
     """
     transparencies, shares = channels(junction)
-    phase = checks.array("phases", phases)[..., None]
+    phase = checks.array("phases", phases)[..., None]  # The new axis is for the channels.
     level = np.sqrt(np.cos(phase / 2) ** 2 + (1 - transparencies) * np.sin(phase / 2) ** 2)
     if junction.temperature < _COLD:
         filling = np.arctan2(level, junction.gamma)
@@ -31,21 +53,58 @@ def current_phase_relation(junction: Junction, phases: ArrayLike) -> Real:
 
 
 def critical_current(junction: Junction) -> float:
-    """The largest equilibrium current, I_c·eR_N/Δ. Γ may be zero."""
-    return peak_over_phase(lambda phases: current_phase_relation(junction, phases))[1]
+    """The largest equilibrium current: the maximum of `current_phase_relation`.
+
+    Parameters
+    ----------
+    junction
+        Any `Junction`; Γ may be zero.
+
+    Returns
+    -------
+    float
+        I_c·eR_N/Δ.
+
+    Examples
+    --------
+    A tunnel junction has Ambegaokar and Baratoff's π/2.
+
+    >>> import jjlib
+    >>> round(jjlib.critical_current(jjlib.Junction(1e-6, gamma=0)), 4)
+    1.5708
+    """
+    _, largest = peak_over_phase(lambda phases: current_phase_relation(junction, phases))
+    return largest
 
 
 def ideal_critical_current(transparency: ArrayLike) -> Real:
-    """π/(1 + sqrt(1 - τ)): the closed form of I_c·eR_N/Δ for one channel at Γ = kT = 0."""
+    """π/(1 + sqrt(1 - τ)): the closed form of `critical_current` for one channel at Γ = kT = 0.
+
+    Parameters
+    ----------
+    transparency
+        τ in [0, 1]: a number, or an array of any shape.
+
+    Returns
+    -------
+    numpy.ndarray
+        I_c·eR_N/Δ, in the shape of `transparency`.
+
+    Examples
+    --------
+    >>> import jjlib
+    >>> jjlib.ideal_critical_current([0, 1]).round(4)
+    array([1.5708, 3.1416])
+    """
     return np.pi / (1 + np.sqrt(1 - checks.array("transparency", transparency, 0, 1)))
 
 
 def peak_over_phase(current: Callable[[Real], Real]) -> tuple[float, float]:
     """The place and value of the maximum on [0, π], by zooming: at τ = 1 it lies at a jump."""
     low, high = 0.0, np.pi
-    for _ in range(6):
-        phases = np.linspace(low, high, 65)
+    for _ in range(_ZOOMS):
+        phases = np.linspace(low, high, _ZOOM_POINTS)
         values = current(phases)
         best = int(np.argmax(values))
-        low, high = phases[max(best - 1, 0)], phases[min(best + 1, 64)]
+        low, high = phases[max(best - 1, 0)], phases[min(best + 1, _ZOOM_POINTS - 1)]
     return float(phases[best]), float(values[best])

@@ -12,7 +12,16 @@ import numpy as np
 
 from .._core.arrays import Complex, Real
 
-DC, RIPPLE, COSINES, SINES = 0, slice(1, None), slice(1, None, 2), slice(2, None, 2)
+# The slots of a state.
+DC = 0
+RIPPLE = slice(1, None)
+COSINES = slice(1, None, 2)
+SINES = slice(2, None, 2)
+
+# `origin` scans for the zeros of φ, and then zooms in on one, to 1e-13 of the first range.
+_SCAN_POINTS, _ZOOM_POINTS, _ZOOMS = 2049, 257, 5
+_OVERSAMPLING = 4  # exp(-iφ/2) has more harmonics than φ, and they must not alias.
+_MODULUS_SLACK = 0.02  # |W| may miss 1 by this, since its series has been cut.
 
 
 @lru_cache(maxsize=16)
@@ -20,10 +29,11 @@ def transforms(size: int, points: int) -> tuple[Real, Real]:
     """Matrices from `size` coefficients to `points` equally spaced θ, and back."""
     angles = np.outer(2 * np.pi * np.arange(points) / points, np.arange(1, size // 2 + 1))
     to_time = np.ones((points, size))
-    to_time[:, COSINES], to_time[:, SINES] = np.cos(angles), np.sin(angles)
+    to_time[:, COSINES] = np.cos(angles)
+    to_time[:, SINES] = np.sin(angles)
     from_time = np.ascontiguousarray(to_time.T) * (2 / points)
     from_time[DC] /= 2
-    to_time[:, DC] = 0
+    to_time[:, DC] = 0  # In a state that slot is the current, and no part of the phase.
     return to_time, from_time
 
 
@@ -35,6 +45,7 @@ def resized(state: Real, size: int) -> Real:
 
 
 def length(vector: Real) -> float:
+    """`np.linalg.norm`, without its overhead on short vectors."""
     return math.sqrt(vector.dot(vector))
 
 
@@ -51,49 +62,54 @@ def complex_harmonics(coefficients: Real) -> Complex:
 
 def ripple_at(state: Real, angles: Real, derivative: int = 0) -> Real:
     """φ - θ, or a derivative of it, at any θ."""
-    terms = 2 * complex_harmonics(state) * (-1j * np.arange(len(state) // 2 + 1)) ** derivative
-    terms[0] = 0
+    orders = np.arange(len(state) // 2 + 1)
+    terms = 2 * complex_harmonics(state) * (-1j * orders) ** derivative
+    terms[DC] = 0
     return np.polynomial.polynomial.polyval(np.exp(-1j * angles), terms).real
 
 
 def origin(state: Real) -> float:
     """The θ at which φ rises through zero; the one nearest θ = 0 if there are several."""
     reach = 1 + np.abs(state[RIPPLE]).sum()
-    angles = np.linspace(-reach, reach, 2049)
-    for _ in range(5):
+    angles = np.linspace(-reach, reach, _SCAN_POINTS)
+    for _ in range(_ZOOMS):
         phase = angles + ripple_at(state, angles)
         rises = np.flatnonzero((phase[:-1] < 0) & (phase[1:] >= 0))
         if not rises.size:  # The bracket has shrunk to rounding error.
             break
         nearest = rises[np.argmin(np.abs(angles[rises]))]
-        angles = np.linspace(angles[nearest], angles[nearest + 1], 257)
+        angles = np.linspace(angles[nearest], angles[nearest + 1], _ZOOM_POINTS)
     return float(angles[-1])
 
 
 def w_harmonics(state: Real, highest: int, start: float = 0.0) -> dict[int, complex]:
     """The W_m in exp(-iφ/2) = Σ W_m exp(-imΩt) for odd |m| ≤ highest, with t = 0 at θ = start."""
-    points = 4 * (len(state) + highest)
+    points = _OVERSAMPLING * (len(state) + highest)
     angles = start + 2 * np.pi * np.arange(points) / points
     coefficients = np.fft.ifft(np.exp(-0.5j * (start + ripple_at(state, angles))))
-    orders = range(1 - highest - highest % 2, highest + 1, 2)
+    orders = [m for m in range(-highest, highest + 1) if m % 2 == 1]
     return {m: complex(coefficients[(m - 1) // 2]) for m in orders}
 
 
 def from_w_harmonics(harmonics: dict[int, complex]) -> tuple[Real, float]:
     """The state and the `start` from which `w_harmonics` gives `harmonics`."""
     size = 2 * max(map(abs, harmonics)) + 1
-    angles = 2 * np.pi * np.arange(4 * size) / (4 * size)
+    points = _OVERSAMPLING * size
+    angles = 2 * np.pi * np.arange(points) / points
     envelope = np.sum([w * np.exp(-0.5j * (m - 1) * angles) for m, w in harmonics.items()], axis=0)
+    modulus = np.abs(envelope)
     phase = -2 * np.unwrap(np.angle(np.append(envelope, envelope[0])))
-    if np.abs(np.abs(envelope) - 1).max() > 0.02 or abs(phase[-1] - phase[0]) > 1:
+    extra_gain = phase[-1] - phase[0]  # A multiple of 4π, which is 0 for a ripple.
+    if np.abs(modulus - 1).max() > _MODULUS_SLACK or abs(extra_gain) > 1:
         raise ValueError(
             "harmonics must describe exp(-iφ/2) for a real φ that gains 2π a period, "
-            f"got |W(t)| from {np.abs(envelope).min():.3g} to {np.abs(envelope).max():.3g} "
-            f"and a gain of {2 + (phase[-1] - phase[0]) / np.pi:.0f}π"
+            f"got |W(t)| from {modulus.min():.3g} to {modulus.max():.3g} "
+            f"and a gain of {2 + extra_gain / np.pi:.0f}π"
         )
-    spectrum = np.fft.rfft(phase[:-1])[: size // 2 + 1] / len(angles)
+    spectrum = np.fft.rfft(phase[:-1])[: size // 2 + 1] / points
     start = float(spectrum[0].real)
     spectrum *= 2 * np.exp(-1j * start * np.arange(len(spectrum)))
     state = np.zeros(size)
-    state[COSINES], state[SINES] = spectrum[1:].real, -spectrum[1:].imag
+    state[COSINES] = spectrum[1:].real
+    state[SINES] = -spectrum[1:].imag
     return state, start
