@@ -18,7 +18,7 @@ from ._core.clock import TIME_LIMIT
 from ._core.parallel import map_points, serial_blas
 from .currents.matrix import MatrixModel
 from .floquet.current_bias import solve_request
-from .floquet.request import Request
+from .floquet.request import LOWEST_VOLTAGE, Request
 from .floquet.solver.fixed_phase import harmonics_at, point_at
 from .floquet.solver.problem import LOST, Point
 from .model import ripple
@@ -181,7 +181,7 @@ def current_harmonics(
     request, model, _ = _prepare(junction, voltage, rtol, "voltage", modes, leads, surface_hopping)
     w = checks.harmonics({1: 1} if harmonics is None else harmonics)
     state, start = ripple.from_w_harmonics(w)
-    _, count = model.size(voltage, request.rtol)
+    count = model.size(voltage, request.rtol).points
     with serial_blas:
         current, error, _ = harmonics_at(model, state, voltage, request.rtol, count)
     if not error <= request.rtol * np.abs(current[:count]).max():
@@ -214,7 +214,8 @@ def _prepare(
         surface = junction.gamma / checks.number("surface_hopping", surface_hopping, 0, above=True)
         method += f", surface_hopping={surface_hopping:g}"
     model = MatrixModel(junction, leads, modes, surface)
-    return _within_reach(request, modes, model.gap_sum), model, method
+    _limit_to_reach(request, modes, model.gap_sum)
+    return request, model, method
 
 
 def _check_leads(leads: Sequence[Lead]) -> None:
@@ -226,13 +227,13 @@ def _check_leads(leads: Sequence[Lead]) -> None:
         raise TypeError(f"leads must be two objects with `green` and `edges`, got {leads!r}")
 
 
-def _within_reach(request: Request, modes: int, gap_sum: float) -> Request:
-    """`request` without the voltages at which the modes do not span the gap."""
+def _limit_to_reach(request: Request, modes: int, gap_sum: float) -> None:
+    """Leave out the voltages at which the modes do not span the gap."""
     highest = request.distinct.max(initial=0)
     if 0 < modes * highest < gap_sum:
         raise ValueError(
             f"modes must be in [{np.ceil(gap_sum / highest):g}, {_MAX_MODES}] to reach well "
             f"across the gap at V = {highest:g}, got {modes}"
         )
-    lowest = gap_sum / modes, f"{modes} modes must reach across the gap"
-    return Request(request.junction, request.voltages, request.rtol, request.bias, lowest)
+    if gap_sum / modes > LOWEST_VOLTAGE[request.bias]:
+        request.limit(gap_sum / modes, f"{modes} modes must reach across the gap")

@@ -16,6 +16,7 @@ from ..model.quadrature import Nodes
 
 NODES = lanes.WIDTH // 4  # of one panel in one batch
 AMPLITUDE, FILLING, WEIGHT = range(3)  # The rows of a batch: a and h by level, and one weight.
+# The matrix that sums a value's real and imaginary lanes by the panel to which they belong.
 _MEMBERS = np.eye(2).repeat(NODES, axis=0)
 _BY_PANEL = np.kron(np.array([[1], [1j]]), np.vstack([_MEMBERS, _MEMBERS[::-1]])).view(float)
 
@@ -23,17 +24,20 @@ _BY_PANEL = np.kron(np.array([[1], [1j]]), np.vstack([_MEMBERS, _MEMBERS[::-1]])
 @lean_kernel
 def fill_batches(levels: Levels, nodes: Nodes, out: Real) -> None:
     """Fill the (pairs, batches, 3, levels) lanes, with as many levels m < 0 as m ≥ 0."""
-    (panels, order), size = nodes.energies.shape, out.shape[3]
+    panels, order = nodes.energies.shape
+    size = out.shape[3]
     for panel in range(2 * len(out)):
         for node in range(NODES * out.shape[1]):
             omega, weight = 0.5 * levels.voltage, 0.0  # for a spare lane
             if panel < panels and node < order:
                 omega, weight = nodes.energies[panel, node], nodes.weights[panel, node]
-            batch, lane = out[panel // 2, node // NODES], panel % 2 * NODES + node % NODES
+            batch = out[panel // 2, node // NODES]
+            lane = panel % 2 * NODES + node % NODES
             image = lanes.WIDTH - 1 - lane
             batch[WEIGHT, 0, 0, lane] = batch[WEIGHT, 0, 0, image] = weight
             for i in range(size):
-                energy, j = omega + (i - size // 2) * levels.voltage, size - 1 - i
+                energy = omega + (i - size // 2) * levels.voltage
+                j = size - 1 - i  # The level of the image, where a is -a* and h is -h.
                 a = andreev_amplitude(energy, levels.gamma)
                 h = distribution(energy, levels.temperature)
                 batch[AMPLITUDE, i, 0, lane], batch[AMPLITUDE, j, 0, image] = a.real, -a.real

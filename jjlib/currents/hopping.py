@@ -41,14 +41,15 @@ def hopping_of(harmonics: Complex, window: int) -> Hopping:
     """From the N `harmonics` of w_1, in the order of `fourier`."""
     index, signs = _levels(len(harmonics), window)
     rows = harmonics.take(index)
-    conjugate, signed = rows.conj(), rows[..., window:] * signs
-    return Hopping(rows, conjugate, signed[1], signed @ conjugate[..., window:].mT)
+    conjugate = rows.conj()
+    outside = rows[..., window:] * signs  # W and Wh
+    return Hopping(rows, conjugate, outside[1], outside @ conjugate[..., window:].mT)
 
 
-def waves_of(hopping: Hopping, w_1: Complex) -> Waves:
+def waves_of(hopping: Hopping, w: Complex) -> Waves:
     _, window, points = hopping.rows.shape
     cosines, sines, beyond, outside = _waves(points, window)
-    w, back = np.array([fourier(points)[1] * w_1, w_1]), hopping.conjugate[::-1, :, :window].mT
+    back = hopping.conjugate[::-1, :, :window].mT
     return Waves(w, back, cosines, sines, beyond.T @ hopping.filled.mT, outside)
 
 
@@ -63,8 +64,10 @@ def fourier(points: int) -> Complex:
 def _levels(points: int, window: int) -> tuple[np.ndarray, Complex]:
     """The harmonic in each entry of `Hopping.rows`; and 1 and h for its columns outside."""
     k, parity = np.arange(points), np.arange(2)[:, None, None]
-    filling = np.where(2 * k[window:] + 1 - parity - window < points, 1 + 0j, -1)
-    return (k[:window, None] - k + parity - 1) % points, np.array([abs(filling), filling])
+    harmonic = (k[:window, None] - k + parity - 1) % points
+    above_the_window = 2 * k[window:] + 1 - parity - window < points  # The rest wrap round.
+    filling = np.where(above_the_window, 1 + 0j, -1)
+    return harmonic, np.array([np.ones_like(filling), filling])
 
 
 @lru_cache(maxsize=2)
@@ -74,5 +77,7 @@ def _waves(points: int, window: int) -> tuple[Real, Real, Complex, Complex]:
     conjugates = fourier(points).conj() * np.exp(1j * (1 - window) * angles)
     inside, beyond = conjugates[:window].T, conjugates[window:]
     times, levels = (points + 1) // 2, (window + 1) // 2
-    outside = (_levels(points, window)[1][1, ::-1] * beyond.conj().T) @ beyond
-    return inside[:times, :levels].real.copy(), inside[times:, levels:].imag.copy(), beyond, outside
+    _, (_, filling) = _levels(points, window)
+    outside = (filling[::-1] * beyond.conj().T) @ beyond
+    cosines, sines = inside[:times, :levels].real.copy(), inside[times:, levels:].imag.copy()
+    return cosines, sines, beyond, outside

@@ -12,7 +12,7 @@ those of u, and a *sector* is one of the four blocks of rows: 2·component + par
 from typing import NamedTuple
 
 from .._core import lanes
-from .._core.arrays import Real
+from .._core.arrays import Complex, Real
 from .._core.jit import inner_kernel, lean_kernel
 from .._core.linalg import SET, Matrix, product
 from .hopping import Waves
@@ -28,6 +28,23 @@ class JacobianWork(NamedTuple):
     half_way: Real  # (2, N, 4M): R or B by the parity of their columns, which are in time
     correlation: Real  # (2, 4, N, N): B(t, t') by that parity, sector, t' and t
     response: Real  # (2, 4, STRIP, N): the same of R, for a few t'
+
+
+def jacobian_shapes(window: int, points: int) -> tuple[tuple[int, ...], ...]:
+    """Those of `JacobianWork`, for M = `window` and N = `points`."""
+    n = 2 * window
+    return (3, 2 * n, n), (2, points, 2 * n), (2, 4, points, points), (2, 4, STRIP, points)
+
+
+@inner_kernel
+def _to_pair(out: Matrix, s: float, a: Matrix, back: Complex, chi: Matrix) -> None:
+    """From rows of χ to those of y = χ - sW†u, and below them those of u = aχ."""
+    n, half = len(chi), len(chi) // 2
+    for i in range(n):
+        for j in range(n):
+            out[i, j], out[n + i, j] = chi[i, j], a[i] * chi[i, j]
+    for p in range(2):
+        product(out[p * half : (p + 1) * half], -s, back[p], out[(3 - p) * half : (4 - p) * half])
 
 
 @inner_kernel
@@ -55,37 +72,37 @@ def _to_time(out: Matrix, turn: complex, waves: tuple[Real, Real], matrix: Matri
 
 @lean_kernel
 def add_jacobian(
-    channel: tuple[float, float], waves: Waves, solution: Work, work: JacobianWork, slopes: Real
+    s: float, share: float, waves: Waves, solution: Work, work: JacobianWork, slopes: Real
 ) -> None:
-    """Add the last batch's part to the (N, N) `slopes`; `channel` is s and its share."""
-    solved, lead = lanes.strided(solution.solved), lanes.of(solution.lead)
+    """Add the last batch's part to the (N, N) `slopes`, for a channel with this `share`."""
+    solved, a = lanes.strided(solution.solved), lanes.of(solution.amplitude)
     inside, half_way = lanes.strided(work.inside), lanes.strided(work.half_way)
     b, response = lanes.strided(work.correlation), lanes.strided(work.response)
-    (s, share), (_, points, half), w = channel, waves.feed.shape, waves.w
-    n, r2, folded = 2 * half, 1 - s * s, (waves.cosines, waves.sines)
-    a, weight = lead[:n], share / points * lanes.real(lead[n])
+    _, points, half = waves.feed.shape
+    n, r2 = 2 * half, 1 - s * s
+    w, folded = waves.w, (waves.cosines, waves.sines)
+    weight = share / points * lanes.real(lanes.of(solution.weight)[0])
 
-    for kind in range(3):  # From χ to y and u: in K⁻¹a, in ρ, and in the adjoint of the result.
-        for i in range(n):
-            for j in range(n):
-                value = solved[kind, i, j] if kind < 2 else lanes.conj(inside[1, j, i])
-                inside[kind, i, j], inside[kind, n + i, j] = value, a[i] * value
-        for p in range(2):
-            y, u = inside[kind, p * half : (p + 1) * half], inside[kind, (3 - p) * half :][:half]
-            product(y, -s, waves.back[p], u)
+    green, mixed, correlation = inside[0], inside[1], inside[2]  # R, <vχ†> and B
+    _to_pair(green, s, a, waves.back, solved[0])
+    _to_pair(mixed, s, a, waves.back, solved[1])
     for i in range(n):
         for j in range(n):
-            image = lanes.mirrored(lanes.conj(inside[1, -1 - i, -1 - j]) * a[-1 - j])
-            inside[2, i, j] = 0.5 * (inside[2, i, j] - r2 * image)
+            correlation[i, j] = lanes.conj(mixed[j, i])
+    _to_pair(correlation, s, a, waves.back, correlation[:n])
+    for i in range(n):
+        for j in range(n):
+            image = lanes.mirrored(lanes.conj(mixed[-1 - i, -1 - j]) * a[-1 - j])
+            correlation[i, j] = 0.5 * (correlation[i, j] - r2 * image)
 
-    for kind in range(2):  # B first, since the sources outside reach it through R.
-        for q in range(2):
-            own, other = slice(q * half, (q + 1) * half), slice((1 - q) * half, (2 - q) * half)
-            _to_time(half_way[q].T, 1j, folded, inside[2 - 2 * kind, :, own])
-            if kind == 0:
-                product(half_way[q], -s, waves.feed[1 - q, :, :half], inside[0, :, other].T)
-                for row in range(4):
-                    _to_time(b[q, row], -1j, folded, half_way[q, :, row * half : (row + 1) * half])
+    for q in range(2):  # B goes to the time domain first: the sources outside reach it through R.
+        own, other = slice(q * half, (q + 1) * half), slice((1 - q) * half, (2 - q) * half)
+        _to_time(half_way[q].T, 1j, folded, correlation[:, own])
+        product(half_way[q], -s, waves.feed[1 - q, :, :half], green[:, other].T)
+        for row in range(4):
+            _to_time(b[q, row], -1j, folded, half_way[q, :, row * half : (row + 1) * half])
+    for q in range(2):
+        _to_time(half_way[q].T, 1j, folded, green[:, q * half : (q + 1) * half])
 
     for first in range(0, points, STRIP):  # u is t', and p and q are the parities at t and t'.
         for q in range(2):

@@ -9,7 +9,7 @@ import numpy as np
 from .._core.arrays import Real
 from ..model import quadrature
 from ..model.equilibrium import peak_over_phase
-from ..model.grids import Levels, Response
+from ..model.grids import Levels, Response, Size
 from ..model.junction import Junction, channels, coupling_of
 from ..model.leads import Lead
 from ..model.quadrature import Nodes
@@ -49,14 +49,18 @@ class MatrixModel:
         edges = [float(edge) for lead in leads for edge in lead.edges]
         self.sharp = quadrature.sharp_points(edges, self.gamma, self.temperature)
 
-    def size(self, voltage: float, tolerance: float) -> tuple[int, int]:
+    def size(self, voltage: float, tolerance: float) -> Size:
         modes = int(min(self.modes, self.energy / voltage + _SPARE_MODES))
-        return modes, 2 * (modes // 2) + 1  # DC, and a cosine and a sine for each 2k ≤ modes.
+        points = 2 * (modes // 2) + 1  # DC, and a cosine and a sine for each 2k ≤ modes.
+        return Size(modes, points, len(self.shares))
 
-    def finer(self, voltage: float, window: int, points: int) -> None:
+    def finer(self, voltage: float, size: Size) -> None:
         return None
 
-    def current(self, state: Real, levels: Levels, nodes: Nodes, jacobian: bool) -> Response:
+    def current(
+        self, state: Real, voltage: float, size: Size, nodes: Nodes, jacobian: bool
+    ) -> Response:
+        levels = Levels(voltage, size.window, self.gamma, self.temperature)
         parts, slopes = [], []
         couplings = coupling_of(self.transparencies)
         factors = self.shares * couplings / self.transparencies

@@ -1,75 +1,95 @@
 """The scalar form of the Floquet problem, for two equal wide-band BCS leads."""
 
 import math
+from functools import cache, partial
 
 import numpy as np
 
 from .._core import clock, lanes
 from .._core.arrays import Real
 from ..model import quadrature
-from ..model.grids import Levels, Response
-from ..model.junction import Junction, channels
+from ..model.grids import Levels, Response, Size
+from ..model.junction import Junction, channels, fewer_channels
 from ..model.quadrature import Nodes
 from ..model.ripple import transforms
 from .batches import NODES, by_panel, fill_batches
 from .hopping import Hopping, Waves, fourier, hopping_of, waves_of
-from .jacobian_kernel import STRIP, JacobianWork, add_jacobian
-from .scalar_kernel import Work, add_harmonics, sum_batches
+from .jacobian_kernel import JacobianWork, add_jacobian, jacobian_shapes
+from .scalar_kernel import Work, add_harmonics, sum_batches, work_shapes
 from .tunnel_kernel import add_spectra, tunnel_jacobian
 
 _WORK_PER_CALL = 60_000_000  # in (2M)³: under a second between two looks at the clock
+_SHIFT_PER_TRANSPARENCY = 0.2  # Tunnelling widens a subharmonic by about this times τ.
+_THREADS_BELOW = 0.55  # For one channel. Above it, half of a point's time is spent in Python.
+_LEAST_WINDOW, _LEAST_POINTS = 3, 9
+_LEAST_CHANNELS = 8  # So many give a diffusive link to about 1e-4.
 
 
 class ScalarModel:
-    """The exact current of channels in parallel."""
+    """The exact current of channels in parallel. `solver.problem.Model` explains the names."""
 
     ohmic = 1.0
     gap_sum = 2.0
     nodes_at_once = NODES
 
     def __init__(self, junction: Junction) -> None:
-        self.transparencies, self.shares = channels(junction)
+        self.channels = transparencies, shares = channels(junction)
         self.gamma, self.temperature = junction.gamma, junction.temperature
         self.sharp = quadrature.sharp_points([1.0], self.gamma, self.temperature)
-        self._typical = float(self.shares @ self.transparencies)
-        self.feature_width = self.gamma + 0.2 * self._typical
-        self._channels = list(zip(np.sqrt(self.transparencies), self.shares, strict=True))
-        self.threads_below = 0.55 * len(self._channels) ** (1 / 3)
+        self._mean_transparency = float(shares @ transparencies)
+        self.feature_width = self.gamma + _SHIFT_PER_TRANSPARENCY * self._mean_transparency
+        # The work grows with the channels, and as 1/V³.
+        self.threads_below = _THREADS_BELOW * len(shares) ** (1 / 3)
+        self._fewer_channels = cache(partial(fewer_channels, self.channels))
         self._tables, self._matrices = lanes.Arena(), lanes.Arena()
 
-    def size(self, voltage: float, tolerance: float) -> tuple[int, int]:
-        # Fitted so that the first check usually passes; accuracy does not rest on it.
-        digits, tau = -math.log(tolerance), self._typical
+    def size(self, voltage: float, tolerance: float) -> Size:
+        # The numbers are fitted so that the first check usually passes; accuracy does not rest on
+        # them. They give the energies that the window and the harmonics must reach.
+        digits, tau = -math.log(tolerance), self._mean_transparency
         energy = 1.0 + 1.1 * voltage + 0.62 * (digits + math.log(tau**0.7 * (1.1 - tau)))
         energy += 0.04 / voltage
-        window = max(3, math.ceil(max(energy, 3) / voltage))
+        window = max(_LEAST_WINDOW, math.ceil(max(energy, 3) / voltage))
         grid_energy = (2.2 - 0.8 * tau**0.3) * digits + 2.3 * min(voltage, 2) + 0.8 / voltage**0.4
-        return window, max(math.ceil(grid_energy / voltage), math.ceil(1.7 * window), 9) | 1
+        points = max(math.ceil(grid_energy / voltage), math.ceil(1.7 * window), _LEAST_POINTS)
+        return Size(window, _odd(points), max(_LEAST_CHANNELS, int(0.85 * digits)))
 
-    def finer(self, voltage: float, window: int, points: int) -> tuple[int, int] | None:
-        extra = math.ceil(max(0.25 * window, 1.8 / voltage))
-        return window + extra, (points + max(2 * extra, points // 4)) | 1
+    def finer(self, voltage: float, size: Size) -> Size | None:
+        """A quarter more of everything, and levels for at least a further 1.8Δ."""
+        levels = math.ceil(max(size.window / 4, 1.8 / voltage))
+        points = size.points + max(2 * levels, size.points // 4)
+        return Size(size.window + levels, _odd(points), size.channels + size.channels // 4 + 1)
 
-    def current(self, state: Real, levels: Levels, nodes: Nodes, jacobian: bool) -> Response:
-        points, (panels, order) = len(state), nodes.energies.shape
-        (to_time, from_time), dft = transforms(points, points), fourier(points)
+    def current(
+        self, state: Real, voltage: float, size: Size, nodes: Nodes, jacobian: bool
+    ) -> Response:
+        window, points = size.window, size.points
+        panels, order = nodes.energies.shape
+        to_time, from_time = transforms(points, points)
+        dft = fourier(points)
         back = np.exp(0.5j * (to_time @ state))  # w_1*
+        w = np.array([dft[1] * back.conj(), back.conj()])  # w_0 and w_1: see `hopping`
         harmonics = (dft @ back).conj() / points
         # I(t) is the real part of four Fourier series, each times a factor: those of the tunnel
         # limit times w_1* and w_0, and those of the window times 1 and w_1*.
-        factors = np.array([back, dft[1] * back.conj(), dft[0], back])
+        factors = np.array([back, w[0], dft[0], back])
 
-        pairs, reach = (panels + 1) // 2, points + max(levels.window, points // 2)
-        shapes = (pairs, -(-order // NODES), 3, 2 * reach), (2 * (reach + points), 4)
-        batches, scratch, series = self._tables.carve(*shapes, (pairs, 4, points))
+        pairs = math.ceil(panels / 2)
+        reach = points + max(window, points // 2)  # of the levels in the tunnel limit
+        batches, scratch, series = self._tables.carve(
+            (pairs, math.ceil(order / NODES), 3, 2 * reach),
+            (2 * (reach + points), 4),
+            (pairs, 4, points),
+        )
         series.fill(0)
+        levels = Levels(voltage, window, self.gamma, self.temperature)
         fill_batches(levels, nodes, batches)
         add_spectra(levels, batches, scratch, series)
         slopes = np.zeros((points, points) if jacobian else (0, 0))
-        if levels.window:  # Without one, only the tunnel limit is left.
-            hopping = hopping_of(harmonics, levels.window)
-            waves = waves_of(hopping, back.conj()) if jacobian else None
-            self._add_window(hopping, batches, series, waves, slopes)
+        if window:  # Without one, only the tunnel limit is left.
+            hopping = hopping_of(harmonics, window)
+            waves = waves_of(hopping, w) if jacobian else None
+            self._add_window(size, hopping, batches, series, waves, slopes)
 
         parts = by_panel(series)
         if jacobian:
@@ -80,21 +100,31 @@ class ScalarModel:
         return Response(in_time.T[:panels] @ from_time.T, slopes)
 
     def _add_window(
-        self, hopping: Hopping, batches: Real, series: Real, waves: Waves | None, slopes: Real
+        self,
+        size: Size,
+        hopping: Hopping,
+        batches: Real,
+        series: Real,
+        waves: Waves | None,
+        slopes: Real,
     ) -> None:
         """Add the window's part to the last two `series` and, given `waves`, to `slopes`."""
-        (_, half, points), size = hopping.rows.shape, len(slopes)
-        n = 2 * half
-        shapes = (n + 1,), (3, n, n), (5, 2, half, half), (2, half, points - half)
-        more = (3, 2 * n, n), (2, size, 2 * n), (2, 4, size, size), (2, 4, STRIP, size)
-        memory = self._matrices.carve(*shapes, *more)
-        work = Work(*memory[:4])
-        run = 1 if waves else 1 + _WORK_PER_CALL // n**3  # The Jacobian needs every solution.
-        for channel in self._channels:
+        shapes = work_shapes(size.window, size.points)
+        memory = self._matrices.carve(*shapes, *jacobian_shapes(size.window, len(slopes)))
+        work, more_work = Work(*memory[: len(shapes)]), JacobianWork(*memory[len(shapes) :])
+        # The Jacobian needs each batch's solution, and the current only their sum.
+        at_once = 1 if waves else 1 + _WORK_PER_CALL // (2 * size.window) ** 3
+        for transparency, share in zip(*self._fewer_channels(size.channels), strict=True):
+            s = math.sqrt(transparency)
             for pair in range(len(batches)):
-                for first in range(0, batches.shape[1], run):
+                for first in range(0, batches.shape[1], at_once):
                     clock.check()
-                    sum_batches(channel[0], batches[pair, first : first + run], hopping, work)
-                    add_harmonics(channel, hopping, work, series[pair, 2:])
+                    sum_batches(s, batches[pair, first : first + at_once], hopping, work)
+                    add_harmonics(s, share, hopping, work, series[pair, 2:])
                     if waves:
-                        add_jacobian(channel, waves, work, JacobianWork(*memory[4:]), slopes)
+                        add_jacobian(s, share, waves, work, more_work, slopes)
+
+
+def _odd(count: int) -> int:
+    """The next odd number: a state has the DC current, and pairs of a cosine and a sine."""
+    return count + 1 - count % 2

@@ -22,27 +22,36 @@ from .hopping import Hopping
 class Work(NamedTuple):
     """Memory for the lanes. It keeps the solution of the last batch, for the Jacobian."""
 
-    lead: Real  # (2M + 1,): a, and then the weight
+    amplitude: Real  # (2M,): a, ordered by parity
+    weight: Real  # (1,): of the nodes
     solved: Real  # (3, 2M, 2M): K⁻¹a, ρ = <χχ†>, and a spare
     sums: Real  # (5, 2, M, M): those blocks of ρ, aρ, aρa†, K⁻¹a, aK⁻¹a that the current needs
     fed: Real  # (2, M, N - M): the correlations of y and u with the sources outside
 
 
+def work_shapes(window: int, points: int) -> tuple[tuple[int, ...], ...]:
+    """Those of `Work`, for M = `window` and N = `points`."""
+    n = 2 * window
+    return (n,), (1,), (3, n, n), (5, 2, window, window), (2, window, points - window)
+
+
 @lean_kernel
 def sum_batches(s: float, batches: Real, hopping: Hopping, work: Work) -> None:
     """Solve at the nodes of `batches`, and leave their weighted sums in `work`."""
-    lead, a, solved = lanes.of(batches), lanes.of(work.lead), lanes.strided(work.solved)
-    green, rho, spare, sums = solved[0], solved[1], solved[2], lanes.of(work.sums)
+    lead, a, sums = lanes.of(batches), lanes.of(work.amplitude), lanes.of(work.sums)
+    solved = lanes.strided(work.solved)
+    green, rho, spare = solved[0], solved[1], solved[2]
     n, half = len(green), len(green) // 2
     lowest = lead.shape[2] // 2 - half
     for batch in range(len(lead)):
-        for i in range(n):
+        for i in range(n):  # The even levels of the window, and then the odd ones.
             a[i] = lead[batch, AMPLITUDE, lowest + 2 * (i % half) + i // half]
 
         # K, and the two blocks of the source S = h(1 - |a|²) + s² aWhW†a†.
         for i in range(n):
             p, row = i // half, i % half
-            same, opposite, left = i - row, half - i + row, s * a[i]
+            same, opposite = p * half, (1 - p) * half  # Where the columns of each parity start.
+            left = s * a[i]
             for j in range(half):
                 right = s * a[same + j]
                 green[i, same + j] = left * hopping.returned[0, p, row, j] * right
@@ -65,12 +74,14 @@ def sum_batches(s: float, batches: Real, hopping: Hopping, work: Work) -> None:
             own = slice(p * half, (p + 1) * half)
             product(rho[own, p * half :], SET, green[own], spare[p * half :].T)
 
-        weight = a[n] = lanes.real(lead[batch, WEIGHT, 0])
+        weight = lanes.real(lead[batch, WEIGHT, 0])
+        lanes.of(work.weight)[0] = weight
         for i in range(n):
             p, row = i // half, i % half
-            same, opposite, left = i - row, half - i + row, weight * a[i]
+            same, opposite = p * half, (1 - p) * half
+            left = weight * a[i]
             for j in range(half):
-                if p:
+                if p == 1:
                     rho[i, j] = lanes.conj(rho[j, i])
                 green[i, same + j] = direct = green[i, same + j] * a[same + j]
                 green[i, opposite + j] = crossed = green[i, opposite + j] * a[opposite + j]
@@ -82,19 +93,21 @@ def sum_batches(s: float, batches: Real, hopping: Hopping, work: Work) -> None:
                     weight * crossed,
                     left * direct,
                 )
-                for k in range(5):
-                    sums[k, p, row, j] = terms[k] + sums[k, p, row, j] if batch else terms[k]
+                for k in range(len(terms)):
+                    if batch == 0:
+                        sums[k, p, row, j] = terms[k]
+                    else:
+                        sums[k, p, row, j] += terms[k]
 
 
 @lean_kernel
-def add_harmonics(channel: tuple[float, float], hopping: Hopping, work: Work, memory: Real) -> None:
+def add_harmonics(s: float, share: float, hopping: Hopping, work: Work, memory: Real) -> None:
     """Add the (2, N) harmonics of I(t) - V(t): the plain part, and the factor of w_1*.
 
     What is left to do does not depend on ω, so it is done once, on the sums, which it spoils.
     """
     sums, fed, out = lanes.strided(work.sums), lanes.strided(work.fed), lanes.of(memory)
-    (s, share), half = channel, sums.shape[2]
-    r2 = 1 - s * s
+    half, r2 = sums.shape[2], 1 - s * s
     for p in range(2):
         yy, uy, uu = sums[0, 1 - p], sums[1, p], sums[2, p]
         response_y, response_u = sums[3, 1 - p], sums[4, p]

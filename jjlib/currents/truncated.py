@@ -4,7 +4,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.arrays import Real
-from ..model.grids import Levels, Response
+from ..model.grids import Levels, Response, Size
 from ..model.junction import Junction, channels, coupling_of
 from ..model.leads import BCSLead
 from ..model.quadrature import Nodes
@@ -19,17 +19,21 @@ class TruncatedModel(ScalarModel):
 
     def __init__(self, junction: Junction, order: int) -> None:
         super().__init__(junction)
-        squares = coupling_of(self.transparencies) ** 2
+        transparencies, shares = self.channels
+        squares = coupling_of(transparencies) ** 2
         self.order = order
-        self.ohmic = float(self.shares @ (4 * squares / self.transparencies))
-        self._fourth = float(self.shares @ (squares**2 / self.transparencies))
+        self.ohmic = float(shares @ (4 * squares / transparencies))
+        self._fourth = float(shares @ (squares**2 / transparencies))
         self.feature_width = self.gamma
-        self.threads_below = np.inf if order == 4 else 0.1
+        self.threads_below = np.inf if order == 4 else 0.1  # The second order is nearly all Python.
 
-    def current(self, state: Real, levels: Levels, nodes: Nodes, jacobian: bool) -> Response:
-        parts, slopes = super().current(state, levels._replace(window=0), nodes, jacobian)
+    def current(
+        self, state: Real, voltage: float, size: Size, nodes: Nodes, jacobian: bool
+    ) -> Response:
+        parts, slopes = super().current(state, voltage, size._replace(window=0), nodes, jacobian)
         if self.order == 2:
             return Response(self.ohmic * parts, self.ohmic * slopes)
+        levels = Levels(voltage, size.window, self.gamma, self.temperature)
 
         def dyson(ladder: keldysh.Ladder, energies: Real) -> keldysh.Solved:
             """G^< at third order in the coupling, by the Langreth recursion."""
@@ -43,8 +47,9 @@ class TruncatedModel(ScalarModel):
                     ladder.times(g, ladder.hop(lesser[-1])) + ladder.times(g_lesser, hopped)
                 )
                 advanced.append(ladder.times(g_advanced, hopped))
-            pairs = [(keldysh.adjoint(advanced[k]), lesser[2 - k]) for k in range(3 * jacobian)]
-            return lesser[3], pairs
+            if not jacobian:
+                return lesser[3], []
+            return lesser[3], [(keldysh.adjoint(advanced[k]), lesser[2 - k]) for k in range(3)]
 
         more, more_slopes = keldysh.integrate(dyson, state, levels.window, nodes, jacobian)
         return Response(

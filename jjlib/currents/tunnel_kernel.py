@@ -28,11 +28,12 @@ def add_spectra(levels: Levels, batches: Real, scratch: Real, series: Real) -> N
     so the lanes sum the second alone.
     """
     lead, table, out = lanes.of(batches), lanes.of(scratch), lanes.of(series)
-    (pairs, count, _, size), points = lead.shape, out.shape[2]
-    for job in range(2 * pairs * count):
-        pair, batch, whole = job // 2 // count, job // 2 % count, job % 2
+    pairs, count, _, size = lead.shape
+    points = out.shape[2]
+    for pair, batch, turn in np.ndindex(pairs, count, 2):
+        whole = turn == 1  # First the window's levels, and then all, with the opposite sign.
         edge = size // 2 if whole else levels.window
-        weight = (1.0 - 2 * whole) * lanes.real(lead[pair, batch, WEIGHT, 0])
+        weight = (-1.0 if whole else 1.0) * lanes.real(lead[pair, batch, WEIGHT, 0])
         for i in range(2 * (edge + points)):
             m = i - edge - points
             a, h = lanes.spread(0.0), lanes.spread(1.0 if m >= 0 else -1.0)
@@ -53,18 +54,20 @@ def add_spectra(levels: Levels, batches: Real, scratch: Real, series: Real) -> N
                 end, shift = edge * levels.voltage, k * levels.voltage
                 angle = math.atan2(levels.gamma, end - shift) - math.atan2(levels.gamma, end)
                 p -= complex(0, angle / (shift * levels.voltage))
-            for kind in range(2):
-                value = weight * (p if kind else q)
-                out[pair, kind, index] += value
-                if k < points:
-                    out[pair, kind, -1 - index] -= lanes.conj(value)
+            q, p = weight * q, weight * p
+            out[pair, 0, index] += q
+            out[pair, 1, index] += p
+            if k < points:  # The same at -k.
+                out[pair, 0, -1 - index] -= lanes.conj(q)
+                out[pair, 1, -1 - index] -= lanes.conj(p)
 
 
 def tunnel_jacobian(spectra: Complex, harmonics: Complex, factors: Complex) -> Real:
     """δI(t)/δφ(t'), from the (2, N) values of q and p, the W_k, and the factors w_1* and w_0."""
-    points, steps = len(harmonics), np.arange(len(harmonics))
-    memory = (spectra @ fourier(points)).take(steps[:, None] - steps, axis=1) * factors[..., None]
+    points = len(harmonics)
+    delays = np.arange(points)[:, None] - np.arange(points)  # t - t'
+    memory = (spectra @ fourier(points)).take(delays, axis=1) * factors[..., None]
     slopes = ((memory[0] + memory[1]) * factors[0].conj()).imag * (0.5 / points)
     single, paired = ((spectra * harmonics) @ fourier(points) * factors).imag
-    slopes.flat[:: points + 1] += (paired - single) / 2
+    slopes.flat[:: points + 1] += (paired - single) / 2  # The diagonal.
     return slopes

@@ -13,9 +13,9 @@ from .circuit import Circuit
 from .noise import johnson_current
 from .origin import Origin
 from .source import Bias
+from .step_kernel import COLUMNS
 from .stepper import FINER, Signal, Stepper, Unresolved
 
-_TRACK_WIDTH = 5  # The columns are named in `step_kernel`.
 # Steps are no longer than the usual spacing of the times, so that they see a pulse which the
 # times resolve. That holds down to this spacing.
 _FINEST_SPACING = 1e-3
@@ -39,7 +39,7 @@ def step_pair(
     earlier: Pair | None = None,
 ) -> Pair:
     """`tolerance` is that of the coarse stepper, and of the fine one in the `earlier` pair."""
-    coarse_rows, fine_rows = np.full((2, len(times), _TRACK_WIDTH), np.nan)
+    coarse_rows, fine_rows = np.full((2, len(times), COLUMNS), np.nan)
 
     def source(times: Real) -> Real:
         return bias.signal(times) + johnson_current(circuit, times)
@@ -83,7 +83,8 @@ def _filling(stepper: Stepper, rows: Real, source: Signal, times: Real) -> Itera
     """Fill `rows` a stretch at a time, and after each give the time elapsed so far."""
     first = times[0]
     elapsed = times - first
-    longest_step = max(float(np.median(np.diff(elapsed))), _FINEST_SPACING)
+    spacing = max(float(np.median(np.diff(elapsed))), _FINEST_SPACING)
+    longest_step = min(spacing, stepper.longest_step)
     to_voltage = stepper.feedback or 1.0  # An imposed voltage has no feedback.
 
     def scaled_source(elapsed: Real) -> Real:

@@ -28,18 +28,10 @@ _SUPERCURRENT = Point(np.zeros(1), np.array([math.inf]), 0.0)
 class Request:
     """A checked request. `distinct` holds the different nonzero |V| in reach, descending.
 
-    `beyond` flags the voltages that are out of reach. `lowest` is a further limit on them,
-    with its reason.
+    `beyond` flags the voltages that are out of reach.
     """
 
-    def __init__(
-        self,
-        junction: Junction,
-        voltages: ArrayLike,
-        rtol: float,
-        bias: str,
-        lowest: tuple[float, str] = (0.0, ""),
-    ) -> None:
+    def __init__(self, junction: Junction, voltages: ArrayLike, rtol: float, bias: str) -> None:
         checks.instance("junction", junction, Junction)
         checks.choice("bias", bias, LOWEST_GAMMA)
         if junction.gamma < LOWEST_GAMMA[bias]:
@@ -56,13 +48,14 @@ class Request:
                 f"voltages must have 1 to {MAX_VOLTAGES} entries, got {self.voltages.size}"
             )
         self.voltages[np.abs(self.voltages) < _ZERO] = 0
+        self.limit(LOWEST_VOLTAGE[bias], "the number of Floquet levels grows as 1/V")
+
+    def limit(self, least: float, reason: str) -> None:
+        """Put the voltages of a size below `least` out of reach."""
         sizes = np.abs(self.voltages)
-        least, reason = lowest
-        if least <= LOWEST_VOLTAGE[bias]:
-            least, reason = LOWEST_VOLTAGE[bias], "the number of Floquet levels grows as 1/V"
         self.beyond = (sizes > 0) & ((sizes < least * (1 - _SLACK)) | (sizes > MAX_VOLTAGE))
         self.distinct = np.unique(sizes[(sizes > 0) & ~self.beyond])[::-1].copy()
-        self._reach = f"a size in [{least:.3g}, {MAX_VOLTAGE:g}] under {bias} bias ({reason})"
+        self._reach = f"a size in [{least:.3g}, {MAX_VOLTAGE:g}] under {self.bias} bias ({reason})"
         if self.beyond.any() and not self.distinct.size:
             raise ValueError(
                 f"voltages must be 0 or have {self._reach}, got {self.voltages[self.beyond][0]:g}; "

@@ -14,8 +14,16 @@ class Levels(NamedTuple):
     temperature: float
 
 
+class Size(NamedTuple):
+    """How much of the problem is kept."""
+
+    window: int  # The levels are -window ≤ m < window.
+    points: int  # The length of the state, and the number of times in a period.
+    channels: int  # A longer list of channels is replaced by so many.
+
+
 class Response(NamedTuple):
-    """The current for one phase: in time inside the kernels, and as coefficients outside."""
+    """The current for one phase, as coefficients in the basis of `ripple`."""
 
     current: Real  # (panels, points): the part from each panel of nodes
     jacobian: Real  # (points, points): δI/δφ, or (0, 0) if it is not wanted

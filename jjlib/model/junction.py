@@ -147,6 +147,24 @@ def dorokhov_channels(count: int) -> Channels:
     return Channels(1 - reflections**2, shares)
 
 
+def fewer_channels(original: Channels, count: int) -> Channels:
+    """At most `count` channels that stand in for a longer list.
+
+    The current is smooth in r = sqrt(1 - τ), so they are the Gauss rule for the list's
+    distribution of r: the eigenvalues of r among the polynomials of lower degree.
+    """
+    transparencies, shares = original
+    if count >= len(shares):
+        return original
+    openness = transparencies / (1 + np.sqrt(1 - transparencies))  # 1 - r, also for a tiny τ
+    scaled = 2 * (openness - openness.min()) / np.ptp(openness) - 1
+    polynomials = np.polynomial.chebyshev.chebvander(scaled, count - 1)
+    basis, _ = np.linalg.qr(np.sqrt(shares)[:, None] * polynomials)
+    nodes, vectors = np.linalg.eigh(basis.T @ (openness[:, None] * basis))
+    nodes = np.clip(nodes, openness.min(), openness.max())  # Only rounding can pass the ends.
+    return Channels(nodes * (2 - nodes), vectors[0] ** 2)
+
+
 def checked_shunt(shunt: Shunt | None) -> Shunt:
     if shunt is None:
         return Shunt()

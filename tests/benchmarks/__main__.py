@@ -7,6 +7,7 @@ from jjlib._core import parallel
 from jjlib.cli import runner
 from tests.benchmarks import (
     barriers,
+    channels_study,
     dynamics_study,
     error_study,
     fits,
@@ -23,6 +24,7 @@ PARTS = {
     "book": release.report_book,
     "scaling": speed.report_scaling,
     "errors": error_study.report,
+    "channels": channels_study.report,
     "stepping": dynamics_study.report_speed,
     "sweeps": dynamics_study.report_errors,
     "capacitors": dynamics_study.report_capacitors,

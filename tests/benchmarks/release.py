@@ -22,6 +22,20 @@ warnings.simplefilter("ignore")
 jjlib.voltage_biased_iv(jjlib.Junction(0.4), 2.5), jjlib.current_biased_iv(jjlib.Junction(0.4), 2.5)
 """
 FITS = {"knee": "voltage", "overdamped": "current", "diffusive, current": "current"}
+FIG_1 = """
+from numpy import linspace, random
+from jjlib import Junction, Shunt, current_biased_iv, dynamics
+fig_1, voltages = Junction.from_coupling(0.36), linspace(0.36, 3, 200)
+many = Junction(random.default_rng(0).uniform(0.01, 1, 60).tolist())
+curve = current_biased_iv(fig_1, voltages)
+dynamics.stability(current_biased_iv(fig_1, 2.5))
+"""
+JOBS = {
+    "stability of Fig. 1(b)": "dynamics.stability(curve)",
+    "60 channels, 50 voltages": "current_biased_iv(many, voltages[::4])",
+    "slow sweep": "dynamics.swept_iv(Junction(0.7), linspace(3.6, 2.2, 12), Shunt(100))",
+    "Fig. 1(b), five times": "for _ in range(5): current_biased_iv(fig_1, voltages)",
+}
 PATIENCE = 120  # seconds for one fit
 
 
@@ -29,6 +43,11 @@ def first_use(folder):
     code = "import jjlib; jjlib.current_biased_iv(jjlib.Junction(0.4), 1.0)"
     with tempfile.TemporaryDirectory() as empty:
         return in_new_process(code, folder, NUMBA_CACHE_DIR=empty)[0]
+
+
+def job_time(job, folder):
+    code = f"{SETUP}{FIG_1}start = time.perf_counter()\n{job}\nprint(time.perf_counter() - start)"
+    return float(in_new_process(code, folder)[1])
 
 
 def fit_time(path, kelvin, bias, folder):
@@ -74,7 +93,9 @@ def released():
 
 def report():
     with released() as old:
-        compare("first use", first_use, 3, old)
+        compare("first use", first_use, 5, old)
+        for name, job in JOBS.items():
+            compare(name, partial(job_time, job), 3, old)
 
 
 def report_fits():

@@ -9,6 +9,7 @@ from jjlib.currents.scalar import ScalarModel
 from jjlib.currents.truncated import TruncatedModel
 from jjlib.floquet.solver.problem import Problem
 from jjlib.matrix import BCSLead
+from jjlib.model.grids import Size
 
 WARM_PAIR = Junction([0.7, 0.2], 0.03, 0.1)
 
@@ -31,16 +32,17 @@ def test_jacobian_matches_finite_differences(model):
 def test_jacobian_with_lanes_to_spare(window, points, order):
     """A cold Fermi step makes three panels, and neither they nor odd sizes pair up."""
     problem = Problem(ScalarModel(Junction(0.8, 0.03, 0.01)), Shunt())
-    grid = replace(problem.grid(1.1, 1e-3), window=window, points=points, order=order)
+    grid = replace(problem.grid(1.1, 1e-3), size=Size(window, points, 1), order=order)
     assert len(grid.panels) == 3
     assert_jacobian(problem, grid)
 
 
 def assert_jacobian(problem, grid):
-    state = np.random.default_rng(1).normal(size=grid.points) * 0.6 ** np.arange(grid.points)
+    points = grid.size.points
+    state = np.random.default_rng(1).normal(size=points) * 0.6 ** np.arange(points)
     jacobian = problem.evaluate(state, 1.1, grid, jacobian=True)[2]
     columns = [
         problem.evaluate(state + step, 1.1, grid)[0] - problem.evaluate(state - step, 1.1, grid)[0]
-        for step in 1e-5 * np.eye(grid.points)
+        for step in 1e-5 * np.eye(points)
     ]
     np.testing.assert_allclose(jacobian, np.transpose(columns) / 2e-5, atol=2e-5)

@@ -7,7 +7,7 @@ import pytest
 
 from jjlib import Junction
 from jjlib.currents import scalar
-from jjlib.model.grids import Levels
+from jjlib.model.grids import Size
 from jjlib.model.quadrature import Nodes
 
 
@@ -18,16 +18,16 @@ def test_a_panel_is_the_sum_of_its_nodes_wherever_they_fall_in_the_lanes(
 ):
     monkeypatch.setattr(scalar, "_WORK_PER_CALL", work)
     rng, model = np.random.default_rng(panels), scalar.ScalarModel(Junction([0.9, 0.3], 0.05, 0.1))
-    state, levels = rng.normal(size=15) * 0.6 ** np.arange(15), Levels(0.9, 6, 0.05, 0.1)
+    state, size = rng.normal(size=15) * 0.6 ** np.arange(15), Size(6, 15, 2)
     energies, weights = rng.uniform(0, 0.45, (2, panels, order, 1, 1))
     alone = [
-        [model.current(state, levels, Nodes(*node), True) for node in zip(*panel, strict=True)]
+        [model.current(state, 0.9, size, Nodes(*node), True) for node in zip(*panel, strict=True)]
         for panel in zip(energies, weights, strict=True)
     ]
     currents = [sum(node.current[0] for node in panel) for panel in alone]
     nodes = Nodes(energies[..., 0, 0], weights[..., 0, 0])
     for jacobian in (False, True):
-        together = model.current(state, levels, nodes, jacobian)
+        together = model.current(state, 0.9, size, nodes, jacobian)
         np.testing.assert_allclose(together.current, currents, atol=1e-12)
     slopes = sum(node.jacobian for panel in alone for node in panel)
     np.testing.assert_allclose(together.jacobian, slopes, atol=1e-12)

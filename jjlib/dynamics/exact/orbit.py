@@ -142,8 +142,10 @@ class _Packing:
         forces = _by_slot(numbers.forces, leads.column_slots)
         track = numbers.track[:, : VOLTAGE + 1]
         partners = np.arange(len(memory)) ^ 1  # The other sector of the same channel.
-        self._places = np.concatenate([memory, forces, track], axis=None)
-        self._swapped = np.concatenate([memory[partners], forces[partners], track], axis=None)
+        self._places: Integers = np.concatenate([memory, forces, track], axis=None)
+        self._swapped: Integers = np.concatenate(
+            [memory[partners], forces[partners], track], axis=None
+        )
         self.track = slice(-track.size, None)
 
         columns = np.sqrt(np.minimum(np.abs(leads.poles.weights), 1))[:, None]

@@ -36,14 +36,20 @@ class Poles(NamedTuple):
     @property
     def weights(self) -> Complex:
         """The columns' weights in the integral over energy."""
-        entering = 1 - self.amplitude(1j * self.matsubara) * self.amplitude(-1j * self.matsubara).conj()
+        entering = (
+            1 - self.amplitude(1j * self.matsubara) * self.amplitude(-1j * self.matsubara).conj()
+        )
         return np.append(-self.residues.conj(), 2j * np.pi * self.strengths * entering)
 
     @property
     def sources(self) -> Complex:
         """How strongly the incoming wave drives each column."""
         energies = self.positions.conj()
-        h = 2 * energies * (self.strengths / (energies[:, None] ** 2 + self.matsubara**2)).sum(axis=1)
+        h = (
+            2
+            * energies
+            * (self.strengths / (energies[:, None] ** 2 + self.matsubara**2)).sum(axis=1)
+        )
         return np.append(2j * np.pi * h * self.amplitude(energies), np.ones(len(self.matsubara)))
 
     @property
@@ -53,7 +59,7 @@ class Poles(NamedTuple):
         This is the (oscillators, matsubara) matrix that gives them from those poles' own columns.
         """
         poles = 1j * self.matsubara
-        residues = 2j * np.pi * self.strengths * self.amplitude(poles)
+        residues: Complex = 2j * np.pi * self.strengths * self.amplitude(poles)
         return residues / (self.positions.conj()[:, None] - poles)
 
 

@@ -225,10 +225,11 @@ def _irregular(series: Real, period: float, half_turn: float) -> Settled | None:
     # Unrest at the level of rounding says nothing. Without a drive it means a cycle, which is
     # worth waiting for; under a drive, the motion may be as good as uniform and still not locked.
     rounding = _REPEATS * abs(recent.mean())
+    allowed = _STEADY_UNREST * late
     if period:
-        allowed = _STEADY_UNREST * late + rounding
+        allowed += rounding
     else:
-        allowed = _STEADY_UNREST * late - rounding
+        allowed -= rounding
     if abs(late - early) > allowed:
         return None
     mean = _smooth_mean(recent)

@@ -50,7 +50,7 @@ class ExactStepper(Stepper):
     """Starts in equilibrium at `phase`. `tolerance` sets both the poles and the step."""
 
     def __init__(self, circuit: Circuit, tolerance: float, phase: float) -> None:
-        junction, shunt = circuit.junction, circuit.shunt
+        junction = circuit.junction
         transparencies, shares = channels(junction)
         level = math.sqrt(1 - transparencies.max())
         self.leads = leads = _leads(
@@ -154,7 +154,9 @@ def _equilibrium(poles: Poles, s: float, w: complex) -> Complex:
     a = poles.amplitude(1j * poles.matsubara)
     passed = unitary @ np.linalg.inv(np.eye(2) + a[:, None, None] * unitary)  # UG at those poles
     returned = unitary @ passed.conj().mT
-    lower_terms = 2j * np.pi * poles.strengths / (poles.positions.conj()[:, None] + 1j * poles.matsubara)
+    lower_terms = (
+        2j * np.pi * poles.strengths / (poles.positions.conj()[:, None] + 1j * poles.matsubara)
+    )
     oscillators = poles.fermi_terms @ passed[..., 0] + lower_terms @ returned[..., 0]
     return np.vstack([oscillators, passed[..., 0]])
 

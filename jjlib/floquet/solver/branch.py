@@ -22,8 +22,15 @@ from .problem import LOST, Point, Problem
 from .refinement import solve_point
 
 TRACE_TOLERANCE = 1e-3
+_HASTY_ABOVE = 0.3 * TRACE_TOLERANCE  # Whoever asks for a finer trace wants it careful too.
 _RETRACE_TOLERANCE = 2e-5
-_MOST_TURNS = 6
+_MOST_TURNS = 6  # With more folds in one place, the trace goes round in circles.
+_PAST_A_FOLD = 0.99  # of its voltage
+# Distances in the state.
+_CLEAR = 0.15  # A retry starts so far from the trouble.
+_REACH = 0.03  # A finer grid moves a solution by less.
+_NODES_ABOVE = 4  # A point may redo so much of the trace.
+_SLOPE_TOLERANCE = 5  # times rtol
 
 
 def trace(problem: Problem, lowest: float, tolerance: float) -> Iterator[Node]:
@@ -32,7 +39,7 @@ def trace(problem: Problem, lowest: float, tolerance: float) -> Iterator[Node]:
     node = settle(problem, np.array([start]), start, tolerance, math.inf)
     if node is not None:
         yield node
-        yield from _descend(problem, node, lowest, tolerance, tolerance > 0.3 * TRACE_TOLERANCE)
+        yield from _descend(problem, node, lowest, tolerance, tolerance > _HASTY_ABOVE)
 
 
 def _descend(
@@ -46,7 +53,7 @@ def _descend(
     passed, held = [node], []
     for node in follow(problem, passed[0], lowest, tolerance, hasty):
         held.append(node)
-        if held[0].direction < 0 or node.voltage <= max(lowest, 0.99 * held[0].voltage):
+        if held[0].direction < 0 or node.voltage <= max(lowest, _PAST_A_FOLD * held[0].voltage):
             yield from held
             passed, held = passed + held, []
         elif np.count_nonzero(np.diff([node.direction for node in held])) >= _MOST_TURNS:
@@ -54,17 +61,21 @@ def _descend(
     if passed[-1].voltage <= lowest:
         return
     trouble = held[0] if held else passed[-1]
-    target = max(lowest, 0.99 * trouble.voltage)
-    clear = [node for node in passed if distance(node.state, trouble.state) > 0.15] or passed[:1]
+    target = max(lowest, _PAST_A_FOLD * trouble.voltage)
+    clear = [node for node in passed if distance(node.state, trouble.state) > _CLEAR] or passed[:1]
     retry = tolerance if hasty else tolerance / 10
-    start = settle(problem, clear[-1].state, clear[-1].voltage, retry, 0.03)
+    start = _settled_again(problem, clear[-1], retry)
     if start is None or start.direction > 0 or tolerance < _RETRACE_TOLERANCE:
         return
-    finer = _descend(problem, start, target, retry, False)
+    finer = _descend(problem, start, target, retry, hasty=False)
     for node in dropwhile(lambda n: n.direction < 0 and n.voltage >= passed[-1].voltage, finer):
         yield node
         if node.voltage <= target:
             yield from _descend(problem, node, lowest, tolerance, hasty)
+
+
+def _settled_again(problem: Problem, node: Node, tolerance: float) -> Node | None:
+    return settle(problem, node.state, node.voltage, tolerance, _REACH)
 
 
 def solve_voltages(
@@ -98,10 +109,11 @@ def solve_voltages(
                 if node is None:
                     return
                 nodes.append(node)
-                advance(0)
-            yield partial(solve, voltage, nodes[-4:])
+                advance(0)  # This keeps the bar's clock going.
+            yield partial(solve, voltage, nodes[-_NODES_ABOVE:])
 
-    pending, brief = jobs(), int(np.sum(voltages > problem.model.threads_below))
+    pending = jobs()
+    brief = int(np.count_nonzero(voltages > problem.model.threads_below))
     points = run_all(islice(pending, brief), 1) + run_all(pending, workers)
     return points + [LOST] * (len(voltages) - len(points)), nodes
 
@@ -115,7 +127,7 @@ def _solve(problem: Problem, voltage: float, above: list[Node], rtol: float) -> 
         return point
     # The trace was too coarse here, as beside a fold: redo its last steps finely.
     for coarse in reversed(above[:-1]):
-        start = settle(problem, coarse.state, coarse.voltage, _RETRACE_TOLERANCE, 0.03)
+        start = _settled_again(problem, coarse, _RETRACE_TOLERANCE)
         if start is None or start.direction != coarse.direction:
             continue
         nodes = [start, *follow(problem, start, voltage, _RETRACE_TOLERANCE)]
@@ -130,7 +142,7 @@ def _between(
     problem: Problem, voltage: float, upper: Node, lower: Node, rtol: float
 ) -> Point | None:
     guess, slope = interpolate(upper, lower, voltage)
-    reach = distance(upper.state, lower.state) + 0.03
+    reach = distance(upper.state, lower.state) + _REACH
     return _refine(problem, voltage, guess, slope, rtol, reach)
 
 
@@ -141,5 +153,5 @@ def _refine(
     found = solve_point(problem, guess, voltage, rtol, reach)
     if found is None or found.root.linear.direction() > 0 or distance(found.state, guess) > reach:
         return None
-    slope = voltage_derivative(problem, found.root, slope, 5 * rtol)
+    slope = voltage_derivative(problem, found.root, slope, _SLOPE_TOLERANCE * rtol)
     return Point(found.state, slope, found.error)

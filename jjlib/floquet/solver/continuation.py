@@ -12,16 +12,30 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._core.arrays import Real
+from ...model.grids import Size
 from ...model.ripple import distance, length, resized
 from .newton import Root, linearise, newton, sketch, voltage_derivative
 from .problem import Grid, Problem
 from .refinement import check_nodes
 
-_LONGEST_STEP = 0.4
-_SHORTEST_STEP = 1e-7
-_STEEP = 8.0  # Above this slope, arclength steps are tried first.
+_START = 1.5  # times the gap voltage. Above it, Newton's method converges from no ripple.
 _MAX_ATTEMPTS = 20_000
+
+# Steps, in arclength. The *bend* is how far a solution may lie from its prediction.
+_LONGEST_STEP, _SHORTEST_STEP = 0.4, 1e-7
+_BEND = 0.7  # times sqrt(tolerance), since Newton's first step squares the distance
+_FIRST_STEP = 4  # bends
+_FOLD_STEP = 0.25  # bends: only so short a step may cross a fold, and so locates its tip
+_SHORT_MISS, _NOISE_MISS = 0.4, 3  # A short step may miss by this share, plus these tolerances.
+_SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.75, 0.7, 2.0  # of the step after a success
+_STEEP = 8.0  # Above this slope, arclength steps are tried first.
+_APPROACH = 0.75  # of the way to the next subharmonic, at most
+
+# The corrector.
 _SKETCH_ERROR = 0.013  # Two nodes a panel then serve below V ≈ 20Γ.
+_SLOPE_TOLERANCE, _EASY_SLOPE_TOLERANCE = 0.01, 0.1
+_NODE_ROUNDS = 4
+_CHORD_SLACK = 0.01  # How far an interpolation may stray from a chord of no length.
 
 
 @dataclass(frozen=True)
@@ -32,12 +46,12 @@ class Node:
     state: Real
     slope: Real
     direction: int
-    size: tuple[int, int]
+    size: Size
 
 
 def start_voltage(problem: Problem) -> float:
-    """Where the trace begins: above it, Newton's method converges from no ripple."""
-    return 1.5 * problem.model.gap_sum
+    """Where the trace begins."""
+    return _START * problem.model.gap_sum
 
 
 def settle(
@@ -46,7 +60,7 @@ def settle(
     """The node at `voltage` within `reach` of `guess`, if there is one."""
     grid = problem.grid(voltage, tolerance)
     root = _correct(problem, guess, voltage, grid, tolerance, reach, None)
-    return None if root is None else _node(problem, root, np.ones(1), 0.01)
+    return None if root is None else _node(problem, root, np.ones(1), _SLOPE_TOLERANCE)
 
 
 def follow(
@@ -57,45 +71,70 @@ def follow(
     It stops early if the branch is lost. A `hasty` trace takes a rough grid and loose
     solutions. That will not do at a fold, so it stops there too.
     """
-    bend = 0.7 * math.sqrt(tolerance)  # How far a solution may lie from its prediction.
-    step, switch = 4 * bend, False
+    bend = _BEND * math.sqrt(tolerance)
+    step = _FIRST_STEP * bend
+    other_way = False  # Whether to try arclength where the branch is flat, or the reverse.
     for _ in range(_MAX_ATTEMPTS):
         if node.voltage <= lowest or step < _SHORTEST_STEP:
             return
-        scale = problem.model.gap_sum / node.voltage**2
-        speed = math.hypot(scale, length(node.slope))  # arclength per unit voltage
+        scale, speed = _metric(problem, node)
         step = min(step, _LONGEST_STEP, speed * _stride(problem, node))
-        shift = node.direction * step / speed
-        guess = node.state + shift * node.slope
-        steep = (speed > _STEEP * scale) != switch
-        normal = (node.slope / speed, scale**2 / speed) if steep else None
-
-        voltage = node.voltage + shift
-        grid = problem.grid(voltage, tolerance, rough=hasty)
-        allowed = min(bend, 0.4 * step + 3 * tolerance)
-        if step < bend:  # A change of grid would move the solution further than the step.
-            grid = replace(grid, window=node.size[0], points=node.size[1])
-        elif (grid.window, grid.points) != node.size:
-            allowed = 2 * bend
-        easy = hasty and not steep and step >= bend
-        root = _correct(problem, guess, voltage, grid, tolerance, 2 * allowed, normal, easy)
-        miss = math.inf
-        if root is not None:
-            sideways = scale * (root.voltage - voltage)
-            miss = math.hypot(distance(root.state + root.step, guess), sideways)
-        if root is None or miss > allowed:
-            step, switch = step / 2, not switch if step < bend else False
+        steep = speed > _STEEP * scale
+        by_arclength = not steep if other_way else steep
+        easy = hasty and not by_arclength and step >= bend
+        root, miss = _step(problem, node, step, by_arclength, tolerance, hasty, easy)
+        if root is None:
+            other_way = step < bend and not other_way
+            step /= 2
             continue
-        if root.linear.direction() != node.direction and (not steep or step > bend / 4):
-            # A fold is crossed only by a short arclength step, which locates its tip.
-            step, switch = step / 2, switch if steep else not switch
+        crossed_a_fold = root.linear.direction() != node.direction
+        if crossed_a_fold and not (by_arclength and step <= _FOLD_STEP * bend):
+            other_way = not steep  # So that the next try is by arclength.
+            step /= 2
             continue
-        node = _node(problem, root, node.slope, 0.1 if easy else 0.01)
+        node = _node(problem, root, node.slope, _EASY_SLOPE_TOLERANCE if easy else _SLOPE_TOLERANCE)
         if node.voltage > start_voltage(problem) or (hasty and node.direction > 0):
             return
         yield node
-        step *= min(2.0, max(0.7, 0.75 * math.sqrt(bend / (miss + 1e-12))))
-        switch = False
+        growth = _SAFETY * math.sqrt(bend / (miss + 1e-12))  # The miss goes as the step squared.
+        step *= min(_MOST_GROWTH, max(_LEAST_GROWTH, growth))
+        other_way = False
+
+
+def _metric(problem: Problem, node: Node) -> tuple[float, float]:
+    """Per unit of voltage: the length that the voltage itself counts for, and the arclength."""
+    scale = problem.model.gap_sum / node.voltage**2
+    return scale, math.hypot(scale, length(node.slope))
+
+
+def _step(
+    problem: Problem,
+    node: Node,
+    step: float,
+    by_arclength: bool,
+    tolerance: float,
+    hasty: bool,
+    easy: bool,
+) -> tuple[Root | None, float]:
+    """Predict and correct: the root, or None if there is none near enough, and its miss."""
+    scale, speed = _metric(problem, node)
+    shift = node.direction * step / speed
+    guess, voltage = node.state + shift * node.slope, node.voltage + shift
+    normal = (node.slope / speed, scale**2 / speed) if by_arclength else None
+
+    bend = _BEND * math.sqrt(tolerance)
+    grid = problem.grid(voltage, tolerance, rough=hasty)
+    allowed = min(bend, _SHORT_MISS * step + _NOISE_MISS * tolerance)
+    if step < bend:  # A change of grid would move the solution further than the step.
+        grid = replace(grid, size=node.size)
+    elif grid.size != node.size:
+        allowed = 2 * bend
+    root = _correct(problem, guess, voltage, grid, tolerance, 2 * allowed, normal, easy)
+    if root is None:
+        return None, math.inf
+    sideways = scale * (root.voltage - voltage)
+    miss = math.hypot(distance(root.state + root.step, guess), sideways)
+    return (None if miss > allowed else root), miss
 
 
 def interpolate(upper: Node, lower: Node, voltage: float) -> tuple[Real, Real]:
@@ -105,10 +144,14 @@ def interpolate(upper: Node, lower: Node, voltage: float) -> tuple[Real, Real]:
     chord = resized(lower.state, size) - start
     if span == 0:
         return start, upper.slope
-    ends = [span * resized(node.slope, size) - chord for node in (upper, lower)]
-    first, last = (
-        end * min(1.0, (2 * length(chord) + 0.01) / (length(end) + 1e-300)) for end in ends
-    )
+    longest = 2 * length(chord) + _CHORD_SLACK
+
+    def departure(node: Node) -> Real:
+        """Of the node's tangent from the chord."""
+        difference = span * resized(node.slope, size) - chord
+        return difference * (longest / max(length(difference), longest))
+
+    first, last = departure(upper), departure(lower)
     x = (voltage - upper.voltage) / span
     state = start + x * chord + x * (1 - x) * ((1 - x) * first - x * last)
     return state, (chord + (1 - x) * (1 - 3 * x) * first - x * (2 - 3 * x) * last) / span
@@ -119,7 +162,7 @@ def _stride(problem: Problem, node: Node) -> float:
     model = problem.model
     index = model.gap_sum / node.voltage
     ahead = math.ceil(index) if node.direction < 0 else max(1, math.floor(index))
-    return 0.75 * abs(node.voltage - model.gap_sum / ahead) + 2 * model.feature_width / ahead
+    return _APPROACH * abs(node.voltage - model.gap_sum / ahead) + 2 * model.feature_width / ahead
 
 
 def _correct(
@@ -136,8 +179,10 @@ def _correct(
     first, accuracy = None, tolerance
     if easy:  # The last step is still added, which leaves about its square.
         first = sketch(problem, guess, voltage, grid, _SKETCH_ERROR)
-        accuracy = min(reach / 6, 0.3 * tolerance**0.5) * (2 if first else 1)
-    for _ in range(4):
+        accuracy = min(reach / 6, 0.3 * math.sqrt(tolerance))
+        if first is not None:  # A sketch is taken only where the guess is already near.
+            accuracy *= 2
+    for _ in range(_NODE_ROUNDS):
         root = newton(problem, guess, voltage, grid, accuracy, reach, normal, first)
         if root and first and root.linear is first.linear:
             break  # Half as many nodes were nearly right, so these need no check.
@@ -155,5 +200,5 @@ def _correct(
 
 def _node(problem: Problem, root: Root, slope: Real, tolerance: float) -> Node:
     slope = voltage_derivative(problem, root, slope, tolerance)
-    size = root.grid.window, root.grid.points
-    return Node(root.voltage, root.state + root.step, slope, root.linear.direction(), size)
+    state = root.state + root.step
+    return Node(root.voltage, state, slope, root.linear.direction(), root.grid.size)

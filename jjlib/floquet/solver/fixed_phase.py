@@ -7,9 +7,13 @@ import numpy as np
 from ..._core.arrays import Real
 from ...model import quadrature
 from ...model.junction import Shunt
-from ...model.ripple import DC, length, resized
+from ...model.ripple import DC, resized
 from .problem import Grid, Model, Point, Problem
 from .refinement import MAX_WINDOW
+
+_ROUNDS = 3  # The first estimate of a small current may be far too large.
+_NODE_SHARE = 0.4  # of the allowed error: a little under half, since that estimate moves
+_LEAST_NUDGE = 1e-9  # of the voltage; rounding would swamp a smaller difference
 
 
 def harmonics_at(
@@ -18,18 +22,19 @@ def harmonics_at(
     """The current's coefficients, the largest error among the first `count`, and the grid."""
     problem = Problem(model, Shunt())
     grid = problem.grid(voltage, rtol)
-    grid = replace(grid, points=max(grid.points, len(state)))
-    state = resized(state, grid.points)
+    points = max(grid.size.points, len(state))
+    grid = replace(grid, size=grid.size._replace(points=points))
+    state = resized(state, points)
     state[DC] = 0  # The residual is then the current itself.
     current, parts, _ = problem.evaluate(state, voltage, grid)
     allowed = rtol * np.abs(current[:count]).max()
-    for _ in range(3):  # The first estimate of a small current may be far too large.
+    for _ in range(_ROUNDS):
         panels, total, error = quadrature.refine(
             problem.integrand(state, voltage, grid),
             grid.panels,
             grid.order,
             lambda rows: np.abs(rows[:, :count]).max(axis=1),
-            0.4 * allowed,
+            _NODE_SHARE * allowed,
             parts,
         )
         result = current + total - parts.sum(axis=0)
@@ -37,16 +42,16 @@ def harmonics_at(
         if len(panels) > len(grid.panels):
             grid = replace(grid, panels=panels)
             current, parts, _ = problem.evaluate(state, voltage, grid)
-        if error <= 0.5 * allowed:
+        if error <= allowed / 2:
             break
 
     change = 0.0
-    while (finer := model.finer(voltage, grid.window, grid.points)) and finer[0] <= MAX_WINDOW:
-        wider = replace(grid, window=finer[0], points=finer[1])
-        better = problem.evaluate(resized(state, wider.points), voltage, wider)[0][: len(result)]
+    while (finer := model.finer(voltage, grid.size)) and finer.window <= MAX_WINDOW:
+        wider = replace(grid, size=finer)
+        better = problem.evaluate(resized(state, finer.points), voltage, wider)[0][:points]
         change = float(np.abs(better - current)[:count].max())
         result, current = result + better - current, better
-        if change <= 0.5 * allowed:
+        if change <= allowed / 2:
             break
         grid = wider
     return result, error + change, grid
@@ -55,12 +60,12 @@ def harmonics_at(
 def point_at(model: Model, state: Real, slope: Real, voltage: float, rtol: float) -> Point:
     """The DC current and its total derivative, for a phase that changes with V by `slope`."""
     current, error, grid = harmonics_at(model, state, voltage, rtol, count=1)
-    state, slope = resized(state, grid.points), resized(slope, grid.points)
+    state, slope = resized(state, grid.size.points), resized(slope, grid.size.points)
     state[DC] = slope[DC] = 0
-    delta = min(voltage * max(1e-4 * min(model.gamma, 0.01), 1e-9), 1e-5 / (1 + length(slope)))
     problem = Problem(model, Shunt())
-    here, there = (
-        problem.evaluate(state + step * slope, voltage + step, grid)[0][DC] for step in (0, delta)
-    )
-    state[DC], slope[DC] = current[DC], (there - here) / delta
+    delta = problem.nudge(voltage, slope, _LEAST_NUDGE)
+    here, _, _ = problem.evaluate(state, voltage, grid)
+    there, _, _ = problem.evaluate(state + delta * slope, voltage + delta, grid)
+    state[DC] = current[DC]
+    slope[DC] = (there[DC] - here[DC]) / delta
     return Point(state, slope, error)

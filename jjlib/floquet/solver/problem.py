@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -10,17 +10,23 @@ import numpy as np
 from ..._core import clock
 from ..._core.arrays import Real
 from ...model import quadrature
-from ...model.grids import Levels, Response
+from ...model.grids import Response, Size
 from ...model.junction import Shunt
 from ...model.quadrature import Nodes
-from ...model.ripple import DC, RIPPLE
+from ...model.ripple import DC, RIPPLE, length
+
+# First guesses at a grid. They set the speed; the accuracy comes from the checks.
+_ROUGHNESS, _ROUGH_ORDER = 3, 4  # These are good to about 1e-3.
+_LEAST_ORDER, _MOST_ORDER = 5, 10  # Beyond that, halving the rough panels is cheaper.
+_NODE_MARGIN = 8
+_DEAR_VOLTAGE, _MOST_MARGIN = 0.07, 1.6  # A second try is dear where the window is large.
+_LONGEST_NUDGE = 1e-5  # of the state, in a derivative
 
 
 class Model(Protocol):
     """A way to compute the junction's current for a given periodic phase."""
 
     gamma: float
-    temperature: float
     gap_sum: float  # Subharmonics lie at gap_sum/n.
     feature_width: float  # Roughly how wide they are.
     ohmic: float  # The multiple of V(t) that `current` leaves out.
@@ -28,22 +34,23 @@ class Model(Protocol):
     threads_below: float  # At higher voltages, threads would mostly wait for the GIL.
     sharp: Real  # See `quadrature.sharp_points`.
 
-    def size(self, voltage: float, tolerance: float) -> tuple[int, int]:
-        """A first guess at the Floquet window and the length of the state."""
+    def size(self, voltage: float, tolerance: float) -> Size:
+        """A first guess at the size that meets `tolerance`."""
 
-    def finer(self, voltage: float, window: int, points: int) -> tuple[int, int] | None:
+    def finer(self, voltage: float, size: Size) -> Size | None:
         """The size that checks this one, or None if the user has fixed the size."""
 
-    def current(self, state: Real, levels: Levels, nodes: Nodes, jacobian: bool) -> Response:
+    def current(
+        self, state: Real, voltage: float, size: Size, nodes: Nodes, jacobian: bool
+    ) -> Response:
         """The current's harmonics from each panel of nodes and, if asked, their Jacobian."""
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A discretisation: levels -window ≤ m < window, the state's length, the ω nodes."""
+    """A discretisation: its size, and `order` nodes ω on each of the `panels`."""
 
-    window: int
-    points: int
+    size: Size
     panels: Real
     order: int
 
@@ -70,12 +77,13 @@ class Problem:
     def grid(self, voltage: float, tolerance: float, rough: bool = False) -> Grid:
         """A first guess at a grid that meets `tolerance`; `rough` leaves no margin."""
         panels = quadrature.first_panels(self.model.sharp, voltage)
-        if rough:  # Good to about 1e-3.
-            return Grid(*self.model.size(voltage, 3 * tolerance), panels, 4)
-        order = max(5, min(10, math.ceil(math.log(tolerance / 8, self.node_gain(voltage)))))
-        order += -order % self.model.nodes_at_once
-        margin = min(1 + 0.07 / voltage, 1.6)  # A second try is dear where the window is large.
-        return Grid(*self.model.size(voltage, tolerance / margin), panels, order)
+        if rough:
+            return Grid(self.model.size(voltage, _ROUGHNESS * tolerance), panels, _ROUGH_ORDER)
+        needed = math.ceil(math.log(tolerance / _NODE_MARGIN, self.node_gain(voltage)))
+        order = min(max(needed, _LEAST_ORDER), _MOST_ORDER)
+        order = self.model.nodes_at_once * math.ceil(order / self.model.nodes_at_once)
+        margin = min(1 + _DEAR_VOLTAGE / voltage, _MOST_MARGIN)
+        return Grid(self.model.size(voltage, tolerance / margin), panels, order)
 
     def node_gain(self, voltage: float) -> float:
         """Roughly the factor by which each further node shrinks the error, from a fit.
@@ -89,22 +97,29 @@ class Problem:
     ) -> Response:
         """The model's `current` on `grid`."""
         clock.check()
-        model, rule = self.model, quadrature.gauss_rule(grid.order)
-        levels = Levels(voltage, grid.window, model.gamma, model.temperature)
-        nodes = quadrature.nodes(model.sharp, voltage, grid.panels, rule)
-        return model.current(state, levels, nodes, jacobian)
+        rule = quadrature.gauss_rule(grid.order)
+        nodes = quadrature.nodes(self.model.sharp, voltage, grid.panels, rule)
+        return self.model.current(state, voltage, grid.size, nodes, jacobian)
 
     def integrand(self, state: Real, voltage: float, grid: Grid) -> Callable[[Real, int], Real]:
         """The panels' currents as a function of the nodes alone, for `quadrature.refine`."""
-        return lambda panels, order: (
-            self.integrate(state, voltage, replace(grid, panels=panels, order=order)).current
-        )
+
+        def currents(panels: Real, order: int) -> Real:
+            return self.integrate(state, voltage, Grid(grid.size, panels, order)).current
+
+        return currents
+
+    def nudge(self, voltage: float, slope: Real, least: float) -> float:
+        """A step in V for a derivative along `slope`, small against Γ but at least `least`·V."""
+        against_gamma = voltage * max(1e-4 * min(self.model.gamma, 0.01), least)
+        return min(against_gamma, _LONGEST_NUDGE / (1 + length(slope)))
 
     def evaluate(
         self, state: Real, voltage: float, grid: Grid, jacobian: bool = False
     ) -> tuple[Real, Real, Real]:
         """The residual of Eq. `current-bias`, the panels' parts and, if asked, the Jacobian."""
-        (parts, slopes), ohmic = self.integrate(state, voltage, grid, jacobian), self.model.ohmic
+        parts, slopes = self.integrate(state, voltage, grid, jacobian)
+        ohmic = self.model.ohmic
         # The terms in V(t) and V'(t) multiply each c_k + i s_k by a number.
         rates = np.arange(1, len(state) // 2 + 1) * voltage
         conductance = ohmic + self.shunt.conductance
@@ -114,9 +129,10 @@ class Problem:
         residual[RIPPLE] += (gains * state[RIPPLE].view(complex)).view(float)
         if jacobian:
             cos = np.arange(1, len(state), 2)
+            sin = cos + 1
             slopes[DC, DC] = -1
             slopes[cos, cos] += gains.real
-            slopes[cos + 1, cos + 1] += gains.real
-            slopes[cos, cos + 1] -= gains.imag
-            slopes[cos + 1, cos] += gains.imag
+            slopes[sin, sin] += gains.real
+            slopes[cos, sin] -= gains.imag
+            slopes[sin, cos] += gains.imag
         return residual, parts, slopes

@@ -12,24 +12,31 @@ import numpy as np
 
 from ..._core.arrays import Real
 from ...model import quadrature
+from ...model.grids import Size
 from ...model.ripple import DC, resized
 from .newton import Root, newton, sketch
 from .problem import Problem
 
 # These bound the memory of one solve to about 2 GB.
 MAX_WINDOW = 260
-MAX_POINTS = 801
+_MAX_POINTS = 801
+_GROWTH = 1.3  # Roughly that of `Model.finer`: a size must leave room for its own check.
 _ROUNDS = 12
 _ROUNDING = 1e-12  # of the terms of order V + I_c that cancel in the current
+# In units of rtol: the errors of the first Jacobian, and of the state before its last correction.
+_SKETCH_ERROR, _FIRST_ACCURACY = 10, 3
+# The shares of the allowed error, above which each of its three sources is refined.
+_NODE_SHARE, _SIZE_SHARE, _NEWTON_SHARE = 0.5, 0.3, 0.1
+_NEWTON_SAFETY = 5
 
 
 @dataclass(frozen=True)
 class Refined:
-    """A root with its residual on the finest nodes, the corrected state, the current's error."""
+    """The corrected state, the current's error, and the root as it is on the finest nodes."""
 
-    root: Root
     state: Real
     error: float
+    root: Root
 
 
 def check_nodes(problem: Problem, root: Root, allowed: float) -> tuple[Real, Real, float]:
@@ -46,12 +53,11 @@ def check_nodes(problem: Problem, root: Root, allowed: float) -> tuple[Real, Rea
     return panels, total - root.parts.sum(axis=0), error
 
 
-def _check_window(problem: Problem, root: Root, window: int, points: int) -> tuple[Real, float]:
-    """The residual's change on a larger window, and the current's error."""
-    state = resized(root.state, points)
-    grid = replace(root.grid, window=window, points=points)
-    residual = problem.evaluate(state, root.voltage, grid)[0]
-    change, beyond = residual[: root.grid.points] - root.residual, residual[root.grid.points :]
+def _check_size(problem: Problem, root: Root, size: Size) -> tuple[Real, float]:
+    """The residual's change at a larger `size`, and the current's error."""
+    state, kept = resized(root.state, size.points), len(root.state)
+    residual, _, _ = problem.evaluate(state, root.voltage, replace(root.grid, size=size))
+    change, beyond = residual[:kept] - root.residual, residual[kept:]
     sensitivity = root.linear.sensitivity()
     # Harmonics beyond the state matter at second order, as the power they dissipate.
     dissipated = float(sensitivity.max()) * float(beyond @ beyond) / root.voltage
@@ -63,38 +69,40 @@ def solve_point(
 ) -> Refined | None:
     """The best solution within `reach` of `guess`, or None if Newton's method finds none."""
     grid, best = problem.grid(voltage, rtol), None
-    accuracy, first = 3 * rtol, sketch(problem, guess, voltage, grid, 10 * rtol)
+    accuracy = _FIRST_ACCURACY * rtol
+    first = sketch(problem, guess, voltage, grid, _SKETCH_ERROR * rtol)
     for rounds_left in reversed(range(_ROUNDS)):
-        root, first = newton(problem, guess, voltage, grid, accuracy, reach, first=first), None
+        root = newton(problem, guess, voltage, grid, accuracy, reach, first=first)
+        first = None
         if root is None:
             break
         guess = root.state + root.step
         allowed = rtol * abs(guess[DC])
-        panels, change, error = check_nodes(problem, root, 0.5 * allowed)
+        panels, change, error = check_nodes(problem, root, _NODE_SHARE * allowed)
         more_nodes = len(panels) > len(grid.panels)
         grid = replace(grid, panels=panels)
-        if more_nodes and rounds_left:
+        if more_nodes and rounds_left > 0:
             continue
 
         # dI/dV feels the nodes more than the current does, so it gets those of the check.
         dense = replace(grid, order=quadrature.finer_order(grid.order))
         checked = replace(root, grid=dense, residual=root.residual + change)
-        finer, window_error = problem.model.finer(voltage, grid.window, grid.points), 0.0
+        finer, size_error = problem.model.finer(voltage, grid.size), 0.0
         if finer is not None:
-            window_change, window_error = _check_window(problem, root, *finer)
-            change = change + window_change
+            size_change, size_error = _check_size(problem, root, finer)
+            change = change + size_change
         correction = root.step - root.linear.solve(change)
         # The last linear solve used a Jacobian from some way off.
-        newton_error = 5 * float(np.abs(correction).max()) * (root.drift + accuracy)
-        error += window_error + newton_error + _ROUNDING * (1 + voltage)
-        best = Refined(checked, root.state + correction, error)
+        newton_error = _NEWTON_SAFETY * float(np.abs(correction).max()) * (root.drift + accuracy)
+        error += size_error + newton_error + _ROUNDING * (1 + voltage)
+        best = Refined(root.state + correction, error, checked)
         if error <= allowed:
             break
-        if finer is not None and window_error > 0.3 * allowed:
-            if finer[0] * 1.3 > MAX_WINDOW or finer[1] * 1.3 > MAX_POINTS:
+        if finer is not None and size_error > _SIZE_SHARE * allowed:
+            if finer.window * _GROWTH > MAX_WINDOW or finer.points * _GROWTH > _MAX_POINTS:
                 break
-            grid = replace(grid, window=finer[0], points=finer[1])
-        elif newton_error > 0.1 * allowed:
+            grid = replace(grid, size=finer)
+        elif newton_error > _NEWTON_SHARE * allowed:
             accuracy /= 10
         else:
             break
