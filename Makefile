@@ -6,7 +6,7 @@ READY := .venv/.ready
 OUTER_PATH := $(PATH)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: pdf book test record bench clean
+.PHONY: pdf book lint quick test record bench clean
 
 book: $(READY)
 	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
@@ -17,12 +17,19 @@ pdf: $(READY)
 	cd _build/latex && latexmk -quiet -xelatex -interaction=nonstopmode jjlib.tex
 	@echo "The book is in _build/latex/jjlib.pdf"
 
-test: $(READY)
+lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadscope book/notebooks tests
+
+# The examples in the docstrings reach every part of jjlib; the other two check the physics and the
+# released interface.
+quick: lint
+	$(BIN)/pytest -q -n 2 --dist loadscope jjlib tests/floquet/test_reference_values.py tests/released/test_promises.py
+
+test: lint
+	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadscope book/notebooks tests jjlib CONTRIBUTING.md
 
 record: $(READY)
 	$(BIN)/python book/record.py $(NOTEBOOKS)

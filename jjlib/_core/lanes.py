@@ -3,6 +3,7 @@
 numba vectorises short loops over complex numbers poorly, so this type does it outright.
 In a kernel, ``+ - *`` work between lanes and plain numbers, with the functions at the end of
 this file. In memory one value is a (2, WIDTH) block of floats: real parts, then imaginary.
+CONTRIBUTING.md has a worked example. Writing a kernel needs nothing from the compiler code here.
 """
 
 import math
@@ -52,7 +53,7 @@ def empty(*shape: int) -> Real:
     """Memory for lanes of this shape, aligned to the cache lines."""
     size = 2 * WIDTH * math.prod(shape)
     raw = np.empty(size + WIDTH)
-    start = -raw.ctypes.data % (8 * WIDTH) // 8
+    start = -raw.ctypes.data % (raw.itemsize * WIDTH) // raw.itemsize
     return raw[start : start + size].reshape(*shape, 2, WIDTH)
 
 
@@ -191,7 +192,7 @@ def _formula(parts: Callable[..., tuple[_Vector, _Vector]], *kinds: Any) -> Any:
 def _times(a: _Vector, b: _Vector, c: _Vector, d: _Vector) -> tuple[_Vector, _Vector]:
     """A real factor has no imaginary vector, and takes half the work."""
     if b.is_zero or d.is_zero:
-        return a * c, a * d if b.is_zero else b * c
+        return a * c, (a * d if b.is_zero else b * c)
     return a * c - b * d, a * d + b * c
 
 

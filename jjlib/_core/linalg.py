@@ -11,7 +11,7 @@ from .jit import inner_kernel
 Matrix: TypeAlias = Any  # Two axes of lanes, from `lanes.strided`.
 SET, SUBTRACT = 0.0, -1.0
 _ROWS = 24  # So many rows of the left factor stay in the cache.
-_PIVOTS = 4
+_PIVOTS = 4  # Rows that are eliminated together, so that most of the work is a `product`.
 
 
 @inner_kernel
@@ -46,16 +46,19 @@ def invert(matrix: Matrix, scratch: Matrix) -> None:
     for start in range(0, n, _PIVOTS):
         stop = min(start + _PIVOTS, n)
         for k in range(start, stop):
-            factor, matrix[k, k] = lanes.reciprocal(matrix[k, k]), lanes.spread(1.0)
+            factor = lanes.reciprocal(matrix[k, k])
+            matrix[k, k] = lanes.spread(1.0)
             for j in range(n):
                 matrix[k, j] *= factor
             for i in range(start, stop):
                 if i != k:
-                    factor, matrix[i, k] = matrix[i, k], lanes.spread(0.0)
+                    factor = matrix[i, k]
+                    matrix[i, k] = lanes.spread(0.0)
                     for j in range(n):
                         matrix[i, j] -= factor * matrix[k, j]
         for low, high in ((0, start), (stop, n)):
             for i in range(low, high):
                 for k in range(start, stop):
-                    scratch[i, k], matrix[i, k] = matrix[i, k], lanes.spread(0.0)
+                    scratch[i, k] = matrix[i, k]
+                    matrix[i, k] = lanes.spread(0.0)
             product(matrix[low:high], SUBTRACT, scratch[low:high, start:stop], matrix[start:stop])

@@ -20,6 +20,7 @@ from . import checks, clock
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _DEFAULT_WORKERS = 8  # More threads mostly wait for the GIL.
+_QUIET_SECONDS = 2
 
 
 def worker_count(workers: int | None) -> int:
@@ -69,12 +70,13 @@ def someone_is_watching() -> bool:
 
 @contextmanager
 def progress_bar(total: int, unit: str, progress: bool | None) -> Iterator[Callable[[int], Any]]:
-    """Give a function that advances a bar; by default it shows after two seconds."""
+    """Give a function that advances a bar; by default it shows only in a long wait."""
     checks.choice("progress", progress, (None, True, False))
     if not (someone_is_watching() if progress is None else progress):
         yield lambda _: None
         return
-    with tqdm(total=total, unit=unit, leave=False, miniters=0, delay=0 if progress else 2) as bar:
+    delay = 0 if progress else _QUIET_SECONDS
+    with tqdm(total=total, unit=unit, leave=False, miniters=0, delay=delay) as bar:
         yield bar.update
 
 

@@ -5,12 +5,10 @@ import re
 from pathlib import Path
 from typing import Any
 
+from .._core.choices import BIASES, FREE, MODELS
 from .._core.clock import TIME_LIMIT
 from .._core.version import __version__
 
-_BIASES = ("current", "voltage")
-# A copy of the fit's own, since importing lab would slow every command. A test compares them.
-_FREE = ("gap", "gamma", "offset", "current_offset", "smearing", "shunt", "series")
 FIT_OPTIONS = {
     "gap_mev": "Delta in meV (default: fit it)",
     "gamma": "the broadening over Delta (default: fit it, or 0.01 with --channels)",
@@ -65,7 +63,7 @@ def _iv(add: Any) -> None:
     add("--multiplicity", type=float, nargs="+", help="how many of each (default: one)")
     add("--diffusive", type=float, nargs="?", const=1.0, metavar="SUM",
         help="a diffusive link instead, with this sum of transparencies (default: 1)")  # fmt: skip
-    add("--bias", choices=_BIASES, default="current", help="default: current")
+    add("--bias", choices=BIASES, default="current", help="default: current")
     _number(add, "gamma", 0.01, "the broadening over Delta")
     _number(add, "temperature", 0.0, "kT/Delta")
     _number(add, "shunt-conductance", 0.0, "R_N/R")
@@ -83,7 +81,7 @@ def _iv(add: Any) -> None:
         "(default: 0 and 3.5*(1 + shunt conductance))")  # fmt: skip
     add("--drive", type=float, nargs=2, metavar=("AMPLITUDE", "FREQUENCY"),
         help="a microwave current for --sweep; the frequency is hbar*omega/Delta")  # fmt: skip
-    add("--model", choices=("exact", "rcsj"), default="exact",
+    add("--model", choices=MODELS, default="exact",
         help="for --sweep; in rcsj only the shunt conducts (default: exact)")  # fmt: skip
     _number(add, "noise", 0.0, "kT/Delta of the shunt's resistor, for --sweep")
     _number(add, "seed", 0, "picks the noise")
@@ -93,7 +91,7 @@ def _iv(add: Any) -> None:
 
 def _fit(add: Any) -> None:
     add("file", type=Path, help="a table of voltages and currents")
-    add("--bias", choices=_BIASES,
+    add("--bias", choices=BIASES,
         help="what was constant at the Josephson frequency, which is 'voltage' for any tunnel "
         "barrier, even if you swept the current (default: the data decide)")  # fmt: skip
     add("--model", help="rsj, barrier, diffusive or contact; or overdamped, hysteretic, "
@@ -102,7 +100,7 @@ def _fit(add: Any) -> None:
     add("--channels", type=int, help="how many transparencies (default: the data choose a model)")
     for name, meaning in FIT_OPTIONS.items():
         add("--" + name.replace("_", "-"), type=float, help=meaning)
-    add("--free", nargs="+", default=[], choices=_FREE, help="fit these in any case")
+    add("--free", nargs="+", default=[], choices=FREE, help="fit these in any case")
     _number(add, "capacitance", 0.0, "in farads, for current bias")
     _number(add, "mask", 0.3, "leave out |V| below this many Delta/e")
     _number(add, "time-limit", TIME_LIMIT, "seconds after which the best fit so far is judged")

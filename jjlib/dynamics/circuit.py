@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from .._core import checks
+from .._core.choices import MODELS
 from ..model.equilibrium import critical_current
 from ..model.junction import MAX_GAMMA, Junction, Shunt, checked_shunt
 
-MODELS = ("exact", "rcsj")
 MAX_VOLTAGE = 10.0  # of the exact model
 MAX_SOURCE = 15.0  # Room for the excess current and for ripple, at a mean of MAX_VOLTAGE.
 RTOL_RANGE = (1e-6, 1e-2)

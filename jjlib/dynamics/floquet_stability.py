@@ -31,10 +31,12 @@ _REACH = 0.1  # A finer phase that lies further off is another solution.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stability:
-    """The verdict at each voltage of `curve`.
+    """The verdict at each voltage of a curve, from `stability`.
 
     Attributes
     ----------
+    curve
+        The `IVCurve` that was judged.
     stable
         True only where that is certain. V = 0 is stable.
     kind
@@ -42,11 +44,14 @@ class Stability:
         above 1, "period doubling" for one below -1, "oscillation" for a complex pair.
     multiplier
         The largest factor on a small disturbance over one slip, apart from `shift`. NaN at
-        V = 0 and where the curve did not converge.
+        V = 0 and where the curve did not converge. On a stable solution it is often one of the
+        leads' own modes, which crowd below exp(-πΓ/V); its angle then means little.
     shift
-        The multiplier of a shift in time. It is 1 in theory, so it checks the calculation.
+        The multiplier of a shift in time. It is 1 in theory, so it checks the calculation,
+        except beside a `multiplier` of ten or more, which spoils it.
     error
-        An estimate of the absolute error of `multiplier`.
+        An estimate of the absolute error of `multiplier`. It serves the verdict; far from the
+        unit circle, allow 2 % besides.
     """
 
     curve: IVCurve
@@ -61,11 +66,28 @@ class Stability:
         return f"<Stability: {', '.join(f'{count} {kind}' for kind, count in counts)}>"
 
     def plot(self, quantity: str = "current", ax: "Axes | None" = None, **style: Any) -> "Axes":
-        """The curve, solid where it is stable and dotted elsewhere."""
+        """Draw the curve, solid where it is stable and dotted elsewhere.
+
+        Parameters
+        ----------
+        quantity, ax, **style
+            As for `IVCurve.plot`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+        """
         return self.curve.plot(quantity, ax, stable=self.stable, **style)
 
     def to_csv(self, path: storage.PathLike) -> None:
-        """Write the curve's table, with the verdicts as further columns."""
+        """Write the curve's table, with the verdicts as further columns.
+
+        Parameters
+        ----------
+        path
+            The file, which is written whole or not at all.
+        """
         storage.write_text(path, self._csv_text())
 
     def _csv_text(self) -> str:
@@ -83,12 +105,30 @@ def stability(
     progress: bool | None = None,
     time_limit: float | None = clock.TIME_LIMIT,
 ) -> Stability:
-    """The Floquet multipliers of an exact curve from `current_biased_iv`, for sizes of V up to 10.
+    """Whether a junction would stay on each solution of a current-biased curve.
 
     The time stepper is put on each solution, and Arnoldi's method finds the disturbance that
-    grows most in one slip. The sign of dI/dV plays no part. The options are those of
-    `current_biased_iv`; the highest voltages, which are quickest, come first, and points that
-    `time_limit` cuts off are "undecided", with a warning.
+    grows most in one slip. The sign of dI/dV plays no part.
+
+    Parameters
+    ----------
+    curve
+        An exact curve from `current_biased_iv`, with Γ ≥ 1e-3 and voltages eV/Δ up to 10 in size.
+    workers, progress, time_limit
+        As for `current_biased_iv`. The highest voltages, which are quickest, come first. Points
+        that `time_limit` cuts off are "undecided", with a warning.
+
+    Returns
+    -------
+    Stability
+        The verdict and the largest Floquet multiplier at each voltage.
+
+    Examples
+    --------
+    >>> import jjlib
+    >>> curve = jjlib.current_biased_iv(jjlib.Junction(0.4), [0.6, 0.85, 1.5])
+    >>> jjlib.dynamics.stability(curve).kind.tolist()
+    ['period doubling', 'saddle', 'stable']
     """
     check_curve(curve)
     checks.choice("the curve's bias", curve.bias, ["current"])

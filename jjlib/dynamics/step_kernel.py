@@ -26,7 +26,7 @@ def predict(circuit: Real, track: Real, now: int) -> tuple[float, float, float]:
     voltage, guess = circuit[1, 0] * track[now - 1, VOLTAGE], 0.0
     for k in range(PAST):
         guess += EXTRAPOLATE[k] * track[now - 1 - k, TARGET]
-        if k:
+        if k > 0:
             phase += circuit[0, k + 1] * track[now - k, TARGET]
             voltage += circuit[1, k + 1] * track[now - k, TARGET]
     return phase, voltage, guess

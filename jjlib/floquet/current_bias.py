@@ -42,8 +42,8 @@ def current_biased_iv(
     junction
         With Γ ≥ 1e-4.
     voltages
-        eV/Δ, in any order and of either sign: 0, or 0.05 to 1000 in size. Others give NaN,
-        with a warning.
+        eV/Δ, up to 100 000 of them, in any order and of either sign: 0, or 0.05 to 1000 in size.
+        Others give NaN, with a warning.
     rtol
         Relative tolerance on the junction's current, from 1e-8 to 1e-2. A point
         that misses it is flagged in `converged` and warned about.
@@ -54,12 +54,26 @@ def current_biased_iv(
         T/ζ after that power, in the same units; this warns near V = 2, where the
         series fails.
     workers
-        Threads; by default one for each core, up to 8. Points above V ≈ 0.6 are too
-        quick to gain from them, and take one. The result does not depend on it.
+        Threads, from 1 to 256; by default one for each core, up to 8. Points above V ≈ 0.6 are
+        too quick to gain from them, and take one. The result does not depend on it.
     progress
         Show a progress bar; by default in a terminal or live notebook, after two seconds.
     time_limit
         Seconds, or None, after which the remaining points are flagged instead of solved.
+
+    Returns
+    -------
+    IVCurve
+        The current I·eR_N/Δ and dI/dV at each voltage, with the current's error and the phase.
+
+    Examples
+    --------
+    >>> import jjlib
+    >>> curve = jjlib.current_biased_iv(jjlib.Junction(0.4), [0.68, 1.5, 2.5])
+    >>> curve.current.round(2)
+    array([1.7 , 1.98, 3.07])
+    >>> bool(curve.converged.all())
+    True
     """
     request = Request(junction, voltages, rtol, "current")
     checks.choice("order", order, (None, 2, 4))
@@ -81,8 +95,22 @@ def trace_branch(
 ) -> Branch:
     """Follow the current-biased branch from V = 3, through any folds, to `lowest_voltage`.
 
-    A smaller `rtol`, from 1e-3 down to 1e-7, takes a wider energy window and
-    shorter steps. It sets the resolution; the points carry no error estimate.
+    Parameters
+    ----------
+    junction
+        With Γ ≥ 1e-4.
+    lowest_voltage
+        eV/Δ, from 0.05 to 3.
+    rtol
+        From 1e-7 to 1e-3. A smaller one takes a wider energy window and shorter steps. It sets
+        the resolution; the points carry no error estimate.
+    shunt, time_limit
+        As for `current_biased_iv`.
+
+    Returns
+    -------
+    Branch
+        The voltages and currents in the order of the trace. If it ends early, this warns.
     """
     lowest = checks.number("lowest_voltage", lowest_voltage, LOWEST_VOLTAGE["current"], 3)
     rtol = checks.number("rtol", rtol, 1e-7, TRACE_TOLERANCE)

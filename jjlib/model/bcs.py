@@ -21,6 +21,6 @@ def andreev_amplitude(energy: float, gamma: float) -> complex:
 @kernel
 def distribution(energy: float, temperature: float) -> float:
     """h = 1 - 2f = tanh(energy/2kT), as in Eq. `scalar-current`."""
-    if abs(energy) >= 40 * temperature:
+    if abs(energy) >= 40 * temperature:  # The tanh is then ±1 to rounding, and kT may be 0.
         return math.copysign(1.0, energy)
     return math.tanh(energy / (2 * temperature))

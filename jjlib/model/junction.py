@@ -28,8 +28,17 @@ class Junction:
     temperature
         kT/Δ in [0, 10], where Δ is the gap at that temperature.
     multiplicity
-        How many channels have each transparency; one each by default. It need
+        How many channels have each transparency, above 0; one each by default. It need
         not be whole, and costs no time.
+
+    Examples
+    --------
+    A barrier of a thousand weak channels, with one pinhole:
+
+    >>> import jjlib
+    >>> junction = jjlib.Junction([1e-3, 0.5], multiplicity=[1000, 1])
+    >>> junction.normal_conductance
+    1.5
     """
 
     transparency: float | Sequence[float]
@@ -59,7 +68,20 @@ class Junction:
     def from_coupling(
         cls, coupling: float, gamma: float = 0.01, temperature: float = 0.0
     ) -> "Junction":
-        """One channel with the paper's coupling c = T/ζ in (0, 1]: τ = 4c²/(1 + c²)²."""
+        """One channel, given as in the paper.
+
+        Parameters
+        ----------
+        coupling
+            c = T/ζ in (0, 1], the hopping across the junction over that in the leads.
+        gamma, temperature
+            Γ/Δ in [0, 1] and kT/Δ in [0, 10].
+
+        Returns
+        -------
+        Junction
+            With the transparency τ = 4c²/(1 + c²)².
+        """
         c = checks.number("coupling", coupling, 0, 1, above=True)
         return cls(min(1.0, 4 * c**2 / (1 + c**2) ** 2), gamma, temperature)
 
@@ -79,12 +101,17 @@ class Junction:
         Parameters
         ----------
         gamma, temperature
-            Γ/Δ and kT/Δ, as for any junction.
+            Γ/Δ in [0, 1] and kT/Δ in [0, 10].
         normal_conductance
-            Στ, which is 1/R_N in units of 2e²/h. Only noise depends on it.
+            Στ, which is 1/R_N in units of 2e²/h, above 0. Only noise depends on it.
         channels
-            The size of that rule, from 2 to 64. The time grows with it. Eight give the current
-            to 2e-4, and four to 1e-3.
+            The size of that rule, from 2 to 64. Eight give the current to 2e-4, and four, which
+            are quicker, to 1e-3.
+
+        Returns
+        -------
+        Junction
+            With one transparency and multiplicity for each node of the rule.
         """
         total = checks.number("normal_conductance", normal_conductance, 0, above=True)
         transparencies, shares = dorokhov_channels(checks.integer("channels", channels, 2, 64))

@@ -19,6 +19,8 @@ from .._core.jit import brief_kernel
 
 MAX_PANELS = 400
 _PANEL_LENGTH = 5.0  # in u
+_WORST = 1 / 30  # Only panels with this share of the largest error are halved at once.
+_NARROWEST = 1e-9  # A Fermi step narrower than this holds no current to speak of.
 _WARM = 0.05  # Above this kT the Fermi step needs no segment of its own.
 
 
@@ -33,7 +35,7 @@ def sharp_points(edges: Sequence[float], gamma: float, temperature: float) -> Re
     """Rows (energy, width) of the features that the nodes must resolve."""
     points = [(edge, gamma) for edge in sorted(set(edges))]
     if 0 < temperature < _WARM:
-        points.insert(0, (0.0, max(math.pi * temperature, 1e-9)))
+        points.insert(0, (0.0, max(math.pi * temperature, _NARROWEST)))
     return np.array(points)
 
 
@@ -53,12 +55,12 @@ def segments(points: Real, voltage: float) -> Real:
     for i in range(count):
         below = 0.0 if i == 0 else (folded[i - 1] + folded[i]) / 2
         above = voltage / 2 if i == count - 1 else (folded[i] + folded[i + 1]) / 2
-        for side in range(2):
-            length = above - folded[i] if side else folded[i] - below
-            rows[2 * i + side, 0] = folded[i]
-            rows[2 * i + side, 1] = widths[i] if side else -widths[i]
-            rows[2 * i + side, 2] = math.asinh(length / widths[i])
-    return rows[1:] if points[0, 0] == 0 else rows
+        down, up = 2 * i, 2 * i + 1
+        rows[down, 0] = rows[up, 0] = folded[i]
+        rows[down, 1], rows[up, 1] = -widths[i], widths[i]
+        rows[down, 2] = math.asinh((folded[i] - below) / widths[i])
+        rows[up, 2] = math.asinh((above - folded[i]) / widths[i])
+    return rows[1:] if points[0, 0] == 0 else rows  # Nothing lies below the Fermi step.
 
 
 @brief_kernel
@@ -128,7 +130,7 @@ def refine(
     fine = integrate(panels, finer_order(order))
     errors = size(fine - (integrate(panels, order) if coarse is None else coarse))
     while errors.sum() > tolerance:
-        rough = errors > max(tolerance / len(panels), float(errors.max()) / 30)
+        rough = errors > max(tolerance / len(panels), _WORST * float(errors.max()))
         if not rough.any() or len(panels) + rough.sum() > MAX_PANELS:
             break
         new = halves(panels[rough])

@@ -11,8 +11,7 @@ import pytest
 
 import jjlib
 from jjlib import cli, lab
-from jjlib.cli import parser, runner
-from jjlib.lab.fitting.request import FREE
+from jjlib.cli import runner
 
 
 @pytest.fixture
@@ -132,10 +131,6 @@ def test_iv_offers_the_model_the_noise_and_the_diffusive_link(call):
         np.loadtxt("loop.csv", delimiter=",", skiprows=1, usecols=1), loop.voltage
     )
     assert "multiplicity=500" in call(f"iv --transparency 0.01 --multiplicity 500 {flags}")[1]
-
-
-def test_free_offers_the_names_that_the_fit_takes():
-    assert set(parser._FREE) == set(FREE)
 
 
 def test_a_failed_fit_exits_with_1(call):

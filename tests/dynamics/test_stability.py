@@ -134,5 +134,5 @@ def test_a_time_limit_leaves_points_undecided():
 def test_a_time_limit_is_spent_on_the_quick_points_first():
     curve = jjlib.current_biased_iv(FIG_1B, [0.3, 0.35, 2.8])
     with pytest.warns(jjlib.ConvergenceWarning, match="time_limit"):
-        found = dynamics.stability(curve, workers=1, time_limit=0.02)
+        found = dynamics.stability(curve, workers=1, time_limit=0.007)
     assert found.kind.tolist() == ["undecided", "undecided", "stable"]

@@ -104,7 +104,9 @@ class Orbit:
 
         mismatch = self._image(1) - self._base
         mismatch[self._packing.track] = 0
-        self._base = self._base + built_up(gmres(lost, mismatch, _HELD_SHARE * tolerance))
+        held = self._base + built_up(gmres(lost, mismatch, _HELD_SHARE * tolerance))
+        self._base, self._images = self._slip(held, 1), {}  # This also fills in the current.
+        self._base[self._packing.track] = held[self._packing.track]
         self._packing.load(self._base)
 
     def _image(self, slips: int) -> Real:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Complex, Real
+from ...model.bcs import andreev_amplitude
 
 _MOST_POLES = 48
 _SMOOTH_INSIDE = 0.3  # A cold Fermi step is resolved down to this energy, even with no level there.
@@ -73,11 +74,12 @@ def lead_poles(gamma: float, temperature: float, lowest_level: float, tolerance:
 
 def _andreev_poles(gamma: float, tolerance: float) -> tuple[Complex, Complex]:
     """Symmetric samples and starting poles keep particle-hole symmetry exact."""
+    # From the middle of the gap to 300Δ, and densest at the gap's edge.
     stretched = np.linspace(-np.arcsinh(1 / gamma), np.arcsinh(300 / gamma), 160)
     energies = np.outer([-1, 1], 1 + gamma * np.sinh(stretched)).ravel()
-    z = energies + 1j * gamma
-    exact = 1 / (z + 1j * np.sqrt(1 - z**2))
+    exact = np.array([andreev_amplitude(energy, gamma) for energy in energies])
     for pairs in range(2, _MOST_POLES // 2):
+        # The best poles lie near the unit circle, and crowd towards the edges.
         start = np.exp(-1j * np.geomspace(gamma, 1.2, pairs)) - 1j * gamma
         start = np.append(start, -start.conj())
         p, r, error = _fit(energies, exact, np.hypot(1, energies), start)

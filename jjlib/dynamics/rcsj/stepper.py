@@ -11,12 +11,11 @@ from ..._core.arrays import Real
 from ..._core.jit import lean_kernel
 from .. import scheme
 from ..circuit import Circuit
-from ..step_kernel import PAST, PHASE, TARGET, predict, record
+from ..step_kernel import COLUMNS, PAST, PHASE, TARGET, local_error, predict, record
 from ..stepper import Stepper
 from .washboard import PER_RADIAN, washboard
 
-_STEP = 0.15  # of the junction's unit of time, at the coarsest tolerance
-_PHASE_WEIGHT = 0.66  # φ' = 2U, and the newest U has the weight 0.33 in an Adams step.
+_STEP = 0.15
 
 
 class _State(NamedTuple):
@@ -30,7 +29,7 @@ class RCSJStepper(Stepper):
         board = washboard(circuit.junction)
         super().__init__(circuit, tolerance, _STEP * circuit.time / math.sqrt(board.sharpness))
         self.table = circuit.critical_current * board.table
-        self.state = _State(np.zeros((PAST, 5)))
+        self.state = _State(np.zeros((PAST, COLUMNS)))
         self.state.track[:, PHASE] = phase
         self.run(np.zeros(PAST))  # This fills in the current.
         self.time = 0.0
@@ -63,5 +62,5 @@ def _steps(circuit: Real, step: float, table: Real, feedback: float, track: Real
             current = lanes.total(lanes.interpolated(table, position)).real / lanes.WIDTH
             target = track[now, TARGET] - feedback * current
             change = feedback * (current - before)
-        error = step * (_PHASE_WEIGHT * abs(target - guess) + abs(change))
+        error = local_error(step, target - guess, change)
         record(circuit, track[now], phase, voltage, target, current, error)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core import checks, clock
 from ..._core.arrays import Flags
+from ..._core.choices import FREE
 from ..._core.parallel import progress_bar, serial_blas
 from ...floquet.request import LOWEST_GAMMA, LOWEST_VOLTAGE, MAX_VOLTAGE
 from ..measurement import Measurement
@@ -15,10 +16,9 @@ from .descent import best_of
 from .models import MOST_CHANNELS, NAMES, Model, Resistor, all_models
 from .result import FitResult
 from .search import fit_model, on_all_points, search
-from .values import NO_CIRCUIT, USUAL_GAMMA, Setup, Values
+from .values import USUAL_GAMMA, Setup, Values
 from .verdict import judged
 
-FREE = ("gap", "gamma", *NO_CIRCUIT)
 _LEAST_SPARE_POINTS = 10
 _LONGEST_SWEEP = 40  # Δ/e, if the gap is to be found
 # How far I/V and dI/dV at the highest bias may exceed 1/R_N.

@@ -1,0 +1,5 @@
+"""Names that the command offers before it has imported the slow modules that take them."""
+
+BIASES = ("current", "voltage")
+MODELS = ("exact", "rcsj")
+FREE = ("gap", "gamma", "smearing", "shunt", "series", "offset", "current_offset")

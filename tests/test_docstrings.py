@@ -1,0 +1,53 @@
+"""`help()` must say what each public function takes and gives. The examples run as doctests."""
+
+import importlib
+import inspect
+import re
+
+import pytest
+
+import jjlib
+from tests.released.interface import MODULES
+
+
+def public_callables():
+    for module in [jjlib, *(importlib.import_module(f"jjlib.{name}") for name in MODULES)]:
+        for name in module.__all__:
+            value, path = getattr(module, name), f"{module.__name__}.{name}"
+            if inspect.isfunction(value):
+                yield path, value
+            elif inspect.isclass(value) and not issubclass(value, Warning):
+                if not getattr(value, "_is_protocol", False):
+                    yield path, value
+                for member, method in inspect.getmembers(value, inspect.isroutine):
+                    if not member.startswith("_") and "jjlib" in str(inspect.getmodule(method)):
+                        yield f"{path}.{member}", method
+
+
+def gaps(value):
+    text, signature = inspect.getdoc(value) or "", inspect.signature(value)
+    headings = " ".join(re.findall(r"^[\w*, ]+(?= :|$)", text, re.MULTILINE))
+    arguments = [name for name in signature.parameters if name != "self" and name[0] != "_"]
+    missing = [name for name in arguments if name not in re.findall(r"\w+", headings)]
+    gives = inspect.isroutine(value) and signature.return_annotation not in (None, "None")
+    if not text or (gives and arguments and "Returns\n---" not in text):
+        missing.append("the result")
+    return missing
+
+
+@pytest.mark.parametrize("value", [pytest.param(v, id=path) for path, v in public_callables()])
+def test_every_argument_and_the_result_are_described(value):
+    assert gaps(value) == []
+
+
+def test_a_mention_in_passing_does_not_count():
+    def current(voltage, gamma) -> float:
+        """The current at this gamma.
+
+        Parameters
+        ----------
+        voltage
+            eV/Δ, beside gamma
+        """
+
+    assert gaps(current) == ["gamma", "the result"]
