@@ -9,6 +9,7 @@ execute:
   timeout: 600
 
 latex:
+  latex_engine: xelatex
   use_jupyterbook_latex: false
   latex_documents:
     targetname: jjlib.tex

@@ -9,6 +9,7 @@ import jjlib
 from jjlib import Junction, Shunt, features, matrix, usc
 from jjlib.currents.scalar import ScalarModel
 from jjlib.floquet.solver import branch, continuation, newton, refinement
+from jjlib.model.grids import Size
 from tests.benchmarks import error_study
 
 JUNCTION = Junction(0.4)
@@ -247,7 +248,7 @@ def test_voltages_out_of_reach_are_flagged_with_one_warning(solver):
 
 
 def test_a_missed_tolerance_is_flagged(monkeypatch):
-    monkeypatch.setattr(ScalarModel, "size", lambda *_: (3, 9))
+    monkeypatch.setattr(ScalarModel, "size", lambda *_: Size(3, 9, 1))
     monkeypatch.setattr("jjlib.floquet.solver.refinement.MAX_WINDOW", 4)
     with pytest.warns(jjlib.ConvergenceWarning, match="rtol=1e-07"):
         curve = jjlib.current_biased_iv(JUNCTION, [2.5, 900], 1e-7)
