@@ -5,6 +5,8 @@ READY := .venv/.ready
 # while it is being made, or a spoilt one would hide the real $(PYTHON).
 OUTER_PATH := $(PATH)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+# Two tests at a time fill a laptop's cores, so more threads in BLAS would only wait for each other.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadscope --no-loadscope-reorder
 
 .PHONY: pdf book lint quick test record bench clean
 
@@ -26,10 +28,10 @@ lint: $(READY)
 # The examples in the docstrings reach every part of jjlib; the other two check the physics and the
 # released interface.
 quick: lint
-	$(BIN)/pytest -q -n 2 --dist loadscope jjlib tests/floquet/test_reference_values.py tests/released/test_promises.py
+	$(PYTEST) -q jjlib tests/floquet/test_reference_values.py tests/released/test_promises.py
 
 test: lint
-	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadscope book/notebooks tests jjlib CONTRIBUTING.md
+	$(PYTEST) --nbval --nbval-current-env book/notebooks tests jjlib CONTRIBUTING.md
 
 record: $(READY)
 	$(BIN)/python book/record.py $(NOTEBOOKS)

@@ -228,6 +228,32 @@ def test_motion_that_calms_down_or_grows_is_not_irregular(growth):
     assert settling._irregular(3 + unrest, 0, np.pi) is None
 
 
+def test_slow_motion_takes_long_steps_and_keeps_its_accuracy():
+    """A cold barrier behind a small resistor is the RSJ model, with its square root."""
+    junction, shunt = Junction(1e-3), Shunt(300)
+    critical = jjlib.critical_current(junction)
+    loop = dynamics.swept_iv(junction, 2 * critical, shunt)
+    assert loop.voltage[0] == pytest.approx(3**0.5 * critical / 300, rel=1e-3)
+    stepper = connected(shunt)
+    exact._ramp(stepper, (0, 0), (2 * critical, 0), 0)
+    assert stepper.step > 4 * stepper.longest_step
+
+
+def test_a_faint_quick_drive_is_resolved_though_the_motion_is_slow():
+    loop = dynamics.swept_iv(Junction(0.4), 1.0, Shunt(100), Drive(0.01, 10))
+    assert (loop.voltage[0], loop.motion[0]) == (0, "locked")
+
+
+@pytest.mark.parametrize("transparency", [0.01, 0.4])
+def test_a_change_of_resolution_does_not_shrink_the_step_for_good(transparency):
+    stepper = ExactStepper(Circuit(Junction(transparency), Shunt()), 4e-4, 0.0)
+    stepper.connect(stepper.circuit)
+    source = exact._ramp(stepper, (0, 0), (2.5, 0), 0)
+    finer = stepper.refined(stepper.circuit, stepper.tolerance / 6)
+    assert settling.settle(finer, source, 0, False, 1e-3).motion == "periodic"
+    assert finer.step > stepper.step / 2
+
+
 def test_the_error_counts_a_change_with_the_resolution():
     """A stand-in for the settling, whose result moves with the stepper's tolerance."""
     stepper = connected(Shunt())

@@ -37,20 +37,16 @@ class Poles(NamedTuple):
     @property
     def weights(self) -> Complex:
         """The columns' weights in the integral over energy."""
-        entering = (
-            1 - self.amplitude(1j * self.matsubara) * self.amplitude(-1j * self.matsubara).conj()
-        )
+        poles = 1j * self.matsubara
+        entering = 1 - self.amplitude(poles) * self.amplitude(-poles).conj()  # 1 - |a|² there
         return np.append(-self.residues.conj(), 2j * np.pi * self.strengths * entering)
 
     @property
     def sources(self) -> Complex:
         """How strongly the incoming wave drives each column."""
         energies = self.positions.conj()
-        h = (
-            2
-            * energies
-            * (self.strengths / (energies[:, None] ** 2 + self.matsubara**2)).sum(axis=1)
-        )
+        denominators = energies[:, None] ** 2 + self.matsubara**2
+        h = 2 * energies * (self.strengths / denominators).sum(axis=1)
         return np.append(2j * np.pi * h * self.amplitude(energies), np.ones(len(self.matsubara)))
 
     @property

@@ -13,17 +13,20 @@ from .. import scheme
 from ..circuit import Circuit
 from ..step_kernel import COLUMNS, PAST, PHASE
 from ..stepper import Stepper
+from .columns import bare_columns, column_interpolation, equilibrium, interpolation
 from .kernel import Contact, Scheme, State, advance
 from .poles import Poles, lead_poles
 
 _STEP = 0.08  # at the coarsest tolerance: it resolves ringing at the gap, and a pulse of 0.1
+_BEST_FIT = 1e-7  # Rounding keeps the poles from doing better.
 
 
 class Leads:
     """The poles, laid out in lanes. The oscillators are centred, so that a mirror swaps images."""
 
     def __init__(self, poles: Poles) -> None:
-        self.poles, count = poles, len(poles.positions)
+        self.poles = poles
+        count = len(poles.positions)
         spare = -count % lanes.WIDTH
         self.oscillator_slots = spare // 2 + np.arange(count)
         self.column_slots = np.append(
@@ -54,7 +57,7 @@ class ExactStepper(Stepper):
         transparencies, shares = channels(junction)
         level = math.sqrt(1 - transparencies.max())
         self.leads = leads = _leads(
-            junction.gamma, junction.temperature, level, max(tolerance / 2, 1e-7)
+            junction.gamma, junction.temperature, level, max(tolerance / 2, _BEST_FIT)
         )
         hops = np.outer(np.sqrt(transparencies), [1, -1]).ravel()
         self.contact = Contact(
@@ -68,7 +71,7 @@ class ExactStepper(Stepper):
         super().__init__(circuit, tolerance, _STEP)
 
         poles, w = leads.poles, np.exp(-0.5j * phase)
-        forces = np.array([_equilibrium(poles, s, w) for s in hops])
+        forces = np.array([equilibrium(poles, s, w) for s in hops])
         track = np.zeros((PAST, COLUMNS))
         track[:, PHASE] = phase
         memory = lanes.zeros(len(hops), len(leads.column_slots), 2, len(leads.residues))
@@ -79,7 +82,8 @@ class ExactStepper(Stepper):
         self.time = 0.0
 
     def copy(self) -> "ExactStepper":
-        twin, (memory, forces, track) = copy.copy(self), self.state
+        twin = copy.copy(self)
+        memory, forces, track = self.state
         twin.state = State(lanes.aligned(memory), lanes.aligned(forces), track.copy())
         return twin
 
@@ -99,14 +103,14 @@ class ExactStepper(Stepper):
         new = ExactStepper(circuit, tolerance, 0.0)
         new.take_over(self)
         old_poles, new_poles = self.leads.poles, new.leads.poles
-        rows = _interpolation(old_poles.positions, new_poles.positions)
-        columns = _column_interpolation(old_poles, new_poles)
+        rows = interpolation(old_poles.positions, new_poles.positions)
+        columns = column_interpolation(old_poles, new_poles)
         # At high energy a Fermi column's force tends to that of the bare wave, U·(1, 0), and only
         # the rest can be interpolated.
         hops = np.outer(self.contact.hops, np.exp(-0.5j * self.state.track[:, PHASE]))
         bare = np.stack([hops, np.sqrt(np.maximum(1 - np.abs(hops) ** 2, 0))], axis=-1)[..., None]
-        forces = (self._forces() - bare * _bare_columns(old_poles)) @ columns.T
-        forces += bare * _bare_columns(new_poles)
+        forces = (self._forces() - bare * bare_columns(old_poles)) @ columns.T
+        forces += bare * bare_columns(new_poles)
         new.state.forces[:] = in_lanes(forces, new.leads.column_slots)
         new._store(np.einsum("dc,scaj->sdaj", columns, self._correlations() @ rows.T))
         return new
@@ -128,7 +132,7 @@ class ExactStepper(Stepper):
         self.state.memory[:] = in_lanes(correlations - self._newest(), self.leads.oscillator_slots)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=128)
 def _scheme(leads: Leads, lag: float, step: float) -> tuple[Scheme, Complex]:
     """The scheme for a circuit with the RC time `lag`, and ∂Y/∂F as (columns, oscillators)."""
     poles = leads.poles
@@ -141,41 +145,3 @@ def _scheme(leads: Leads, lag: float, step: float) -> tuple[Scheme, Complex]:
     row_gain = in_lanes(poles.weights[:, None] * newest, leads.oscillator_slots)
     column_gain = in_lanes(newest @ poles.residues, leads.column_slots)
     return Scheme(carry, row_gain, column_gain, scheme.circuit(lag, step), step), newest
-
-
-def _equilibrium(poles: Poles, s: float, w: complex) -> Complex:
-    """The forces, as (columns, 2), of a sector at a constant W.
-
-    With G = 1/(1 + aU), the weight (1 - |a|²)GG† equals G + G† - 1. So every integral over energy
-    closes on the poles of h.
-    """
-    r = math.sqrt(1 - s * s)
-    unitary = np.array([[s * w, r], [r, -s * np.conj(w)]])
-    a = poles.amplitude(1j * poles.matsubara)
-    passed = unitary @ np.linalg.inv(np.eye(2) + a[:, None, None] * unitary)  # UG at those poles
-    returned = unitary @ passed.conj().mT
-    lower_terms = (
-        2j * np.pi * poles.strengths / (poles.positions.conj()[:, None] + 1j * poles.matsubara)
-    )
-    oscillators = poles.fermi_terms @ passed[..., 0] + lower_terms @ returned[..., 0]
-    return np.vstack([oscillators, passed[..., 0]])
-
-
-def _bare_columns(poles: Poles) -> Complex:
-    """1 in each Fermi column, with the poles that this puts in the oscillators' columns."""
-    return np.append(poles.fermi_terms.sum(axis=1), np.ones(len(poles.matsubara)))
-
-
-def _column_interpolation(old: Poles, new: Poles) -> Complex:
-    """The matrix from old to new columns. Less its `fermi_terms`, each column is smooth."""
-    smooth = _interpolation(old.positions.conj(), new.positions.conj())
-    fermi = _interpolation(1j * old.matsubara, 1j * new.matsubara)
-    mixed = new.fermi_terms @ fermi - smooth @ old.fermi_terms
-    return np.block([[smooth, mixed], [np.zeros((len(fermi), len(old.positions))), fermi]])
-
-
-def _interpolation(old: Complex, new: Complex) -> Complex:
-    """The best T in 1/(ε - new) ≈ T · 1/(ε - old) on the real axis, for poles on one side."""
-    scale = np.sqrt(np.abs(old.imag))
-    gram = scale[:, None] * scale / (old[:, None] - old.conj())
-    return (scale / (new[:, None] - old.conj())) @ np.linalg.pinv(gram, 1e-12) * scale

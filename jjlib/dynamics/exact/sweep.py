@@ -18,6 +18,7 @@ from .stepper import ExactStepper
 
 _REFINEMENTS = 3
 _STRIDE = 5  # Our own source is smooth, so slow motion may take steps so many times the longest.
+_DRIVE_TURN = 1.0  # in one step, at most: the mean over a period needs several, however faint
 _UNSEEN = 0.2  # of the tolerance: the error that two resolutions may share
 _BATCH_TIMES = 50  # A batch of noisy motion outlasts the phase's relaxation by so much.
 _ROUND_GROWTH = 1.5  # Each look at the scatter comes after so much more sampling.
@@ -27,7 +28,8 @@ _MOST_NOISY_STEPS = 3e6  # for one point, about ten seconds for each channel
 def tasks(request: Request, row: int) -> Iterator[Task]:
     """Sweep one row. Each current gives a task that finishes its point."""
     circuit, amplitude = request.circuit, float(request.amplitudes[row])
-    period = 2 * math.pi / request.frequency if amplitude else 0.0
+    frequency = request.frequency if amplitude else 0.0
+    period = 2 * math.pi / frequency if amplitude else 0.0
     at_rest = ExactStepper(circuit, first_tolerance(request.rtol), 0.0)
     at_rest.connect(circuit)
     found = AT_REST
@@ -40,7 +42,7 @@ def tasks(request: Request, row: int) -> Iterator[Task]:
                 yield partial(_as_found, place, AT_REST)
                 continue
             stepper, old = at_rest.copy(), (0.0, 0.0)
-        source = _ramp(stepper, old, (current, amplitude), request.frequency)
+        source = _ramp(stepper, old, (current, amplitude), frequency)
         old = current, amplitude
         if circuit.noise:
             found = _sampled(stepper, source, period, request)
@@ -53,9 +55,14 @@ def tasks(request: Request, row: int) -> Iterator[Task]:
             yield partial(_checked, place, found, stepper.copy(), wait, request.rtol)
 
 
-def _longest_step(stepper: ExactStepper) -> float:
-    longest = _STRIDE * stepper.longest_step
-    return min(longest, noise.spacing(stepper.circuit)) if stepper.circuit.noise else longest
+def _longest_step(stepper: ExactStepper, frequency: float) -> float:
+    """`frequency` is that of the drive, or 0."""
+    limits = [_STRIDE * stepper.longest_step]
+    if frequency:
+        limits.append(_DRIVE_TURN / frequency)
+    if stepper.circuit.noise:
+        limits.append(noise.spacing(stepper.circuit))
+    return min(limits)
 
 
 def _ramp(
@@ -71,7 +78,7 @@ def _ramp(
         before, after = (current + amplitude * wave for current, amplitude in (old, new))
         return feedback * (after + left * (before - after) + noise.johnson_current(circuit, times))
 
-    for _ in stepper.follow(source, start + duration, _longest_step(stepper)):
+    for _ in stepper.follow(source, start + duration, _longest_step(stepper, frequency)):
         pass
     return source
 
@@ -82,15 +89,17 @@ def _sampled(stepper: ExactStepper, source: Signal, period: float, request: Requ
     batch = min(max(memory_time(stepper), _BATCH_TIMES * circuit.time), longest / noise.BATCHES)
     if period:
         batch = period * math.ceil(batch / period)
-    phases, rounds, steps = [stepper.state.track[0, PHASE]], 0, 0.0
+    frequency = request.frequency if period else 0.0
+    longest_step = _longest_step(stepper, frequency)
+    phases = [stepper.state.track[0, PHASE]]
+    rounds, steps = 0, 0
     while True:
         rounds = 1 + int(_ROUND_GROWTH * rounds)
         while len(phases) <= rounds * noise.BATCHES:
-            stretches = stepper.follow(source, stepper.time + batch, _longest_step(stepper))
+            stretches = stepper.follow(source, stepper.time + batch, longest_step)
             steps += sum(len(stretch.track) for stretch in stretches)
             phases.append(stepper.state.track[0, PHASE])
         duration = (len(phases) - 1) * batch
-        frequency = request.frequency if period else 0.0
         rate, error = noise.mean_rate(np.array(phases[::rounds]), duration, frequency)
         found = Settled(float(rate) / 2, float(error) / 2, "diffusing")
         affordable = steps * _ROUND_GROWTH <= _MOST_NOISY_STEPS
