@@ -56,8 +56,9 @@ def _signal(name: str, source: Source, most: float, times: Real) -> Signal:
             values = None
         if values is None or values.shape != times.shape:
             values = np.array([source(time) for time in times.tolist()])
-        # The factor lets a switch such as `t > 0` pass as numbers.
-        return checks.vector(f"{name}(t)", 1.0 * values, -most, most)
+        if values.dtype == bool:  # A switch such as `t > 0` counts as 0 or 1.
+            values = values.astype(float)
+        return checks.vector(f"{name}(t)", values, -most, most)
 
     first, second = signal(times), signal(times)
     worst = np.abs(second - first).max()

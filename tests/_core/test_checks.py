@@ -59,6 +59,7 @@ CASES = [
     (lambda: dynamics.evolve(J, lambda t: 5 * t, [0, 9]), r"current\(t\).*15.*45"),
     (lambda: dynamics.evolve(J, 2, [0, 1], voltage=1), r"one of current and voltage"),
     (lambda: dynamics.stability(jjlib.voltage_biased_iv(J, 1)), r"bias.*'current'.*'voltage'"),
+    (lambda: dynamics.evolve(J, lambda t: "high", [0, 1]), r"current\(t\) must be.*high"),
     (lambda: dynamics.stability(jjlib.current_biased_iv(J, 3, order=2)), r"exact.*order 2"),
     (lambda: dynamics.stability(jjlib.current_biased_iv(J, 30)), r"voltages.*10.*30"),
     (lambda: lab.Sample(0.4, gap_mev=0.18).swept_iv(0, drive_amperes=1e-9), r"drive_ghz.*None"),

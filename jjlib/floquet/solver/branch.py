@@ -17,7 +17,6 @@ from ..._core.arrays import Real
 from ..._core.parallel import run_all
 from ...model.ripple import distance
 from .continuation import Node, follow, interpolate, settle, start_voltage
-from .newton import voltage_derivative
 from .problem import LOST, Point, Problem
 from .refinement import solve_point
 
@@ -151,7 +150,6 @@ def _refine(
 ) -> Point | None:
     """The point near `guess`; None if there is none, or it lies on a returning branch."""
     found = solve_point(problem, guess, voltage, rtol, reach)
-    if found is None or found.root.linear.direction() > 0 or distance(found.state, guess) > reach:
+    if found is None or found.direction > 0 or distance(found.state, guess) > reach:
         return None
-    slope = voltage_derivative(problem, found.root, slope, _SLOPE_TOLERANCE * rtol)
-    return Point(found.state, slope, found.error)
+    return Point(found.state, found.slope(slope, _SLOPE_TOLERANCE * rtol), found.error)

@@ -6,7 +6,9 @@ are also applied as a correction, so the estimate errs on the safe side.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from ..._core.arrays import Real
 from ...model import quadrature
 from ...model.grids import Size
 from ...model.ripple import DC, resized
-from .newton import Root, newton, sketch
+from .newton import Root, newton, sketch, voltage_derivative
 from .problem import Problem
 
 # These bound the memory of one solve to about 2 GB.
@@ -32,11 +34,12 @@ _NEWTON_SAFETY = 5
 
 @dataclass(frozen=True)
 class Refined:
-    """The corrected state, the current's error, and the root as it is on the finest nodes."""
+    """A solution, and what its last linear solve also gives."""
 
     state: Real
-    error: float
-    root: Root
+    error: float  # of the current
+    direction: int  # See `Linearisation.direction`.
+    slope: Callable[[Real, float], Real]  # d(state)/dV, from a guess and to a tolerance
 
 
 def check_nodes(problem: Problem, root: Root, allowed: float) -> tuple[Real, Real, float]:
@@ -87,6 +90,7 @@ def solve_point(
         # dI/dV feels the nodes more than the current does, so it gets those of the check.
         dense = replace(grid, order=quadrature.finer_order(grid.order))
         checked = replace(root, grid=dense, residual=root.residual + change)
+        slope = partial(voltage_derivative, problem, checked)
         finer, size_error = problem.model.finer(voltage, grid.size), 0.0
         if finer is not None:
             size_change, size_error = _check_size(problem, root, finer)
@@ -95,7 +99,7 @@ def solve_point(
         # The last linear solve used a Jacobian from some way off.
         newton_error = _NEWTON_SAFETY * float(np.abs(correction).max()) * (root.drift + accuracy)
         error += size_error + newton_error + _ROUNDING * (1 + voltage)
-        best = Refined(root.state + correction, error, checked)
+        best = Refined(root.state + correction, error, root.linear.direction(), slope)
         if error <= allowed:
             break
         if finer is not None and size_error > _SIZE_SHARE * allowed:
