@@ -109,6 +109,7 @@ def test_each_model_is_found_within_its_uncertainties(kind):
         ("heating", 1),
         ("flux creep", 0),
         ("split spins", 3),
+        ("rising conductance", 5),  # Two gaps mimic it, but for their peak.
     ],
 )
 def test_a_curve_from_outside_every_model_is_not_good(kind, seed):

@@ -19,7 +19,7 @@ from .stepper import ExactStepper
 _REFINEMENTS = 3
 _STRIDE = 5  # Our own source is smooth, so slow motion may take steps so many times the longest.
 _DRIVE_TURN = 1.0  # in one step, at most: the mean over a period needs several, however faint
-_UNSEEN = 0.2  # of the tolerance: the error that two resolutions may share
+_UNSEEN = 0.5  # of the tolerance: the error of the poles, which two resolutions may share
 _BATCH_TIMES = 50  # A batch of noisy motion outlasts the phase's relaxation by so much.
 _ROUND_GROWTH = 1.5  # Each look at the scatter comes after so much more sampling.
 _MOST_NOISY_STEPS = 3e6  # for one point, about ten seconds for each channel

@@ -13,6 +13,8 @@ from .base import explained
 from .gapped import EVEN, STEP, VOLTAGES, GapModel
 
 _REACH = 3 * EVEN // 2  # The energies go beyond the even voltages, for the thermal tails.
+_EDGE_SHARE = 0.5  # of the smaller gap: so far below the sum of the two, the edge is left behind
+_STANDS_OUT = 3  # times the rms misfit
 _DEFICIT = 0.97  # Somewhere a barrier's I/V falls below this share of its value at the top.
 
 
@@ -99,6 +101,18 @@ class TwoGaps(Barrier):
 
     def ratio(self, values: Values) -> float:
         return values["ratio"]
+
+    def doubts(self, fit: Fit) -> list[str]:
+        """Only the thermal peak at their difference tells the gaps apart in spite of a misfit."""
+        values, doubts = fit.values, super().doubts(fit)
+        ratio = values["ratio"]
+        below_edge = slice(np.searchsorted(VOLTAGES, 1 + ratio - _EDGE_SHARE * ratio))
+        cold = tunnel_current(ratio, values["gamma"], values.get("knee", 0.0), 0.0)
+        thermal = (self.shape(values) - cold)[below_edge]
+        peak = thermal.max() * values["gap"] * self.conductance(values)
+        if not fit.is_noise and peak < _STANDS_OUT * np.std(fit.points.misses(self, values)):
+            doubts.append("the peak at the difference of the gaps is lost in the misfit")
+        return doubts
 
     def estimates(self, fit: Fit) -> dict[str, tuple[float, float]]:
         other = 1000 * fit.values["gap"] * fit.values["ratio"]
