@@ -124,9 +124,14 @@ def report_speed():
         if (first := next(wrong, None)) is None:
             break
         hard.sort(key=lambda place: place != first)  # It is the likeliest to fail again.
-    start = time.perf_counter()
-    for place in sample:
-        scipy_voltage(place, *setting)
-    plain = (time.perf_counter() - start) / len(sample) * truth.size
+
+    def plain_map():
+        start = time.perf_counter()
+        for place in sample:
+            scipy_voltage(place, *setting)
+        return (time.perf_counter() - start) / len(sample) * truth.size
+
+    # Taking turns, so that a change in the machine's load hits both alike.
+    ratios = np.sort([plain_map() / seconds(mapped, repeats=1) for _ in range(7)])
     print(f"solve_ivp within rtol on 60 unlocked points needs (periods, atol) = {setting}")
-    print(f"  the map would take {plain:.0f} s: {plain / ours:.0f} times longer")
+    print(f"  it takes {np.median(ratios):.0f} times longer ({ratios[0]:.0f} to {ratios[-1]:.0f})")

@@ -22,7 +22,8 @@ from ...model.quadrature import gauss_rule
 from ..stepper import ramp_left
 from .washboard import PER_RADIAN
 
-_CHUNK = 2**12  # Steps times blocks of lanes in one call, whose noise then stays in the cache.
+# Steps times blocks of lanes in one call. Their noise, if there is any, must stay in the cache.
+_NOISY_CHUNK, _QUIET_CHUNK = 2**12, 2**15
 # A random byte picks one of these, ten times faster than drawing a Gaussian. Sums cannot tell.
 _QUANTILES = ndtri((np.arange(256) + 0.5) / 256)
 _QUANTILES /= _QUANTILES.std()
@@ -89,12 +90,13 @@ class Batch:
         phases = lanes.empty(records + 1, blocks)
         phases[0] = state[0] - state[1]
         ramping = switch_on or offset.any()
-        chunk = _CHUNK // blocks
+        chunk = (_NOISY_CHUNK if self.theta else _QUIET_CHUNK) // blocks
         for done in range(0, total, chunk):
             clock.check()
             size = min(chunk, total - done)
             half_steps = 2 * done + np.arange(2 * size + 1)
-            wave = np.sin(np.pi / steps * (half_steps % (2 * steps)))
+            one_period = half_steps[: 2 * steps] % (2 * steps)
+            wave = np.resize(np.sin(np.pi / steps * one_period), len(half_steps))
             left = ramp_left(half_steps / (2 * total)) if ramping else np.zeros(len(wave))
             if switch_on:
                 wave *= 1 - left
