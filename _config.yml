@@ -18,12 +18,14 @@ bibtex_bibfiles: [book/references.bib]
 
 sphinx:
   local_extensions:
+    long_tables: book/_ext
     repository: book/_ext
     side_by_side: book/_ext
   config:
     # Listed in full to leave out Thebe, which loads a script from the network.
     extensions:
       - jupyter_book
+      - long_tables
       - myst_nb
       - repository
       - side_by_side
