@@ -45,7 +45,8 @@ class MatrixModel:
         self.surface = surface
         self.energy = energy
         self.gap_sum = sum(lead.edges[0] for lead in leads)
-        self.feature_width = self.gamma + 0.2 * float(self.shares @ self.transparencies)
+        mean_transparency = float(self.shares @ self.transparencies)
+        self.feature_width = quadrature.feature_width(self.gamma, mean_transparency)
         edges = [float(edge) for lead in leads for edge in lead.edges]
         self.sharp = quadrature.sharp_points(edges, self.gamma, self.temperature)
 

@@ -19,7 +19,6 @@ from .scalar_kernel import Work, add_harmonics, sum_batches, work_shapes
 from .tunnel_kernel import add_spectra, tunnel_jacobian
 
 _WORK_PER_CALL = 60_000_000  # in (2M)³: under a second between two looks at the clock
-_SHIFT_PER_TRANSPARENCY = 0.2  # Tunnelling widens a subharmonic by about this times τ.
 _THREADS_BELOW = 0.55  # For one channel. Above it, half of a point's time is spent in Python.
 _LEAST_WINDOW, _LEAST_POINTS = 3, 9
 _LEAST_CHANNELS = 8  # So many give a diffusive link to about 1e-4.
@@ -37,7 +36,7 @@ class ScalarModel:
         self.gamma, self.temperature = junction.gamma, junction.temperature
         self.sharp = quadrature.sharp_points([1.0], self.gamma, self.temperature)
         self._mean_transparency = float(shares @ transparencies)
-        self.feature_width = self.gamma + _SHIFT_PER_TRANSPARENCY * self._mean_transparency
+        self.feature_width = quadrature.feature_width(self.gamma, self._mean_transparency)
         # The work grows with the channels, and as 1/V³.
         self.threads_below = _THREADS_BELOW * len(shares) ** (1 / 3)
         self._fewer_channels = cache(partial(fewer_channels, self.channels))

@@ -19,6 +19,7 @@ from .._core.jit import brief_kernel
 
 MAX_PANELS = 400
 _PANEL_LENGTH = 5.0  # in u
+_SHIFT_PER_TRANSPARENCY = 0.2  # Tunnelling widens a subharmonic by about this times τ.
 _WORST = 1 / 30  # Only panels with this share of the largest error are halved at once.
 _NARROWEST = 1e-9  # A Fermi step narrower than this holds no current to speak of.
 _WARM = 0.05  # Above this kT the Fermi step needs no segment of its own.
@@ -29,6 +30,11 @@ class Nodes(NamedTuple):
 
     energies: Real
     weights: Real
+
+
+def feature_width(gamma: float, transparency: float) -> float:
+    """About how wide a subharmonic is, in Δ, at this broadening and mean transparency."""
+    return gamma + _SHIFT_PER_TRANSPARENCY * transparency
 
 
 def sharp_points(edges: Sequence[float], gamma: float, temperature: float) -> Real:

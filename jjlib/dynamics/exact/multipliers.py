@@ -15,7 +15,7 @@ from .orbit import Orbit
 
 MARGIN = 3  # A verdict needs the multiplier to lie this many errors from the unit circle.
 _REAL = 1e-3  # A multiplier with a smaller angle is real.
-_TELLING_MISS = 0.005
+_TELLING_MISS = 0.005  # A larger miss of the shift comes from fast growth, not from the stepper.
 _UNSEEN = 0.1  # of the tolerance: the stepper's error, where the shift does not show it
 
 _SLIPS_PER_VOLTAGE = 1.5  # Several short slips at once part the multipliers better.

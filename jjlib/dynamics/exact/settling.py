@@ -43,7 +43,7 @@ _STEADY_UNREST = 0.1  # The unrest of two halves of the series may differ by thi
 # The wait, in memory times unless it says otherwise.
 _LONGEST_WAIT = 6e4  # ħ/Δ, unless one of the next two is longer
 _MOST_MEMORIES, _MOST_PERIODS = 100, 400
-_JOLT_STEPS = 8 * PAST
+_JOLT_STEPS = 8 * PAST  # time steps
 _LEAST_MEMORY = 30  # ħ/Δ
 _RC_TIMES = 3  # A capacitor has forgotten after so many.
 _PATIENCE_LOCKED = 3  # A phase may linger on a step before it slips.

@@ -15,7 +15,7 @@ from ..step_kernel import COLUMNS, PAST, PHASE, TARGET, local_error, predict, re
 from ..stepper import Stepper
 from .washboard import PER_RADIAN, washboard
 
-_STEP = 0.15
+_STEP = 0.15  # of the junction's unit of time, at the coarsest tolerance
 
 
 class _State(NamedTuple):

@@ -105,12 +105,14 @@ class TwoGaps(Barrier):
     def doubts(self, fit: Fit) -> list[str]:
         """Only the thermal peak at their difference tells the gaps apart in spite of a misfit."""
         values, doubts = fit.values, super().doubts(fit)
+        if fit.is_noise:
+            return doubts
         ratio = values["ratio"]
         below_edge = slice(np.searchsorted(VOLTAGES, 1 + ratio - _EDGE_SHARE * ratio))
         cold = tunnel_current(ratio, values["gamma"], values.get("knee", 0.0), 0.0)
         thermal = (self.shape(values) - cold)[below_edge]
         peak = thermal.max() * values["gap"] * self.conductance(values)
-        if not fit.is_noise and peak < _STANDS_OUT * np.std(fit.points.misses(self, values)):
+        if peak < _STANDS_OUT * np.std(fit.points.misses(self, values)):
             doubts.append("the peak at the difference of the gaps is lost in the misfit")
         return doubts
 
