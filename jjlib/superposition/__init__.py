@@ -20,6 +20,7 @@ from .pulses import PulseResponses, pulse_responses, sharp_pulse_current
 from .responses import FourthOrderResponses, fourth_order_responses, two_charge_asymptote
 from .second_order import Current, current
 from .trains import TrainCurve, resonances, train_iv
+from .two_slips import slip_terms
 
 __all__ = [
     "AnomalousGreen",
@@ -45,6 +46,7 @@ __all__ = [
     "response",
     "response_asymptote",
     "sharp_pulse_current",
+    "slip_terms",
     "train_iv",
     "two_charge_asymptote",
 ]

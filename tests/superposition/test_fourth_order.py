@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import jjlib
+from jjlib import features, usc
 from jjlib import superposition as sp
-from jjlib import usc
 
 LAGS = [1, 2, 5, 10, 20]
 
@@ -92,3 +92,31 @@ def test_the_dc_current_of_two_harmonics_equals_the_frequency_domain_one():
     expected = usc.current(4, 0.7, {1: 0.8, -1: 0.5 * np.exp(0.4j)}, gamma=1e-6).current.pair[0]
     terms = np.transpose([dampings**0, dampings, dampings * np.log(dampings)])
     assert np.linalg.solve(terms, found)[0] == pytest.approx(expected, abs=2e-4)
+
+
+@pytest.mark.parametrize(("plateau", "damping"), [(1.9, 0.04), (0.5, 0.1), (0.8, 1)])
+def test_the_slip_terms_add_up_to_the_pair_current_of_narrow_pulses(plateau, damping):
+    voltages, shape = [0.5, 0.9, 1.0], {"plateau": plateau, "damping": damping}
+    wide, narrow = (sp.train_iv(voltages, 4, width=w, atol=0.05, **shape).pair for w in (0.1, 0.05))
+    at_rest = sp.fourth_order_current(sp.Pulses(height=0, plateau=plateau), 0, damping).pair
+    found = sp.slip_terms(voltages, **shape)["pair"].sum(axis=0)
+    # The mean over a period approaches its limit as the square of the width.
+    np.testing.assert_allclose(at_rest + found, (4 * narrow - wide) / 3, atol=0.02)
+
+
+def test_the_two_slip_terms_hold_the_whole_andreev_step_of_the_frequency_domain():
+    """The damping and the Dynes broadening round the step differently, hence the tolerance."""
+    voltages, plateau = [0.8, 1.2], 1.9
+    square_wave = {m: np.exp(-0.5j * plateau) * 2j / (np.pi * m) for m in range(-21, 22, 2)}
+    expected = usc.current(4, voltages, square_wave, gamma=0.005).current
+    one, two = sp.slip_terms(voltages, plateau=plateau, damping=0.005)["mixed"]
+    assert np.diff(one + two) == pytest.approx(np.diff(expected.mixed), rel=0.05)
+    np.testing.assert_allclose(one + two - 2 * np.sin(plateau), expected.mixed, atol=0.3)
+    np.testing.assert_allclose(expected.normal, 0, atol=1e-6)
+
+
+def test_only_the_two_slip_terms_resonate_at_an_even_subharmonic():
+    voltages = 2 / np.linspace(1.79, 2.21, 15)
+    for terms in sp.slip_terms(voltages, plateau=1.9, damping=0.04).values():
+        one, two = (features.strength(voltages, term, 2) for term in terms)
+        assert two > 20 * one
