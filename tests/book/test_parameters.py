@@ -99,7 +99,13 @@ OTHER_VALUES = {
     "superposition": {"divisors": [5], "pulses": 4, **PULSES},
     "fourth_order": {"points": 23, "highest_order": 8, **PULSES},
     "fourth_order_terms": PULSES,
-    "experiment": {"gamma": 0.083, "resistance": 7.5, "gap_mev": 1.37, "points": 2},
+    "experiment": {
+        "gamma": 0.083,
+        "resistance": 7.5,
+        "low_resistance": 0.43,
+        "gap_mev": 1.37,
+        "points": 2,
+    },
     "crossover": {
         "transparency": 0.63,
         "conductances": [2.7],
