@@ -1,4 +1,4 @@
-"""Johnson noise as a smooth function of time, and the mean voltage of a noisy phase."""
+"""Johnson noise as a smooth function of time."""
 
 import math
 from functools import lru_cache
@@ -9,11 +9,6 @@ from scipy.ndimage import map_coordinates
 from .._core.arrays import Real
 from .circuit import Circuit
 
-BATCHES = 16  # A watch is cut into so many, whose scatter gives the error.
-# Two standard errors, widened since 16 batches give only a rough scatter, and sampling tends
-# to stop when that happens to be small.
-_STUDENT = 2.5
-_UNSEEN_SLIPS = 3  # So many may be due when none was seen, at the same confidence.
 _SPACING = 0.03  # of the junction's quickest time; the cutoff then costs about 1 %
 # Bounds on the spacing in the exact model, whose quasiparticles feel frequencies up to a few Δ.
 _FAINT_EXACT, _WIDEST_EXACT = 0.06, 0.3
@@ -57,17 +52,3 @@ def johnson_current(circuit: Circuit, times: Real) -> Real:
 def _block(seed: int, index: int) -> Real:
     # Blocks before t = 0 wrap round, since a seed cannot be negative.
     return np.random.default_rng([seed, index % 2**64]).standard_normal(_BLOCK)
-
-
-def mean_rate(phases: Real, duration: float, frequency: float) -> tuple[Real, Real]:
-    """The mean dφ/dt and its error, from the phase at BATCHES + 1 even times along axis 0.
-
-    `frequency` is that of the drive, or 0. At rest or on a step, slips may be too rare to count.
-    """
-    rates = np.diff(phases, axis=0) * BATCHES / duration
-    mean = rates.mean(axis=0)
-    scatter = _STUDENT * rates.std(axis=0, ddof=1) / math.sqrt(BATCHES)
-    nearest_step = frequency * np.round(mean / frequency) if frequency else 0.0
-    one_slip = 2 * np.pi / duration
-    rare = np.abs(mean - nearest_step) < BATCHES * one_slip
-    return mean, np.hypot(scatter, np.where(rare, _UNSEEN_SLIPS * one_slip, 0))

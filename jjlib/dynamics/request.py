@@ -1,4 +1,4 @@
-"""A checked request for mean voltages, and the table that answers it."""
+"""A checked request for mean voltages, and the pieces of its answer."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks
-from .._core.arrays import Flags, Real
+from .._core.arrays import Real
 from .circuit import RTOL_RANGE, Circuit
 
 _MAX_CURRENTS = 10_000
@@ -28,10 +28,10 @@ class Request:
     amplitudes: Real
     frequency: float  # With no drive it is 1, and the amplitude 0.
     rtol: float
+    ampere: float | None = None  # The unit of current, if messages are to be in amperes.
 
     def allowed(self, voltage: Any) -> Any:
-        """The largest error that counts as converged."""
-        return self.rtol * np.maximum(np.abs(voltage), self.circuit.voltage_floor)
+        return allowed_error(voltage, self.rtol, self.circuit.voltage_floor)
 
 
 def checked_request(
@@ -40,6 +40,7 @@ def checked_request(
     amplitudes: ArrayLike,
     frequency: float | None,
     rtol: float | None,
+    ampere: float | None = None,
 ) -> Request:
     """`frequency` is None with no drive."""
     if rtol is None:
@@ -55,46 +56,46 @@ def checked_request(
     currents = checks.vector("currents", currents, -most, most)
     checks.integer("the number of currents", len(currents), 1, _MAX_CURRENTS)
     checks.integer("the number of points", len(currents) * len(amplitudes), 1, _MAX_POINTS)
-    return Request(circuit, currents, amplitudes, frequency, rtol)
+    return Request(circuit, currents, amplitudes, frequency, rtol, ampere)
+
+
+class Means(NamedTuple):
+    """Mean voltages with their errors and kinds of motion: single values, or arrays."""
+
+    voltage: Any
+    error: Any
+    motion: Any
+
+    @classmethod
+    def not_reached(cls, shape: int | tuple[int, ...]) -> "Means":
+        motion = np.empty(shape, object)  # Strings of fixed length would take five times the room.
+        motion.fill("not reached")
+        return cls(np.full(shape, math.nan), np.full(shape, math.inf), motion)
+
+    def put(self, places: Any, found: "Means") -> None:
+        for array, values in zip(self, found, strict=True):
+            array.flat[places] = values
+
+    def scaled(self, unit: float) -> "Means":
+        return Means(unit * self.voltage, unit * self.error, self.motion)
 
 
 class Tile(NamedTuple):
     """One or more finished points. Their `places` count along the rows of the table."""
 
     places: Any
-    voltage: Any
-    error: Any
-    motion: Any
+    means: Means
 
 
 Tiles: TypeAlias = Iterator[Tile]
 Task: TypeAlias = Callable[[], Tiles]
 
 
-class Table:
-    """The answer, as (amplitudes, currents), which starts with no point reached."""
+def finished(tile: Tile) -> Tiles:
+    """The task for a tile that needs no more work."""
+    yield tile
 
-    def __init__(self, request: Request) -> None:
-        self.request = request
-        shape = (len(request.amplitudes), len(request.currents))
-        self.voltage = np.full(shape, math.nan)
-        self.error = np.full(shape, math.inf)
-        self.motion = np.full(shape, "not reached")  # No longer name of a motion would fit.
 
-    def fill(self, tile: Tile) -> None:
-        self.voltage.flat[tile.places] = tile.voltage
-        self.error.flat[tile.places] = tile.error
-        self.motion.flat[tile.places] = tile.motion
-
-    @property
-    def converged(self) -> Flags:
-        return self.error <= self.request.allowed(self.voltage)
-
-    def warn(self, cause: str) -> None:
-        failed = ~self.converged
-        if failed.any():
-            currents = checks.listed(self.request.currents[failed.any(axis=0)])
-            checks.warn(
-                f"{failed.sum()} of {failed.size} points did not settle to rtol="
-                f"{self.request.rtol:g}, at I = {currents}; see `converged` and `error`.{cause}"
-            )
+def allowed_error(voltage: Any, rtol: float, floor: float) -> Any:
+    """The largest error that counts as converged."""
+    return rtol * np.maximum(np.abs(voltage), floor)

@@ -77,8 +77,9 @@ class Loop:
     motion
         "at rest", "periodic", "period 2" and so on, "locked" to the drive, or "irregular",
         which is chaotic or quasi-periodic, as between Shapiro steps. With noise it is
-        "diffusing". A point is "unsettled" if it became none of these, and
-        "not reached" after the time limit.
+        "diffusing", or "metastable" if the junction hops between states so rarely that the
+        voltage depends on the waiting time. A point is "unsettled" if it became none of these,
+        and "not reached" after the time limit.
     junction, shunt, drive, rtol, model, noise, seed
         What was swept, and how: the arguments of `swept_iv`.
     """

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks, clock
+from .._core.arrays import Flags
 from .._core.parallel import completed, progress_bar, run_all, serial_blas, worker_count
 from .._core.version import __version__
 from ..model.junction import Junction, Shunt
@@ -18,13 +19,14 @@ from ..results import tables
 from .circuit import checked_circuit
 from .exact import sweep as exact
 from .rcsj import sweep as rcsj
-from .request import Request, Table, Task, Tile, Tiles, checked_request
+from .request import Means, Request, Task, Tile, Tiles, checked_request
 from .results import Drive, Loop
 
 if TYPE_CHECKING:
     import xarray
 
 Item = TypeVar("Item")
+_NETCDF_INTEGERS = 2**31  # netCDF 3 holds no larger integer, so a larger seed is saved as text.
 
 
 def swept_iv(
@@ -93,26 +95,36 @@ def swept_iv(
     ['at rest', 'periodic', 'periodic', 'at rest']
     """
     circuit = checked_circuit(junction, shunt, model, noise, seed)
-    if drive is None:
-        amplitude, frequency = 0.0, None
-    else:
+    amplitude, frequency = 0.0, None
+    if drive is not None:
         checks.instance("drive", drive, Drive)
         amplitude = checks.number("amplitude", drive.amplitude, 0, circuit.max_current)
         frequency = drive.frequency
     request = checked_request(circuit, currents, amplitude, frequency, rtol)
+    return solved_loop(request, drive, workers, progress, time_limit)
+
+
+def solved_loop(
+    request: Request,
+    drive: Drive | None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    time_limit: float | None = clock.TIME_LIMIT,
+) -> Loop:
+    circuit = request.circuit
     tasks = exact.tasks(request, 0) if circuit.is_exact else rcsj.tasks(request)
-    table = _solved(request, tasks, None, workers, progress, time_limit)
+    means, converged = _solved(request, tasks, None, workers, progress, time_limit)
     return Loop(
         current=request.currents,
-        voltage=table.voltage[0],
-        error=table.error[0],
-        converged=table.converged[0],
-        motion=table.motion[0],
-        junction=junction,
+        voltage=means.voltage[0],
+        error=means.error[0],
+        converged=converged[0],
+        motion=means.motion[0].astype(str),
+        junction=circuit.junction,
         shunt=circuit.shunt,
         drive=drive,
         rtol=request.rtol,
-        model=model,
+        model=circuit.model,
         noise=circuit.noise,
         seed=circuit.seed,
     )
@@ -170,37 +182,47 @@ def shapiro_map(
     circuit = checked_circuit(junction, shunt, model, noise, seed)
     frequency = checks.number("frequency", frequency, 0, above=True)  # None would mean no drive.
     request = checked_request(circuit, currents, amplitudes, frequency, rtol)
+    return solved_map(request, executor, workers, progress, time_limit)
+
+
+def solved_map(
+    request: Request,
+    executor: Executor | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+    time_limit: float | None = clock.TIME_LIMIT,
+) -> "xarray.Dataset":
     if executor is not None:
         checks.instance("executor", executor, Executor)
-    tasks: list[Task]
-    if circuit.is_exact:
-        tasks = [partial(_exact_row, request, row) for row in range(len(request.amplitudes))]
+    tasks: Iterable[Task]
+    if request.circuit.is_exact:
+        tasks = (partial(_exact_row, request, row) for row in range(len(request.amplitudes)))
     else:
         tasks = rcsj.tasks(request)
-    table = _solved(request, tasks, executor, workers, progress, time_limit)
-    return _as_dataset(request, table)
+    return _as_dataset(request, *_solved(request, tasks, executor, workers, progress, time_limit))
 
 
-def _as_dataset(request: Request, table: Table) -> "xarray.Dataset":
+def _as_dataset(request: Request, means: Means, converged: Flags) -> "xarray.Dataset":
     import xarray  # Slow to import.
 
     axes = ("amplitude", "current")
     variables = {
-        "voltage": (axes, table.voltage, {"units": tables.VOLTAGE}),
-        "error": (axes, table.error, {"units": tables.VOLTAGE}),
-        "converged": (axes, table.converged),
+        "voltage": (axes, means.voltage, {"units": tables.VOLTAGE}),
+        "error": (axes, means.error, {"units": tables.VOLTAGE}),
+        "converged": (axes, converged),
     }
     coordinates = {
         "amplitude": ("amplitude", request.amplitudes, {"units": tables.CURRENT}),
         "current": ("current", request.currents, {"units": tables.CURRENT}),
     }
+    seed = request.circuit.seed
     settings = {
         "junction": repr(request.circuit.junction),
         "shunt": repr(request.circuit.shunt),
         "model": request.circuit.model,
         "frequency": request.frequency,
         "noise": request.circuit.noise,
-        "seed": request.circuit.seed,
+        "seed": seed if seed < _NETCDF_INTEGERS else str(seed),
         "rtol": request.rtol,
         "jjlib_version": __version__,
     }
@@ -220,30 +242,46 @@ def _solved(
     workers: int | None,
     progress: bool | None,
     time_limit: float | None,
-) -> Table:
+) -> tuple[Means, Flags]:
     """Run the tasks, keep every point that they finish in time, and warn of the others."""
-    table = Table(request)
+    means = Means.not_reached((len(request.amplitudes), len(request.currents)))
     threads = worker_count(workers)
 
     def keep(tiles: Iterable[Tile]) -> None:
         for tile in _until_time_is_up(tiles):
-            table.fill(tile)
+            means.put(*tile)
             advance(np.size(tile.places))
 
     with (
         clock.limit(time_limit) as timer,
-        progress_bar(table.voltage.size, "point", progress) as advance,
+        progress_bar(means.voltage.size, "point", progress) as advance,
     ):
         if executor is None:
             jobs = (partial(keep, task()) for task in _until_time_is_up(tasks))
             run_all(jobs, threads)
         else:
             deadline = time.time() + clock.checked(time_limit)
-            for tiles, cut_short in completed(executor, partial(_run_by, deadline), list(tasks)):
+            for tiles, cut_short in completed(
+                executor, partial(_run_by, deadline), list(_until_time_is_up(tasks))
+            ):
                 keep(tiles)
                 timer.struck |= cut_short
-    table.warn(clock.cause(timer, time_limit))
-    return table
+    converged = means.error <= request.allowed(means.voltage)
+    if not converged.all():
+        _warn(request, means, ~converged, clock.cause(timer, time_limit))
+    return means, converged
+
+
+def _warn(request: Request, means: Means, failed: Flags, cause: str) -> None:
+    currents = request.currents[failed.any(axis=0)]
+    unit = " A" if request.ampere else ""
+    if "metastable" in means.motion[failed & np.isfinite(means.voltage)]:
+        cause += " At a metastable point the voltage depends on how long one waits."
+    checks.warn(
+        f"{failed.sum()} of {failed.size} points did not settle to rtol={request.rtol:g}, at I = "
+        f"{checks.listed(currents * (request.ampere or 1))}{unit}; see `converged` and `error`."
+        f"{cause}"
+    )
 
 
 def _until_time_is_up(items: Iterable[Item]) -> Iterator[Item]:

@@ -6,10 +6,11 @@ Voltages here are in volts and currents in amperes. The rest of jjlib does not u
 from .fitting.request import fit
 from .fitting.result import Estimate, FitResult
 from .measurement import Measurement
+from .rcsj import RCSJ
 from .reading.reader import read_iv
 from .sample import Sample, SampleCurve, bcs_gap
 from .summary import Summary, summarise
-from .sweeping import RCSJ, SampleLoop
+from .sweeping import SampleLoop
 
 __all__ = [
     "RCSJ",

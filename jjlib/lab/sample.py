@@ -13,7 +13,8 @@ from scipy.optimize import brentq
 
 from .._core import checks
 from .._core.arrays import Flags, Real
-from ..dynamics.circuit import Circuit, checked_circuit
+from .._core.choices import MODELS
+from ..dynamics.circuit import Circuit, check_capacitance, check_noise, checked_circuit
 from ..floquet.bias import solve
 from ..model.equilibrium import critical_current
 from ..model.junction import MAX_TEMPERATURE, Junction, Shunt
@@ -149,6 +150,7 @@ class Sample(Sweepable):
     resistance: float | None = None
     shunt_resistance: float | None = None
     capacitance: float = 0.0
+    _model_options = {"model": "exact", "noise_kelvin": 0.0}
 
     def __post_init__(self) -> None:
         _ = self.shunt  # This reads, and so checks, every field.
@@ -225,9 +227,8 @@ class Sample(Sweepable):
         parallel = math.inf
         if self.shunt_resistance is not None:
             parallel = checks.number("shunt_resistance", self.shunt_resistance, normal * 1e-9)
-        per_farad = normal * self.gap_voltage * constants.e / constants.hbar
-        farads = checks.number("capacitance", self.capacitance, 0, 1e9 / per_farad)
-        return Shunt(normal / parallel, per_farad * farads)
+        farads = checks.number("capacitance", self.capacitance, 0, 1e9 * self._farad)
+        return Shunt(normal / parallel, farads / self._farad)
 
     @property
     def critical_current(self) -> float:
@@ -282,10 +283,26 @@ class Sample(Sweepable):
             reduced=curve,
         )
 
-    def _reduced(self, options: dict[str, Any]) -> tuple[Circuit, float]:
-        kelvin = checks.number("noise_kelvin", options.pop("noise_kelvin", 0.0), 0)
-        noise = VOLTS_PER_KELVIN * kelvin / self.gap_voltage
-        model = options.pop("model", "exact")
-        if "noise" in options:
-            raise TypeError(f"give noise_kelvin in kelvin, got noise={options['noise']!r}")
+    def _reduced(self, **model_options: Any) -> tuple[Circuit, float]:
+        model = model_options["model"]
+        checks.choice("model", model, MODELS)
+        kelvin = self.gap_voltage / VOLTS_PER_KELVIN
+        noise = checks.number("noise_kelvin", model_options["noise_kelvin"], 0) / kelvin
+        if self.shunt_resistance is None and (noise or model == "rcsj"):
+            raise ValueError(
+                "shunt_resistance must be a number of ohms for noise and for the 'rcsj' model, "
+                "got None"
+            )
+        circuit = Circuit(self.junction, self.shunt, model, noise)
+        check_capacitance(circuit, self._farad)
+        check_noise(circuit, "noise_kelvin", kelvin)
         return checked_circuit(self.junction, self.shunt, model, noise), self.gap_voltage
+
+    def _description(self) -> dict[str, Any]:
+        names = ("critical_current", "normal_resistance", "capacitance", "kelvin", "gap_voltage")
+        return {name: float(getattr(self, name)) for name in names} | {"sample": repr(self)}
+
+    @property
+    def _farad(self) -> float:
+        """The paper's unit of capacitance, ħ/(R_N Δ)."""
+        return constants.hbar / (self.normal_resistance * self.gap_voltage * constants.e)

@@ -1,29 +1,26 @@
-"""Sweeps in amperes and gigahertz, and the textbook junction that needs no gap."""
+"""Sweeps in amperes and gigahertz."""
 
-import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import constants
 
-from .. import dynamics
-from .._core import checks
+from .._core import checks, storage
 from .._core.arrays import Flags, Real
-from ..dynamics.circuit import MAX_BETA, Circuit, checked_circuit
-from ..model.junction import Junction, Shunt
+from .._core.version import __version__
+from ..dynamics import Drive, Loop
+from ..dynamics.circuit import MAX_SEED, Circuit
+from ..dynamics.request import Request, checked_request
+from ..dynamics.sweep import solved_loop, solved_map
 from ..results import drawing
-from .measurement import Measurement
-from .units import CONDUCTANCE_QUANTUM, GHZ_PER_VOLT, VOLTS_PER_KELVIN
+from .measurement import Measurement, write_table
+from .units import CONDUCTANCE_QUANTUM, GHZ_PER_VOLT
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.axes import Axes
-
-_OPAQUE = 1e-12  # A transparency at which the supercurrent is a pure sine.
-_ROUNDING = 1.000001  # A capacitance that was worked out for the largest β_c must pass.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +45,8 @@ class SampleLoop(Measurement):
     error: Real
     converged: Flags
     motion: np.ndarray
-    reduced: dynamics.Loop
+    reduced: Loop
+    _settings: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """A point that was not reached is NaN, which a measurement may not be."""
@@ -73,17 +71,44 @@ class SampleLoop(Measurement):
         ax.set(xlabel="voltage (mV)", ylabel="current (µA)")
         return ax
 
-    def _columns(self) -> dict[str, np.ndarray]:
+    def to_csv(self, path: storage.PathLike) -> None:
+        """Write a table that `read_iv` reads, with what made it in # lines, in SI units.
+
+        Parameters
+        ----------
+        path
+            The file, in a folder that exists. One that is there is replaced.
+        """
         more = {"error [V]": self.error, "converged": self.converged, "motion": self.motion}
-        return super()._columns() | more
+        notes = [f"jjlib {name}: {value}" for name, value in self._settings.items()]
+        write_table(path, self._columns() | more, notes)
 
 
 class Sweepable(ABC):
     """What `Sample` and `RCSJ` share."""
 
+    _model_options: ClassVar[dict[str, Any]] = {}  # Further options of a sweep, with defaults.
+
     @abstractmethod
-    def _reduced(self, options: dict[str, Any]) -> tuple[Circuit, float]:
-        """The circuit in the paper's units, and Δ/e in volts. Takes its settings from `options`."""
+    def _reduced(self, **model_options: Any) -> tuple[Circuit, float]:
+        """The checked circuit in the paper's units, and Δ/e in volts."""
+
+    @abstractmethod
+    def _description(self) -> dict[str, Any]:
+        """The numbers in SI units, and the words, that a saved result keeps."""
+
+    def _prepared(self, options: dict[str, Any], *more: str) -> tuple["_Units", dict[str, Any]]:
+        """The units and the description. Only the solver's options are left in `options`."""
+        known = ["seed", "workers", "progress", "time_limit", *more, *self._model_options]
+        if unknown := [name for name in options if name not in known]:
+            raise TypeError(
+                f"the options of this {type(self).__name__} are {', '.join(known)}, got "
+                f"{unknown[0]}={options[unknown[0]]!r}. Noise is given as a temperature in kelvin"
+            )
+        chosen = {name: options.pop(name, value) for name, value in self._model_options.items()}
+        circuit, volt = self._reduced(**chosen)
+        seed = checks.integer("seed", options.pop("seed", 0), 0, MAX_SEED)
+        return _Units(replace(circuit, seed=seed), volt), self._description() | chosen
 
     def swept_iv(
         self,
@@ -120,17 +145,16 @@ class Sweepable(ABC):
         SampleLoop
             The mean voltages, in volts.
         """
-        units = _Units(*self._reduced(options))
-        amplitude = checks.number("drive_amperes", drive_amperes, 0, units.most)
-        drive = None
-        if amplitude or drive_ghz is not None:
-            drive = dynamics.Drive(amplitude / units.ampere, units.frequency(drive_ghz))
-        amperes = checks.vector("amperes", amperes, amplitude - units.most, units.most - amplitude)
-        loop = dynamics.swept_iv(
-            currents=amperes / units.ampere, drive=drive, rtol=rtol, **units.settings, **options
-        )
+        units, settings = self._prepared(options)
+        drive_amperes = checks.number("drive_amperes", drive_amperes, 0)
+        request = units.request(amperes, drive_amperes, drive_ghz, rtol)
+        drive = None if drive_ghz is None else Drive(request.amplitudes[0], request.frequency)
+        loop = solved_loop(request, drive, **options)
+        settings |= {"drive_amperes": drive_amperes, "drive_ghz": drive_ghz}
+        settings |= {"rtol": loop.rtol, "seed": loop.seed, "version": __version__}
         volts, error = units.volt * loop.voltage, units.volt * loop.error
-        return SampleLoop(volts, amperes, error, loop.converged, loop.motion, loop)
+        amperes = checks.vector("amperes", amperes)
+        return SampleLoop(volts, amperes, error, loop.converged, loop.motion, loop, settings)
 
     def shapiro_map(
         self, amperes: ArrayLike, drive_amperes: ArrayLike, drive_ghz: float, **options: Any
@@ -150,95 +174,39 @@ class Sweepable(ABC):
         Returns
         -------
         xarray.Dataset
-            The map in volts and amperes, which `dynamics.plot_shapiro_map` draws.
+            The map in volts and amperes, which `dynamics.plot_shapiro_map` draws. Its attributes
+            hold what made it.
         """
-        units = _Units(*self._reduced(options))
-        amplitudes = checks.vector("drive_amperes", drive_amperes, 0, units.most)
-        most = units.most - amplitudes.max()
-        amperes = checks.vector("amperes", amperes, -most, most)
-        steps = dynamics.shapiro_map(
-            currents=amperes / units.ampere,
-            amplitudes=amplitudes / units.ampere,
-            frequency=units.frequency(drive_ghz),
-            **units.settings,
-            **options,
-        )
+        units, settings = self._prepared(options, "rtol", "executor")
+        drive_ghz = checks.number("drive_ghz", drive_ghz, 0, above=True)
+        request = units.request(amperes, drive_amperes, drive_ghz, options.pop("rtol", None))
+        steps = solved_map(request, **options)
         for name in ("voltage", "error"):
             steps[name] = (units.volt * steps[name]).assign_attrs(units="V")
-        for name, values in [("current", amperes), ("amplitude", amplitudes)]:
-            steps.coords[name] = name, values, {"units": "A"}
-        return steps.assign_attrs(drive_ghz=drive_ghz)
+        for name, values in [("current", amperes), ("amplitude", drive_amperes)]:
+            steps.coords[name] = name, checks.vector(name, values), {"units": "A"}
+        return steps.assign_attrs(settings, drive_ghz=drive_ghz)
 
 
 class _Units:
     """The paper's units in volts and amperes, and the limits in them."""
 
     def __init__(self, circuit: Circuit, volt: float) -> None:
-        self._circuit = circuit
-        self.volt = volt
+        self.circuit, self.volt = circuit, volt
         self.ampere = volt * CONDUCTANCE_QUANTUM * circuit.junction.normal_conductance
-        self.most = self.ampere * circuit.max_current  # bias and drive together
-        names = ("junction", "shunt", "model", "noise")
-        self.settings: dict[str, Any] = {name: getattr(circuit, name) for name in names}
 
-    def frequency(self, drive_ghz: float | None) -> float:
-        unit = self.volt * GHZ_PER_VOLT
-        low, high = self._circuit.frequency_range
-        return checks.number("drive_ghz", drive_ghz, low * unit, high * unit) / unit
-
-
-@dataclass(frozen=True)
-class RCSJ(Sweepable):
-    """The textbook junction: a supercurrent I_c sin φ beside a resistor and a capacitor.
-
-    Parameters
-    ----------
-    critical_current
-        I_c in amperes, above 0.
-    resistance
-        R in ohms, above 0.
-    capacitance
-        C in farads, from 0 up to a `beta_c` of 1e4.
-    kelvin
-        The temperature of the resistor, 0 or more. Its noise rounds the curve.
-
-    Examples
-    --------
-    With no capacitor and no noise, V = R·sqrt(I² - I_c²) above I_c:
-
-    >>> from jjlib import lab
-    >>> link = lab.RCSJ(critical_current=3e-6, resistance=2)
-    >>> loop = link.swept_iv([2e-6, 5e-6])
-    >>> (1e6 * loop.voltage).round(2).tolist()
-    [0.0, 8.0]
-    """
-
-    critical_current: float
-    resistance: float
-    capacitance: float = 0.0
-    kelvin: float = 0.0
-
-    def __post_init__(self) -> None:
-        checks.number("critical_current", self.critical_current, 0, above=True)
-        checks.number("resistance", self.resistance, 0, above=True)
-        checks.number("capacitance", self.capacitance, 0, _ROUNDING * MAX_BETA * self._farad)
-        checks.number("kelvin", self.kelvin, 0)
-
-    @property
-    def beta_c(self) -> float:
-        """2e·I_c·R²·C/ħ. Above about 0.7 the sweep has hysteresis."""
-        return self.capacitance / self._farad
-
-    @property
-    def _farad(self) -> float:
-        """The capacitance at which β_c is 1."""
-        return constants.hbar / (2 * constants.e * self.critical_current * self.resistance**2)
-
-    def _reduced(self, options: dict[str, Any]) -> tuple[Circuit, float]:
-        """Any gap would serve. This is that of a cold barrier whose R_N is R."""
-        volt = self.critical_current * self.resistance / (math.pi / 2)
-        channels = 1 / (self.resistance * CONDUCTANCE_QUANTUM * _OPAQUE)
-        junction = Junction(_OPAQUE, 0.0, multiplicity=channels)
-        shunt = Shunt(1.0, min(self.beta_c, MAX_BETA) / math.pi)
-        noise = VOLTS_PER_KELVIN * self.kelvin / volt
-        return checked_circuit(junction, shunt, "rcsj", noise), volt
+    def request(
+        self, amperes: ArrayLike, drive_amperes: ArrayLike, drive_ghz: Any, rtol: float | None
+    ) -> Request:
+        """With no amplitude, `drive_ghz` may be None."""
+        most = self.ampere * self.circuit.max_current  # bias and drive together
+        amplitudes = checks.vector("drive_amperes", drive_amperes, 0, most)
+        most -= amplitudes.max()
+        currents = checks.vector("amperes", amperes, -most, most) / self.ampere
+        frequency = None
+        if amplitudes.any() or drive_ghz is not None:
+            ghz = self.volt * GHZ_PER_VOLT
+            low, high = self.circuit.frequency_range
+            frequency = checks.number("drive_ghz", drive_ghz, low * ghz, high * ghz) / ghz
+        amplitudes = amplitudes / self.ampere
+        return checked_request(self.circuit, currents, amplitudes, frequency, rtol, self.ampere)

@@ -85,7 +85,8 @@ def test_the_sweeps_own_kernel_has_equipartition_too():
     """The phase in a deep well then has the variance kT/E_J, whatever the damping."""
     for beta in (0, 0.05, 1, 30):
         circuit = dynamics.circuit.Circuit(SINE, Shunt(1, beta / np.pi), "rcsj", 0.01 / 4)
-        batch = dynamics.rcsj.sweep._at_rest(circuit, np.zeros(64), 1.0, 0)
+        request = dynamics.request.checked_request(circuit, 0, np.zeros(64), None, None)
+        batch = dynamics.rcsj.sweep._SteppedSweep.of(request, np.arange(64)[:, None]).batch
         steps = round(batch.period / 0.3)
         assert batch.watch(2048, steps, 512)[50:].var() == pytest.approx(0.01005, rel=0.03)
 
@@ -95,7 +96,7 @@ def test_the_stated_error_matches_the_scatter_over_seeds():
 
 
 def test_a_noisy_point_has_a_bounded_cost(monkeypatch):
-    monkeypatch.setattr(dynamics.rcsj.averaging, "_MOST_STEPS", 2**16)
+    monkeypatch.setattr(dynamics.rcsj.ensemble, "MOST_STEPS", 2**16)
     monkeypatch.setattr(dynamics.exact.sweep, "_MOST_NOISY_STEPS", 2e4)
     for model in ("rcsj", "exact"):
         with pytest.warns(jjlib.ConvergenceWarning, match="1 of 1 points"):

@@ -261,7 +261,7 @@ def test_the_error_counts_a_change_with_the_resolution():
     def wait(stepper):
         return settling.Settled(1 + 30 * stepper.tolerance, 0.0, "irregular")
 
-    (found,) = exact._checked(0, wait(stepper), stepper, wait, 1e-3)
+    ((_, found),) = exact._checked(0, wait(stepper), stepper, wait, 1e-3)
     assert 0 < found.voltage - 1 < found.error < 1e-3
 
 

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
 from ..._core import clock
-from ..._core.arrays import Real
-from .. import noise
-from ..request import Request, Task, Tile, Tiles
+from ..._core.arrays import Integers, Real
+from .. import noise, sampling
+from ..circuit import Circuit
+from ..request import Means, Request, Task, Tile, Tiles, finished
 from ..step_kernel import PAST, PHASE
 from ..stepper import FINER, Signal, first_tolerance, ramp_left
 from .settling import AT_REST, Settled, memory_time, settle
@@ -20,8 +23,7 @@ _REFINEMENTS = 3
 _STRIDE = 5  # Our own source is smooth, so slow motion may take steps so many times the longest.
 _DRIVE_TURN = 1.0  # in one step, at most: the mean over a period needs several, however faint
 _UNSEEN = 0.5  # of the tolerance: the error of the poles, which two resolutions may share
-_BATCH_TIMES = 50  # A batch of noisy motion outlasts the phase's relaxation by so much.
-_ROUND_GROWTH = 1.5  # Each look at the scatter comes after so much more sampling.
+_INTERVAL_TIMES = 50  # An interval of noisy motion outlasts the phase's relaxation by this factor.
 _MOST_NOISY_STEPS = 3e6  # for one point, about ten seconds for each channel
 
 
@@ -32,37 +34,35 @@ def tasks(request: Request, row: int) -> Iterator[Task]:
     period = 2 * math.pi / frequency if amplitude else 0.0
     at_rest = ExactStepper(circuit, first_tolerance(request.rtol), 0.0)
     at_rest.connect(circuit)
+    if circuit.noise:
+        yield from (partial(finished, t) for t in _noisy_tiles(request, row, at_rest, frequency))
+        return
     found = AT_REST
     for column, current in enumerate(request.currents.tolist()):
         clock.check()
         place = row * len(request.currents) + column
-        may_rest = abs(current) <= circuit.critical_current and not (period or circuit.noise)
+        may_rest = abs(current) <= circuit.critical_current and not period
         if found == AT_REST:
             if may_rest:  # Equilibrium is stable up to I_c. Stepping could only add our errors.
-                yield partial(_as_found, place, AT_REST)
+                yield partial(finished, Tile(place, Means(*AT_REST)))
                 continue
             stepper, old = at_rest.copy(), (0.0, 0.0)
         source = _ramp(stepper, old, (current, amplitude), frequency)
         old = current, amplitude
-        if circuit.noise:
-            found = _sampled(stepper, source, period, request)
-            yield partial(_as_found, place, found)
-        else:
-            wait = partial(
-                settle, source=source, period=period, may_rest=may_rest, rtol=request.rtol
-            )
-            found = wait(stepper)
-            yield partial(_checked, place, found, stepper.copy(), wait, request.rtol)
+        wait = partial(settle, source=source, period=period, may_rest=may_rest, rtol=request.rtol)
+        found = wait(stepper)
+        yield partial(_checked, place, found, stepper.copy(), wait, request.rtol)
 
 
-def _longest_step(stepper: ExactStepper, frequency: float) -> float:
-    """`frequency` is that of the drive, or 0."""
+def _follow(stepper: ExactStepper, source: Signal, duration: float, frequency: float) -> None:
+    """Step on for `duration`. `frequency` is that of the drive, or 0."""
     limits = [_STRIDE * stepper.longest_step]
     if frequency:
         limits.append(_DRIVE_TURN / frequency)
     if stepper.circuit.noise:
         limits.append(noise.spacing(stepper.circuit))
-    return min(limits)
+    for _ in stepper.follow(source, stepper.time + duration, min(limits)):
+        pass
 
 
 def _ramp(
@@ -78,37 +78,81 @@ def _ramp(
         before, after = (current + amplitude * wave for current, amplitude in (old, new))
         return feedback * (after + left * (before - after) + noise.johnson_current(circuit, times))
 
-    for _ in stepper.follow(source, start + duration, _longest_step(stepper, frequency)):
-        pass
+    _follow(stepper, source, duration, frequency)
     return source
 
 
-def _sampled(stepper: ExactStepper, source: Signal, period: float, request: Request) -> Settled:
-    """Average noisy motion. The stepper's own error is far below the statistical one."""
-    circuit, longest = stepper.circuit, _MOST_NOISY_STEPS * stepper.longest_step
-    batch = min(max(memory_time(stepper), _BATCH_TIMES * circuit.time), longest / noise.BATCHES)
-    if period:
-        batch = period * math.ceil(batch / period)
-    frequency = request.frequency if period else 0.0
-    longest_step = _longest_step(stepper, frequency)
-    phases = [stepper.state.track[0, PHASE]]
-    rounds, steps = 0, 0
-    while True:
-        rounds = 1 + int(_ROUND_GROWTH * rounds)
-        while len(phases) <= rounds * noise.BATCHES:
-            stretches = stepper.follow(source, stepper.time + batch, longest_step)
-            steps += sum(len(stretch.track) for stretch in stretches)
-            phases.append(stepper.state.track[0, PHASE])
-        duration = (len(phases) - 1) * batch
-        rate, error = noise.mean_rate(np.array(phases[::rounds]), duration, frequency)
-        found = Settled(float(rate) / 2, float(error) / 2, "diffusing")
-        affordable = steps * _ROUND_GROWTH <= _MOST_NOISY_STEPS
-        if found.error <= request.allowed(found.voltage) or not affordable:
-            return found
+@dataclass
+class _Copies:
+    """Noisy copies of the junction at one current, as the `Ensemble` that `sampling` averages."""
+
+    steppers: list[ExactStepper]
+    sources: list[Signal]
+    frequency: float
+    points = 1
+
+    @property
+    def interval(self) -> float:
+        stepper = self.steppers[0]
+        time = max(memory_time(stepper), _INTERVAL_TIMES * stepper.circuit.time)
+        time = min(time, self._longest_run / sampling.BATCHES)
+        period = 2 * math.pi / self.frequency if self.frequency else time
+        return period * math.ceil(time / period)
+
+    def advance(self, chosen: Integers, intervals: int, records: int) -> Real:
+        gains = np.empty((records, 1, len(self.steppers)))
+        for copy, (stepper, source) in enumerate(zip(self.steppers, self.sources, strict=True)):
+            for record in range(records):
+                before = stepper.state.track[0, PHASE]
+                _follow(stepper, source, self.interval * intervals / records, self.frequency)
+                gains[record, 0, copy] = stepper.state.track[0, PHASE] - before
+        return gains
+
+    def heated(self, factor: float) -> "_Copies":
+        def hotter(stepper: ExactStepper, source: Signal) -> Signal:
+            more = (math.sqrt(factor) - 1) * stepper.feedback
+            return lambda t: source(t) + more * noise.johnson_current(stepper.circuit, t)
+
+        duplicates = [stepper.copy() for stepper in self.steppers]
+        return _Copies(duplicates, list(map(hotter, duplicates, self.sources)), self.frequency)
+
+    def adopt(self, point: int, copy: int) -> None:
+        original = self.steppers[copy]
+        self.steppers = [_with_noise_of(other.circuit, original) for other in self.steppers]
+
+    def can_afford(self, intervals: int) -> bool:
+        return intervals * self.interval <= self._longest_run
+
+    @property
+    def _longest_run(self) -> float:
+        return _MOST_NOISY_STEPS * self.steppers[0].longest_step / len(self.steppers)
 
 
-def _as_found(place: int, found: Settled) -> Tiles:
-    yield Tile(place, *found)
+def _with_noise_of(circuit: Circuit, stepper: ExactStepper) -> ExactStepper:
+    duplicate = stepper.copy()
+    duplicate.circuit = circuit
+    return duplicate
+
+
+def _noisy_tiles(request: Request, row: int, at_rest: ExactStepper, frequency: float) -> Tiles:
+    """Each point has three copies, which come from the sweep, from rest, and from above."""
+    circuit, amplitude = request.circuit, float(request.amplitudes[row])
+    swept, old = at_rest, (0.0, 0.0)
+    for column, current in enumerate(request.currents.tolist()):
+        new = current, amplitude
+        above = current + math.copysign(circuit.critical_current, current), amplitude
+        steppers, sources = [], []
+        routes = [(swept, [old, new]), (at_rest, [(0.0, 0.0), new]), (swept, [old, above, new])]
+        for copy, (start, route) in enumerate(routes):
+            stepper = _with_noise_of(replace(circuit, stream=(row, column, copy)), start)
+            for first, last in pairwise(route):
+                source = _ramp(stepper, first, last, frequency)
+            steppers.append(stepper)
+            sources.append(source)
+        copies = _Copies(steppers, sources, frequency)
+        rates = sampling.mean_voltages(copies, lambda rate: 2 * request.allowed(rate / 2))
+        yield Tile([row * len(request.currents) + column], rates.scaled(1 / 2))
+        swept, old = copies.steppers[0], new
 
 
 def _checked(
@@ -134,4 +178,4 @@ def _checked(
                 result = found._replace(error=max(found.error, change))
                 if result.within(rtol) or not found.within(rtol):
                     break
-    yield Tile(place, *result)
+    yield Tile(place, Means(*result))

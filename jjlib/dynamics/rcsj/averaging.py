@@ -1,141 +1,126 @@
-"""Watch a batch of junctions, for twice as long each round, until their voltages are known."""
+"""The mean voltage of RCSJ junctions without noise, by backward error analysis.
+
+The error of the time steps and of the lookup table acts like a small shift of the bias. That
+shift is measured by step doubling, and each junction is then run twice, with its bias moved down
+and up by the shift. The two voltages bracket the true one, even at the edge of a Shapiro step,
+where any two step sizes may agree on a false lock. Each is a weighted Birkhoff average: a mean
+under a smooth window, which converges fast for regular motion.
+"""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
-from ..._core.arrays import Flags, Real
-from .. import noise
+from ..._core import clock
+from ..._core.arrays import Flags, Integers, Real
+from ..request import Means
 from .batch import Batch
-from .washboard import Washboard
 
-# The length of a step.
-_TURN = 0.9  # The angle of the fastest motion in one step, at the default tolerances,
-_QUIET_RTOL, _NOISY_RTOL = 1e-3, 0.02  # which are these.
-_HOTTEST = 10  # Beyond this θ the junction hardly matters.
-_FINER = 1.3  # The second watch takes this many times the steps, for a third of the error.
-_ROUGH_SHARE = 0.2  # The step is halved if it is too long for more of the junctions than this,
-_HALVINGS = 4  # at most so often.
-
-# The length of a watch.
-_FIRST_WATCH, _LAGS = 300.0, 8.0  # The first watch lasts so long, plus so many RC times.
-_FEWEST_PERIODS = 4  # `_error_of_mean` cuts a watch into quarters.
-_NOISY_WATCH = 8  # times longer, or a batch would be too short to forget the one before
-_MOST_PERIODS = 2**12  # Regular motion is known by then, and chaos would take far longer.
-_REGULAR_GAIN = 1.7  # Twice the watch cuts the error by more than this, but in chaos only by √2.
-_MOST_STEPS = 2**23  # in one watch
-_MOST_RECORDS = 512  # of the phase, in one watch
-
-# Locking to the drive.
+MOST_STEPS = 2**23  # in one run, which then takes about a tenth of a second
+_SAFETY = 2  # Step doubling shows only half the error of a first-order method, as at a jump of f.
+_PROBE = 0.1  # The response to the bias is probed with a shift of this fraction of rtol.
+_MOST_RECORDS = 512  # of the phase, in one run
+_BATCHES = 16  # Chaotic motion is averaged by batch means.
+_CHAOS_PERIODS = 2**12  # Regular motion is known after this many periods of the drive.
+_REGULAR_GAIN = 1.7  # Twice the run cuts the error by more than this, but in chaos only by √2.
 _LONGEST_CYCLE = 16  # in periods of the drive
-_LOCKED_SHARE, _LOCKED_ROUNDING = 0.1, 1e-10  # φ repeats to this share of rtol², or to rounding.
+# A phase that lingers beside a step drifts about as fast as its bias is beyond the edge. So it
+# counts as locked only if it drifts by less than this fraction of the shift.
+_LOCKED_DRIFT = 0.1
 
 
-def first_watch(batch: Batch, board: Washboard, biases: Real, rtol: float) -> tuple[int, int]:
-    """The periods and the steps in each that usually meet `rtol`, for all of `biases`."""
-    periods = max((_FIRST_WATCH + _LAGS * batch.beta) / batch.period, _FEWEST_PERIODS)
-    if batch.theta:
-        periods *= _NOISY_WATCH
-        turn = _TURN * min(1, (rtol / _NOISY_RTOL) ** 0.5)  # Noise makes the method of order 2.
-    else:
-        turn = _TURN * min(1, (rtol / _QUIET_RTOL) ** 0.25)
-    steps = math.ceil(batch.period * _highest_frequency(batch, board, biases) / turn)
-    return 2 ** math.ceil(math.log2(periods)), steps
-
-
-def _highest_frequency(batch: Batch, board: Washboard, biases: Real) -> float:
-    """That of the drive, or of the force on a phase at its top speed."""
-    beta = batch.beta
-    frequency = 2 * np.pi / batch.period
-    # What the washboard, the drive and the noise each add to the speed.
-    slipping = min(1.0, 2 / math.sqrt(beta)) if beta else 1.0
-    rocking = batch.amplitude / math.hypot(1, beta * frequency)
-    thermal = min(batch.theta, _HOTTEST) / math.sqrt(1 + beta)
-    speed = float(np.max(np.abs(biases) + rocking)) + slipping + thermal
-    return max(speed * math.sqrt(board.sharpness), frequency)
-
-
-def settle(
-    batch: Batch, periods: int, steps: int, rtol: float, floor: float
-) -> tuple[Real, Real, Flags]:
-    """Each junction's mean voltage, its error, and whether it is locked to the drive."""
-    count = len(batch.bias)
-    voltage = np.zeros(count)
-    error = np.full(count, np.inf)
-    locked = np.zeros(count, bool)
-    waiting = np.ones(count, bool)
-    most_steps = steps * 2**_HALVINGS
-    may_be_chaotic = batch.beta > 0 and batch.theta == 0
+def mean_voltages(
+    batch: Batch,
+    periods: int,
+    steps: int,
+    table_error: float,
+    rtol: float,
+    allowed: Callable[[Real], Real],
+) -> Means:
+    """Halve the step or double the run of each junction, until its error is `allowed`."""
+    means = Means.not_reached(len(batch.bias))
     # Chaos is given up only once a single slip is well within rtol, and after four doublings.
-    most_periods = max(_MOST_PERIODS, 4 / rtol, 2**4 * periods) if may_be_chaotic else math.inf
-    while True:
-        watched = batch.subset(waiting)
-        last_error = error.copy()
-        if batch.theta:
-            voltage[waiting], error[waiting] = _sample(watched, periods, steps)
-        else:
-            found, too_rough = _measure_twice(watched, periods, steps, rtol, floor)
-            voltage[waiting], error[waiting], locked[waiting] = found
-            if too_rough:
-                steps = min(2 * steps, most_steps)
-        batch.coast[waiting] = watched.coast
-        batch.lead[waiting] = watched.lead
-        waiting &= error > rtol * np.maximum(np.abs(voltage), floor)
-        if periods >= most_periods:  # Go on only where the error falls faster than in chaos.
-            waiting &= error < last_error / _REGULAR_GAIN
-        periods *= 2
-        if not waiting.any() or periods * steps > _MOST_STEPS:
-            return voltage, error, locked
+    most_periods = max(_CHAOS_PERIODS, 4 / rtol, 2**4 * periods) if batch.beta else math.inf
+    groups: dict[tuple[int, int], Integers] = {(periods, steps): np.arange(len(batch.bias))}
+    with suppress(clock.TimeUp):
+        while groups:
+            periods, steps = min(groups)
+            chosen = groups.pop((periods, steps))
+            part = batch.subset(chosen)
+            step_error = backward_error(part, periods // 4, steps, rtol)
+            found, half_width = _bracket(part, periods, steps, step_error + table_error)
+            batch.take_state(chosen, part)
+
+            too_large = found.error > allowed(found.voltage)
+            too_wide = too_large & (half_width > found.error / 2)
+            improves = found.error < means.error[chosen] / _REGULAR_GAIN
+            means.put(chosen, found)
+            if 2 * periods * steps <= MOST_STEPS:
+                finer = too_wide & (step_error > table_error)
+                longer = too_large & ~too_wide & (improves | (periods < most_periods))
+                _join(groups, (periods, 2 * steps), chosen[finer])
+                _join(groups, (2 * periods, steps), chosen[longer])
+    return means
 
 
-def _sample(batch: Batch, periods: int, steps: int) -> tuple[Real, Real]:
-    """The mean voltage and its error, from one watch with noise."""
-    phases = batch.watch(periods, steps, noise.BATCHES)
-    frequency = 2 * np.pi / batch.period if batch.amplitude.any() else 0.0
-    return noise.mean_rate(phases, periods * batch.period, frequency)
+def _join(groups: dict[tuple[int, int], Integers], key: tuple[int, int], more: Integers) -> None:
+    if more.size:
+        groups[key] = np.append(groups.get(key, more[:0]), more)
 
 
-class _Measured(NamedTuple):
-    voltage: Real
-    error: Real
-    locked: Flags
+def backward_error(batch: Batch, periods: int, steps: int, rtol: float) -> Real:
+    """The shift of each bias that moves the phase as far as halving the step does.
+
+    The junctions advance by `periods`, which also lets their transients decay.
+    """
+    count, probe = len(batch.bias), _PROBE * rtol
+    periods = min(periods, _MOST_RECORDS)
+    records = periods * math.gcd(steps, 4)  # The error may show in only a part of each period.
+    probed = batch.subset(np.tile(np.arange(count), 3))
+    probed.bias += probe * np.repeat([-1, 0, 1], count)
+    lower, coarse, upper = np.split(probed.watch(periods, steps, records), 3, axis=1)
+    # Four more steps keep the grids from nesting, which would let them share an error.
+    fine = batch.watch(periods, 2 * steps + 4, records)
+    responses = np.linalg.norm([lower - coarse, upper - coarse], axis=1).min(axis=0)
+    return _SAFETY * probe * np.linalg.norm(fine - coarse, axis=0) / responses
 
 
-def _measure_twice(
-    batch: Batch, periods: int, steps: int, rtol: float, floor: float
-) -> tuple[_Measured, bool]:
-    """Two watches with no noise, at two lengths of step. Also says if the steps are too long."""
-    # An RC time shorter than the step lowers the method's order, to 1 at worst.
-    finer = 2 if 0 < batch.beta < batch.period / steps else _FINER
-    coarse = _measure(batch, periods, steps, rtol)
-    fine = _measure(batch, periods, math.ceil(steps * finer), rtol)
-    change = np.abs(fine.voltage - coarse.voltage)
-    allowed = rtol * np.maximum(np.abs(fine.voltage), floor)
-    rough = change > 2 * (coarse.error + fine.error) + allowed  # More than a short watch explains.
-    return fine._replace(error=fine.error + change), bool(rough.mean() > _ROUGH_SHARE)
+def _bracket(batch: Batch, periods: int, steps: int, shift: Real) -> tuple[Means, Real]:
+    """The middle of the voltages at bias ± `shift`, and half the distance between them."""
+    count = len(batch.bias)
+    both = batch.subset(np.tile(np.arange(count), 2))
+    both.bias += np.append(-shift, shift)
+    averages = _average(both, periods, steps, _LOCKED_DRIFT * np.tile(shift, 2))
+    voltages, errors, locked = (values.reshape(2, count) for values in averages)
+    batch.take_state(np.arange(count), both.subset(np.arange(count)))
+    half_width = np.ptp(voltages, axis=0) / 2
+    motion = np.where(locked.all(axis=0) & (half_width == 0), "locked", "irregular")
+    return Means(voltages.mean(axis=0), half_width + errors.max(axis=0), motion), half_width
 
 
-def _measure(batch: Batch, periods: int, steps: int, rtol: float) -> _Measured:
-    """One watch with no noise."""
+def _average(batch: Batch, periods: int, steps: int, drift: Real) -> tuple[Real, Real, Flags]:
+    """The voltage, its error and whether it is locked, which allows a rate of `drift`."""
     records = min(periods, _MOST_RECORDS)
     stride = periods // records  # The periods from one record to the next.
-    phases = batch.watch(periods, steps, records)
-    slips = np.diff(phases, axis=0) / (2 * np.pi * stride)  # in each period
-    mean = _smooth_mean(slips)
-    error = _error_of_mean(slips, may_be_chaotic=batch.beta > 0)
-    error = np.maximum(error, _overdue_slip(mean, periods))
-    step = _locked_slips(phases, stride, max(_LOCKED_SHARE * rtol**2, _LOCKED_ROUNDING))
+    turns = batch.watch(periods, steps, records) / batch.slip
+    slips = np.diff(turns, axis=0) / stride  # in each period
+    mean = _birkhoff_mean(slips)
+    error = np.maximum(_error_of_mean(slips, batch.beta > 0), _overdue_slip(mean, periods))
+    unit = batch.slip / batch.period  # The voltage of one slip in each period.
+    repeating = _repeating_slips(turns, stride, drift / unit)
+    step = np.where(np.isnan(repeating), _swinging_slips(turns, stride), repeating)
     locked = np.isfinite(step)
-    unit = 2 * np.pi / batch.period  # The voltage of one slip in each period.
-    return _Measured(unit * np.where(locked, step, mean), unit * np.where(locked, 0, error), locked)
+    voltage = unit * np.where(locked, step, mean) + 0.0  # Adding zero turns -0 into 0.
+    return voltage, unit * np.where(locked, 0, error), locked
 
 
 def _error_of_mean(slips: Real, may_be_chaotic: bool) -> Real:
     if not may_be_chaotic:
         return _disagreement(slips, parts=2)
     # In chaos a few parts may agree by chance.
-    means = [_smooth_mean(part) for part in np.split(slips, min(noise.BATCHES, len(slips)))]
+    means = [_birkhoff_mean(part) for part in np.split(slips, min(_BATCHES, len(slips)))]
     two_standard_errors = 2 * np.std(means, axis=0, ddof=1) / math.sqrt(len(means))
     return np.minimum(two_standard_errors, 2 * _disagreement(slips, parts=4))
 
@@ -147,43 +132,36 @@ def _overdue_slip(mean: Real, periods: int) -> Real:
     return np.where(beside, 1 / (q * q * periods), 0.0).max(axis=0)
 
 
-def _locked_slips(phases: Real, stride: int, tolerance: float) -> Real:
-    """The slips in each period where the phase keeps step with the drive, and elsewhere NaN."""
-    repeating = _repeating_slips(phases, stride, tolerance)
-    slips = np.where(np.isnan(repeating), _swinging_slips(phases, stride), repeating)
-    return slips + 0.0  # This turns -0.0 into 0.0.
-
-
-def _repeating_slips(phases: Real, stride: int, tolerance: float) -> Real:
-    """From the shortest cycle of records after which the last phase repeats, or NaN."""
-    cycles = np.arange(1, min(_LONGEST_CYCLE, len(phases) // 2) + 1)
-    slips = (phases[-1] - phases[-1 - cycles]) / (2 * np.pi * stride)  # (cycles, junctions)
+def _repeating_slips(turns: Real, stride: int, drift: Real) -> Real:
+    """The slips in each period, from the shortest cycle that the last phase repeats, or NaN."""
+    cycles = np.arange(1, min(_LONGEST_CYCLE, len(turns) // 2) + 1)
+    slips = (turns[-1] - turns[-1 - cycles]) / stride  # (cycles, junctions)
     whole = np.round(slips)
-    repeats = 2 * np.pi * np.abs(slips - whole) < tolerance
+    repeats = np.abs(slips - whole) < drift
     shortest = repeats.argmax(axis=0)
-    junctions = np.arange(phases.shape[1])
+    junctions = np.arange(turns.shape[1])
     return np.where(repeats.any(axis=0), whole[shortest, junctions] / cycles[shortest], np.nan)
 
 
-def _swinging_slips(phases: Real, stride: int) -> Real:
+def _swinging_slips(turns: Real, stride: int) -> Real:
     """The whole step about which the phase swings ever less, or NaN.
 
     Behind a large capacitor that goes on for very long.
     """
-    whole = np.round((phases[-1] - phases[0]) / (2 * np.pi * stride * (len(phases) - 1)))
-    swing = phases - 2 * np.pi * stride * np.outer(np.arange(len(phases)), whole)
+    whole = np.round((turns[-1] - turns[0]) / (stride * (len(turns) - 1)))
+    swing = turns - stride * np.outer(np.arange(len(turns)), whole)
     early, late = np.array_split(swing, 2)
     shrinks = (late.min(axis=0) > early.min(axis=0)) & (late.max(axis=0) < early.max(axis=0))
-    return np.where(shrinks & (np.ptp(swing, axis=0) < np.pi), whole, np.nan)
+    return np.where(shrinks & (np.ptp(swing, axis=0) < 1 / 2), whole, np.nan)
 
 
 def _disagreement(slips: Real, parts: int) -> Real:
-    """How far the mean of a part can be from the whole. In regular motion it falls very fast."""
-    means = np.array([_smooth_mean(part) for part in np.split(slips, parts)])
-    return np.abs(means - _smooth_mean(slips)).max(axis=0)
+    """How far the mean of a part is from the whole. In regular motion it falls very fast."""
+    means = np.array([_birkhoff_mean(part) for part in np.split(slips, parts)])
+    return np.abs(means - _birkhoff_mean(slips)).max(axis=0)
 
 
-def _smooth_mean(series: Real) -> Real:
-    """Along axis 0, with a Hann window, which converges far faster than a plain mean."""
+def _birkhoff_mean(series: Real) -> Real:
+    """Along axis 0, with a Hann window."""
     weights = np.hanning(len(series) + 2)[1:-1]
     return weights @ series / weights.sum()

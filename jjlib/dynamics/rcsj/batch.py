@@ -1,7 +1,8 @@
-"""Many RCSJ junctions stepped side by side in the vector lanes.
+"""Many RCSJ junctions stepped side by side, one in each SIMD lane.
 
-The method is exponential Runge-Kutta, of order 4. The state is the phase ψ = φ + β φ' at which
-the junction would coast to rest, and its lead w = β φ' over φ. With the force F = i - f(φ),
+The method is the exponential Runge-Kutta scheme ETDRK4 of Cox and Matthews, J. Comput. Phys. 176,
+430 (2002). The state is the momentum w = β φ', and the phase ψ = φ + w at which the junction
+would coast to rest. With the force F = i - f(φ),
 
     ψ' = F,    w' = F - w/β.
 
@@ -16,11 +17,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._core import clock, lanes
-from ..._core.arrays import Flags, Real
+from ..._core.arrays import Integers, Real
 from ..._core.jit import lean_kernel
 from ...model.quadrature import gauss_rule
 from ..stepper import ramp_left
-from .washboard import PER_RADIAN
 
 # Steps times blocks of lanes in one call. Their noise, if there is any, must stay in the cache.
 _NOISY_CHUNK, _QUIET_CHUNK = 2**12, 2**15
@@ -34,36 +34,41 @@ _MEMORY_NODES = 32  # of the Gauss rule over that time
 class _Gains(NamedTuple):
     """The coefficients for one length of step."""
 
+    per_radian: float  # cells of the table
     step: float
     decay: float  # of w, over half a step
     gain: float  # What a unit force adds to w meanwhile.
     weights: tuple[float, float, float]  # for w, of the early, middle and late forces
-    coast_kick: float  # What a unit random number adds to ψ in half a step,
-    lead_kick: complex  # and to w, where a second one, the imaginary part, joins it.
+    psi_kick: float  # What a unit random number adds to ψ in half a step,
+    w_kick: complex  # and to w, where a second one, the imaginary part, joins it.
 
 
 @dataclass
 class Batch:
     """Junctions under i = bias + amplitude·sin(2π t/period).
 
-    They share the `table` of a `Washboard`. The other arrays have an entry for each junction:
-    `coast` is ψ, and `lead` is w.
+    They share the `table` of a `CurrentPhaseRelation`, and its period, `slip`. The other arrays
+    have an entry for each junction.
     """
 
     table: Real
+    slip: float
     beta: float
     theta: float
     period: float
     random: np.random.Generator
     bias: Real
     amplitude: Real
-    coast: Real
-    lead: Real
+    psi: Real
+    w: Real
 
-    def subset(self, chosen: Flags) -> "Batch":
-        """A copy of some of the junctions."""
-        names = ("bias", "amplitude", "coast", "lead")
+    def subset(self, chosen: Integers) -> "Batch":
+        """A copy of the `chosen` junctions, which may repeat."""
+        names = ("bias", "amplitude", "psi", "w")
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
+
+    def take_state(self, chosen: Integers, other: "Batch") -> None:
+        self.psi[chosen], self.w[chosen] = other.psi, other.w
 
     def ramp(self, bias: Real, periods: int, steps: int, switch_on: bool) -> None:
         """Move smoothly to a new `bias`, and from no drive if `switch_on`."""
@@ -73,8 +78,8 @@ class Batch:
 
     def watch(self, periods: int, steps: int, records: int) -> Real:
         """φ now and at `records` even times, as rows, over `periods` of `steps` steps each."""
-        whole_slips = np.round((self.coast - self.lead) / (2 * np.pi))
-        self.coast -= 2 * np.pi * whole_slips  # A small phase keeps its digits.
+        whole_slips = np.round((self.psi - self.w) / self.slip)
+        self.psi -= self.slip * whole_slips  # A small phase keeps its digits.
         no_offset = np.zeros(len(self.bias))
         return self._advance(periods, steps, records, offset=no_offset, switch_on=False)
 
@@ -83,9 +88,9 @@ class Batch:
     ) -> Real:
         """Like `watch`, while an `offset` of the bias fades away."""
         total = periods * steps
-        gains = _gains(self.beta, self.theta, self.period / steps)
+        gains = _gains(len(self.table) / self.slip, self.beta, self.theta, self.period / steps)
         sources = lanes.pack(np.array([self.bias, self.amplitude, offset], complex))
-        state = lanes.pack(np.array([self.coast, self.lead], complex))
+        state = lanes.pack(np.array([self.psi, self.w], complex))
         blocks = state.shape[1]
         phases = lanes.empty(records + 1, blocks)
         phases[0] = state[0] - state[1]
@@ -104,7 +109,7 @@ class Batch:
             noise = self._noise(2 * size if self.theta else 0, blocks)
             _steps(self.table, gains, sources, shapes, noise, state, done, total // records, phases)
         count = len(self.bias)  # The last block of lanes may have some to spare.
-        self.coast, self.lead = lanes.unpack(state).real[:, :count]
+        self.psi, self.w = lanes.unpack(state).real[:, :count]
         return lanes.unpack(phases).real[:, :count]
 
     def _noise(self, *shape: int) -> Real:
@@ -115,10 +120,10 @@ class Batch:
         return _QUANTILES.take(picks.reshape(noise.shape), out=noise, mode="wrap")
 
 
-def _gains(beta: float, theta: float, step: float) -> _Gains:
-    coast_kick = math.sqrt(theta * step)
+def _gains(per_radian: float, beta: float, theta: float, step: float) -> _Gains:
+    psi_kick = math.sqrt(theta * step)
     if not beta:
-        return _Gains(step, 0.0, 0.0, (0.0, 0.0, 0.0), coast_kick, 0j)
+        return _Gains(per_radian, step, 0.0, 0.0, (0.0, 0.0, 0.0), psi_kick, 0j)
     decay = math.exp(-step / (2 * beta))
     gain = -beta * math.expm1(-step / (2 * beta))
 
@@ -130,10 +135,12 @@ def _gains(beta: float, theta: float, step: float) -> _Gains:
     parabolas = np.array([(1 - x) * (1 - 2 * x), 2 * x * (1 - x), x * (2 * x - 1)])
 
     # The noise in w is partly that in ψ. The rest of its variance is independent.
-    shared = coast_kick * 2 * gain / step
+    shared = psi_kick * 2 * gain / step
     variance = theta * gain * (1 + decay)
-    lead_kick = complex(shared, math.sqrt(max(variance - shared**2, 0)))
-    return _Gains(step, decay, gain, tuple(parabolas @ decayed_weights), coast_kick, lead_kick)
+    w_kick = complex(shared, math.sqrt(max(variance - shared**2, 0)))
+    return _Gains(
+        per_radian, step, decay, gain, tuple(parabolas @ decayed_weights), psi_kick, w_kick
+    )
 
 
 @lean_kernel
@@ -145,37 +152,37 @@ def _steps(
 
     φ goes to the next row of `phases` after each `stride` steps, of which `done` came before.
     """
-    step, decay, gain, (early, middle, late), coast_kick, lead_kick = gains
+    per_radian, step, decay, gain, (early, middle, late), psi_kick, w_kick = gains
     bias, amplitude, offset = lanes.of(sources[0]), lanes.of(sources[1]), lanes.of(sources[2])
-    coasts, leads = lanes.of(state[0]), lanes.of(state[1])
+    psis, ws = lanes.of(state[0]), lanes.of(state[1])
     random = lanes.of(noise)
     for n in range(shapes.shape[1] // 2):
         wave, left = shapes[0, 2 * n :], shapes[1, 2 * n :]
-        for b in range(len(coasts)):
+        for b in range(len(psis)):
             # Where ψ and w would be after half a step and after all of it, with no force.
-            half_coast, half_lead = coasts[b], decay * leads[b]
-            coast, lead = half_coast, decay * half_lead
+            half_psi, half_w = psis[b], decay * ws[b]
+            psi, w = half_psi, decay * half_w
             if len(random) > 0:
                 first, second = random[2 * n, b], random[2 * n + 1, b]
-                half_coast += coast_kick * lanes.real(first)
-                half_lead += lanes.real(lead_kick * first)
-                coast = half_coast + coast_kick * lanes.real(second)
-                lead = decay * half_lead + lanes.real(lead_kick * second)
+                half_psi += psi_kick * lanes.real(first)
+                half_w += lanes.real(w_kick * first)
+                psi = half_psi + psi_kick * lanes.real(second)
+                w = decay * half_w + lanes.real(w_kick * second)
 
             # The force at the start, twice in the middle, and at the end.
             source = bias[b] + amplitude[b] * wave[0] + offset[b] * left[0]
-            f1 = source - lanes.interpolated(table, PER_RADIAN * (coasts[b] - leads[b]))
+            f1 = source - lanes.interpolated(table, per_radian * (psis[b] - ws[b]))
             source = bias[b] + amplitude[b] * wave[1] + offset[b] * left[1]
-            phase = half_coast - half_lead + (step / 2 - gain) * f1
-            f2 = source - lanes.interpolated(table, PER_RADIAN * phase)
-            phase = half_coast - half_lead + (step / 2 - gain) * f2
-            f3 = source - lanes.interpolated(table, PER_RADIAN * phase)
+            phase = half_psi - half_w + (step / 2 - gain) * f1
+            f2 = source - lanes.interpolated(table, per_radian * phase)
+            phase = half_psi - half_w + (step / 2 - gain) * f2
+            f3 = source - lanes.interpolated(table, per_radian * phase)
             source = bias[b] + amplitude[b] * wave[2] + offset[b] * left[2]
-            phase = coast - lead + (step - 2 * gain) * f3 + gain * (1 - decay) * f1
-            f4 = source - lanes.interpolated(table, PER_RADIAN * phase)
+            phase = psi - w + (step - 2 * gain) * f3 + gain * (1 - decay) * f1
+            f4 = source - lanes.interpolated(table, per_radian * phase)
 
-            coasts[b] = lanes.real(coast + step / 6 * (f1 + 2.0 * (f2 + f3) + f4))
-            leads[b] = lanes.real(lead + early * f1 + middle * (f2 + f3) + late * f4)
+            psis[b] = lanes.real(psi + step / 6 * (f1 + 2.0 * (f2 + f3) + f4))
+            ws[b] = lanes.real(w + early * f1 + middle * (f2 + f3) + late * f4)
         if (done + n + 1) % stride == 0:
-            for b in range(len(coasts)):
-                lanes.of(phases)[(done + n + 1) // stride, b] = coasts[b] - leads[b]
+            for b in range(len(psis)):
+                lanes.of(phases)[(done + n + 1) // stride, b] = psis[b] - ws[b]

@@ -1,4 +1,8 @@
-"""The mean voltage under a steady current, with no stepping in time and no sampling."""
+"""The mean voltage under a steady current, with no stepping in time and no sampling.
+
+Without noise the running state is a periodic orbit v(φ), found by shooting. With noise and no
+capacitor the voltage is Stratonovich's double integral, Eq. `stratonovich` of the book.
+"""
 
 import math
 from functools import lru_cache
@@ -11,7 +15,7 @@ from ..._core import clock
 from ..._core.arrays import Real
 from ..._core.jit import kernel
 from ...model.quadrature import gauss_rule
-from .washboard import Washboard
+from .relation import CurrentPhaseRelation
 
 _REACH = 22.0  # The nodes of a slip come within exp(-_REACH) of its slowest point.
 _NEGLECTED = 1e-8  # The share of a slip that lies beyond those nodes, with room for rounding.
@@ -23,35 +27,43 @@ _AT_ONCE = 256  # Currents that are integrated together, which bounds the memory
 _CLIMBS_AT_ONCE = 2**18  # Likewise, pairs of a phase and a jump.
 _JUMP_NODES = 10  # of the Gauss rule on each panel of jumps
 _FEWEST_PHASES, _PHASES_PER_WIDTH = 32, 16  # The second is divided by the barrier's width.
-_PAST_PI = 4.0  # A phase at which f < 0, so that it brackets the top of any barrier.
+_ROUNDING = 1e-15  # A bias that passes the critical current by less than this is at it.
+
+
+def can_rest(relation: CurrentPhaseRelation, bias: float) -> bool:
+    lowest, highest = relation.current([relation.trough, relation.peak])
+    return bool(lowest - _ROUNDING <= bias <= highest + _ROUNDING)
 
 
 def running_voltage(
-    board: Washboard, beta: float, bias: float, rtol: float, floor: float
+    relation: CurrentPhaseRelation, beta: float, bias: float, rtol: float, floor: float
 ) -> tuple[float, float]:
-    """The voltage of the running state at a `bias` ≥ 0, or 0 if there is none, and its error."""
+    """The voltage of the running state at `bias`, or 0 if there is none, and its error."""
+    if bias == relation.mean or (beta == 0 and can_rest(relation, bias)):
+        return 0.0, 0.0
+    direction = math.copysign(1, bias - relation.mean)
+    if direction < 0:
+        relation, bias = relation.mirrored, -bias
     nodes = _FEWEST_NODES
-    voltage = _orbit_voltage(board, beta, bias, nodes)
+    voltage = _orbit_voltage(relation, beta, bias, nodes)
     error = math.inf
     while error > rtol * max(voltage, floor) and nodes < _MOST_NODES:
         clock.check()
         nodes *= 2
         coarse = voltage
-        voltage = _orbit_voltage(board, beta, bias, nodes)
-        error = abs(voltage - coarse) + (_NEGLECTED * bias if voltage else 0)
-    return voltage, error
+        voltage = _orbit_voltage(relation, beta, bias, nodes)
+        error = abs(voltage - coarse) + (_NEGLECTED * (1 + abs(bias)) if voltage else 0)
+    return direction * voltage + 0.0, error  # Adding zero turns -0 into 0.
 
 
-def _orbit_voltage(board: Washboard, beta: float, bias: float, nodes: int) -> float:
+def _orbit_voltage(relation: CurrentPhaseRelation, beta: float, bias: float, nodes: int) -> float:
     """Follow the speed v(φ) over one slip, and find the start to which it comes back."""
-    if bias == 0 or (bias <= 1 and beta == 0):
-        return 0.0
-    slowest = board.peak
-    if bias < min(float(board.current(board.peak)), 1):  # The top of the barrier.
+    slowest = relation.peak
+    if bias < relation.current(relation.peak):  # The top of the barrier.
         slowest = brentq(
-            lambda phase: board.current(phase) - bias, board.peak, _PAST_PI, xtol=1e-14
+            lambda phase: relation.current(phase) - bias, relation.peak, relation.trough, xtol=1e-14
         )
-    widths, currents = _slip(board, slowest, nodes)
+    widths, currents = _slip(relation, slowest, nodes)
     forces = bias - currents
     speeds = np.empty(nodes)
 
@@ -69,11 +81,11 @@ def _orbit_voltage(board: Washboard, beta: float, bias: float, nodes: int) -> fl
 
 
 @lru_cache(maxsize=4)
-def _slip(board: Washboard, slowest: float, nodes: int) -> tuple[Real, Real]:
+def _slip(relation: CurrentPhaseRelation, slowest: float, nodes: int) -> tuple[Real, Real]:
     """The widths of nodes that crowd towards both ends of a slip, and f on them."""
     stretched, spacing = np.linspace(-_REACH, _REACH, nodes, retstep=True)
-    widths = 2 * np.pi * spacing * expit(stretched) * expit(-stretched)
-    return widths, board.current(slowest + 2 * np.pi * expit(stretched))
+    widths = relation.period * spacing * expit(stretched) * expit(-stretched)
+    return widths, relation.current(slowest + relation.period * expit(stretched))
 
 
 @kernel
@@ -89,47 +101,63 @@ def _fill_speeds(speeds: Real, start: float, beta: float, forces: Real, widths: 
         before, last = last, speeds[k]
 
 
-def diffusion_voltage(board: Washboard, theta: float, biases: Real) -> tuple[Real, Real]:
+def diffusion_voltage(
+    relation: CurrentPhaseRelation, theta: float, biases: Real
+) -> tuple[Real, Real]:
     """The overdamped voltage with noise, Eq. `stratonovich`, and its error."""
-    voltage = stratonovich(board, theta, np.abs(biases), 0)
+    tilts = biases - relation.mean
+
+    def both_ways(refinement: int) -> Real:
+        voltage = np.zeros(len(tilts))
+        for sign in np.unique(np.sign(tilts[tilts != 0])):
+            chosen = sign * tilts > 0
+            facing = relation if sign > 0 else relation.mirrored
+            voltage[chosen] = sign * stratonovich(facing, theta, sign * tilts[chosen], refinement)
+        return voltage
+
+    voltage = both_ways(0)
     for refinement in range(1, _DIFFUSION_ROUNDS):
         clock.check()
         coarse = voltage
-        voltage = stratonovich(board, theta, np.abs(biases), refinement)
+        voltage = both_ways(refinement)
         error = np.abs(voltage - coarse)
-        if error.max() < max(_DIFFUSION_ERROR, board.blur):
+        if error.max() < max(_DIFFUSION_ERROR, relation.error):
             break
-    return np.sign(biases) * voltage, error + board.blur
+    return voltage, error + relation.error
 
 
-def stratonovich(board: Washboard, theta: float, biases: Real, refinement: int) -> Real:
-    """Eq. `stratonovich` for `biases` ≥ 0, on grids that get finer with each `refinement`.
+def stratonovich(
+    relation: CurrentPhaseRelation, theta: float, biases: Real, refinement: int
+) -> Real:
+    """Eq. `stratonovich` for `biases` ≥ 0 beyond the mean of f, on grids of this `refinement`.
 
     The inner integral, over φ at a given jump of the phase, serves every bias. Both integrals
     are kept as logarithms, since exp(U/θ) would overflow in faint noise.
     """
-    jumps, weights = _jump_rule(theta, biases.max(), refinement)
+    jumps, weights = _jump_rule(relation.period, theta, biases.max(), refinement)
     # The barriers that can be passed are about θ^(1/3) wide.
     count = int(_FEWEST_PHASES + _PHASES_PER_WIDTH * theta ** (-1 / 3))
     count = min(count * 2**refinement, _MOST_PHASES)
-    phases = board.peak + 2 * np.pi * np.arange(count) / count
+    phases = relation.peak + relation.period * np.arange(count) / count
 
-    energies = board.energy(phases)
+    energies = relation.energy(phases)
     inner = np.empty(len(jumps))
     for part in np.array_split(np.arange(len(jumps)), 1 + len(jumps) * count // _CLIMBS_AT_ONCE):
         clock.check()
-        climbs = board.energy(phases + jumps[part, None]) - energies
+        climbs = relation.energy(phases + jumps[part, None]) - energies
         inner[part] = logsumexp(climbs / theta, axis=1) + np.log(weights[part] / count)
     parts = np.array_split(biases, 1 + len(biases) // _AT_ONCE)
     outer = np.concatenate([logsumexp(inner - np.outer(i, jumps) / theta, axis=1) for i in parts])
-    return -theta * np.expm1(-2 * np.pi * biases / theta) * np.exp(-outer)
+    return -theta * np.expm1(-relation.period * biases / theta) * np.exp(-outer)
 
 
-def _jump_rule(theta: float, largest_bias: float, refinement: int) -> tuple[Real, Real]:
-    """Nodes and weights on [0, 2π], in panels that shrink towards 0: jumps matter down to θ/i."""
+def _jump_rule(
+    period: float, theta: float, largest_bias: float, refinement: int
+) -> tuple[Real, Real]:
+    """A Gauss rule on one period, in panels that shrink to θ/i, the least jump that matters."""
     smallest = min(theta / (1 + largest_bias), 1.0)
-    panels = (2 + int(math.log2(2 * np.pi / smallest))) * (1 + refinement)
-    edges = np.append(0, np.geomspace(smallest, 2 * np.pi, panels))
+    panels = (2 + int(math.log2(period / smallest))) * (1 + refinement)
+    edges = np.append(0, np.geomspace(smallest, period, panels))
     widths = np.diff(edges)[:, None]
     nodes, weights = gauss_rule(_JUMP_NODES)
     return (edges[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel()

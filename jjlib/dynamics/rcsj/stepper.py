@@ -13,7 +13,6 @@ from .. import scheme
 from ..circuit import Circuit
 from ..step_kernel import COLUMNS, PAST, PHASE, TARGET, local_error, predict, record
 from ..stepper import Stepper
-from .washboard import PER_RADIAN, washboard
 
 _STEP = 0.15  # of the junction's unit of time, at the coarsest tolerance
 
@@ -26,9 +25,10 @@ class RCSJStepper(Stepper):
     """Starts at rest at `phase`."""
 
     def __init__(self, circuit: Circuit, tolerance: float, phase: float) -> None:
-        board = washboard(circuit.junction)
-        super().__init__(circuit, tolerance, _STEP * circuit.time / math.sqrt(board.sharpness))
-        self.table = circuit.critical_current * board.table
+        relation = circuit.relation
+        super().__init__(circuit, tolerance, _STEP * circuit.time / math.sqrt(relation.sharpness))
+        self.table = circuit.critical_current * relation.table
+        self.per_radian = relation.per_radian
         self.state = _State(np.zeros((PAST, COLUMNS)))
         self.state.track[:, PHASE] = phase
         self.run(np.zeros(PAST))  # This fills in the current.
@@ -45,11 +45,20 @@ class RCSJStepper(Stepper):
         return new
 
     def _fill(self, track: Real) -> None:
-        _steps(scheme.circuit(self.lag, self.step), self.step, self.table, self.feedback, track)
+        _steps(
+            scheme.circuit(self.lag, self.step),
+            self.step,
+            self.table,
+            self.per_radian,
+            self.feedback,
+            track,
+        )
 
 
 @lean_kernel
-def _steps(circuit: Real, step: float, table: Real, feedback: float, track: Real) -> None:
+def _steps(
+    circuit: Real, step: float, table: Real, per_radian: float, feedback: float, track: Real
+) -> None:
     """Each step predicts the U of `step_kernel`, and corrects it twice."""
     for now in range(PAST, len(track)):
         phase, voltage, guess = predict(circuit, track, now)
@@ -58,7 +67,7 @@ def _steps(circuit: Real, step: float, table: Real, feedback: float, track: Real
         for _ in range(2):
             before = current
             # The table is looked up in lanes, which here all hold the same phase.
-            position = lanes.spread(PER_RADIAN * (phase + circuit[0, 1] * target))
+            position = lanes.spread(per_radian * (phase + circuit[0, 1] * target))
             current = lanes.total(lanes.interpolated(table, position)).real / lanes.WIDTH
             target = track[now, TARGET] - feedback * current
             change = feedback * (current - before)

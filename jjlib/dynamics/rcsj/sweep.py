@@ -1,35 +1,49 @@
 """Sweeps of the RCSJ model, cut into tasks that may run anywhere and in any order."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..._core import clock, lanes
 from ..._core.arrays import Flags, Integers, Real
-from ..circuit import Circuit
-from ..request import Request, Task, Tile, Tiles
+from .. import sampling
+from ..request import Means, Request, Task, Tile, Tiles, allowed_error, finished
 from . import averaging, steady
 from .batch import Batch
-from .washboard import washboard
+from .ensemble import Copies
 
 # Junctions in one batch. They never depend on the threads, so neither does the result.
 _MOST_POINTS, _MOST_ROWS = 256, 32
-_LEAST_TASKS = 4  # Batches are made smaller to give about so many, for the threads to share.
+_LEAST_TASKS = 4  # Batches are made smaller to give about this many, for the threads to share.
+
+_STEP_ANGLE = 0.9  # The fastest motion turns by this angle in one step, at the default rtol.
+_QUIET_RTOL, _NOISY_RTOL = 1e-3, 0.02  # The default tolerances without and with noise.
+_HOTTEST = 10  # Beyond this kT/E_J the junction hardly matters.
+_RUN_TIME, _RUN_RC_TIMES = 200.0, 8.0  # A ramp and a first run last this time plus these RC times.
+_FEWEST_PERIODS = 4  # `averaging` cuts a run into quarters.
+_NOISY_SHIFT = 0.25  # With noise, the backward error is brought below this fraction of rtol.
+# Behind a capacitor, the copies of a noisy point come from the sweep, from rest, or from above.
+_ARRIVALS = np.array(["sweep"] + 3 * ["rest"] + 4 * ["above"])
 
 
-def tasks(request: Request) -> list[Task]:
-    """One for each row that needs no stepping in time, and one for each batch of the rest."""
+def tasks(request: Request) -> Iterator[Task]:
+    """One for each batch of junctions that are stepped in time. The other rows are solved here."""
     circuit = request.circuit
     needs_steps = request.amplitudes != 0
-    if circuit.noise and circuit.beta:
-        needs_steps[:] = True
-    direct = [partial(_undriven, request, row) for row in np.flatnonzero(~needs_steps).tolist()]
-    stepped = [partial(_stepped, request, places) for places in _batches(request, needs_steps)]
-    return [*direct, *stepped]
+    if circuit.beta and (circuit.noise or circuit.relation.wells > 1):
+        needs_steps[:] = True  # Which state the junction reaches then depends on its motion.
+    for places in _batches(request, needs_steps):
+        clock.check()
+        yield _SteppedSweep.of(request, places)
+    for row in np.flatnonzero(~needs_steps).tolist():
+        for tile in _undriven(request, row):
+            yield partial(finished, tile)
 
 
-def _batches(request: Request, rows: Flags) -> list[Integers]:
+def _batches(request: Request, rows: Flags) -> Iterator[Integers]:
     """The places in these `rows` of the table, as arrays with a row for each junction."""
     columns = len(request.currents)
     places = np.flatnonzero(rows)[:, None] * columns + np.arange(columns)
@@ -39,68 +53,154 @@ def _batches(request: Request, rows: Flags) -> list[Integers]:
         most = _MOST_POINTS
     blocks = 1 + len(places) // (_LEAST_TASKS * lanes.WIDTH)
     size = min(lanes.WIDTH * blocks, most)
-    return [places[start : start + size] for start in range(0, len(places), size)]
+    return (places[start : start + size] for start in range(0, len(places), size))
 
 
 def _undriven(request: Request, row: int) -> Tiles:
-    circuit = request.circuit
-    board = washboard(circuit.junction)
+    circuit, relation = request.circuit, request.circuit.relation
     biases = request.currents / circuit.critical_current
     places = row * len(biases) + np.arange(len(biases))
     if circuit.noise:
-        voltages, errors = steady.diffusion_voltage(board, circuit.theta, biases)
-        yield Tile(places, circuit.voltage * voltages, circuit.voltage * errors, "diffusing")
+        voltages, errors = steady.diffusion_voltage(relation, circuit.theta, biases)
+        yield Tile(places, Means(voltages, errors, "diffusing").scaled(circuit.voltage))
         return
     floor = circuit.voltage_floor / circuit.voltage
     voltage = 0.0
     for place, bias in zip(places, biases.tolist(), strict=True):
         clock.check()
-        still_running = voltage * bias > 0
-        size = error = 0.0
-        if abs(bias) > 1 or still_running:
-            size, error = steady.running_voltage(
-                board, circuit.beta, abs(bias), request.rtol, floor
+        still_running = voltage * (bias - relation.mean) > 0
+        voltage = error = 0.0
+        if still_running or not steady.can_rest(relation, bias):
+            voltage, error = steady.running_voltage(
+                relation, circuit.beta, bias, request.rtol, floor
             )
-        voltage = math.copysign(size, bias) if size else 0.0
-        motion = "periodic" if size else "at rest"
-        yield Tile(place, circuit.voltage * voltage, circuit.voltage * error, motion)
+        motion = "periodic" if voltage else "at rest"
+        yield Tile(place, Means(voltage, error, motion).scaled(circuit.voltage))
 
 
-def _stepped(request: Request, places: Integers) -> Tiles:
-    """Each row of `places` is one junction, which visits its points in turn, from rest."""
-    circuit = request.circuit
-    board = washboard(circuit.junction)
-    rows, columns = np.divmod(places, len(request.currents))
-    amplitudes = request.amplitudes[rows[:, 0]]
-    batch = _at_rest(circuit, amplitudes, request.frequency, stream=int(places[0, 0]))
-    floor = circuit.voltage_floor / circuit.voltage
-    for turn in range(places.shape[1]):
-        biases = request.currents[columns[:, turn]] / circuit.critical_current
-        larger = np.maximum(np.abs(biases), np.abs(batch.bias))
-        periods, steps = averaging.first_watch(batch, board, larger, request.rtol)
-        if circuit.beta:
-            batch.ramp(biases, periods, steps, switch_on=turn == 0)
-        else:  # The past is soon forgotten, however abrupt.
-            batch.bias = biases
-            batch.watch(periods // 4, steps, records=1)
-        voltage, error, locked = averaging.settle(batch, periods, steps, request.rtol, floor)
-        error = np.where(locked, error, error + board.blur)
-        motion = np.where(locked, "locked", "diffusing" if circuit.noise else "irregular")
-        yield Tile(places[:, turn], circuit.voltage * voltage, circuit.voltage * error, motion)
+@dataclass
+class _SteppedSweep:
+    """A task: junctions that each visit a row of `biases` in turn, from rest.
 
+    It holds only numbers, since a user's current-phase function may not reach another process.
+    """
 
-def _at_rest(circuit: Circuit, amplitudes: Real, frequency: float, stream: int) -> Batch:
-    """A junction for each amplitude. Each `stream` has noise of its own."""
-    plasma_period = 2 * np.pi * max(1, math.sqrt(circuit.beta))
-    period = 2 * np.pi / (frequency * circuit.time) if amplitudes.any() else plasma_period
-    return Batch(
-        table=washboard(circuit.junction).table,
-        beta=circuit.beta,
-        theta=circuit.theta,
-        period=period,
-        random=np.random.default_rng([circuit.seed, stream]),
-        bias=np.zeros(len(amplitudes)),
-        amplitude=amplitudes / circuit.critical_current,
-        coast=np.zeros(len(amplitudes)),
-        lead=np.zeros(len(amplitudes)),
-    )
+    batch: Batch
+    biases: Real
+    places: Integers
+    rtol: float
+    floor: float
+    voltage_unit: float
+    table_error: float
+    sharpness: float
+    ground_phase: float
+
+    @classmethod
+    def of(cls, request: Request, places: Integers) -> "_SteppedSweep":
+        circuit, relation = request.circuit, request.circuit.relation
+        rows, columns = np.divmod(places, len(request.currents))
+        amplitudes = request.amplitudes[rows[:, 0]]
+        frequency = request.frequency * circuit.time
+        if not amplitudes.any():  # Any period will do, so take about that of the plasma mode.
+            frequency = 1 / max(1, math.sqrt(circuit.beta))
+        stream = np.random.SeedSequence(circuit.seed, spawn_key=[int(places[0, 0])])
+        batch = Batch(
+            table=relation.table,
+            slip=relation.period,
+            beta=circuit.beta,
+            theta=circuit.theta,
+            period=2 * np.pi / frequency,
+            random=np.random.default_rng(stream),
+            bias=np.zeros(len(places)),
+            amplitude=amplitudes / circuit.critical_current,
+            psi=np.full(len(places), relation.ground_phase),
+            w=np.zeros(len(places)),
+        )
+        return cls(
+            batch,
+            biases=request.currents[columns] / circuit.critical_current,
+            places=places,
+            rtol=request.rtol,
+            floor=circuit.voltage_floor / circuit.voltage,
+            voltage_unit=circuit.voltage,
+            table_error=relation.error,
+            sharpness=relation.sharpness,
+            ground_phase=relation.ground_phase,
+        )
+
+    def __call__(self) -> Tiles:
+        solve = self._with_noise if self.batch.theta else self._without_noise
+        for turn, biases in enumerate(self.biases.T):
+            means = solve(biases, switch_on=turn == 0)
+            yield Tile(self.places[:, turn], means.scaled(self.voltage_unit))
+
+    def _without_noise(self, biases: Real, switch_on: bool) -> Means:
+        batch = self.batch
+        self._ramp(batch, biases, switch_on)
+        means = averaging.mean_voltages(
+            batch, self._periods, self._steps(batch), self.table_error, self.rtol, self._allowed
+        )
+        undriven = batch.amplitude == 0
+        means.motion[undriven & (means.motion == "locked")] = "at rest"
+        means.motion[undriven & (means.motion == "irregular")] = "periodic"
+        return means
+
+    def _with_noise(self, biases: Real, switch_on: bool) -> Means:
+        """As without noise, the copies bracket the bias by the backward error."""
+        points, copies = len(biases), len(_ARRIVALS) if self.batch.beta else 2
+        first_copies = copies * np.arange(points)
+        batch = self.batch.subset(np.repeat(np.arange(points), copies))
+        targets = np.repeat(biases, copies)
+        if batch.beta:
+            arrival = np.tile(_ARRIVALS, points)
+            rest, above = arrival == "rest", arrival == "above"
+            batch.bias[rest], batch.psi[rest], batch.w[rest] = 0, self.ground_phase, 0
+            batch.bias[above] = targets[above] + np.copysign(1, targets[above])
+            batch.w[above] = batch.beta * batch.bias[above]
+        self._ramp(batch, targets, switch_on)
+
+        noiseless = replace(batch.subset(first_copies), theta=0.0)
+        steps, shift = self._fine_enough(noiseless, self._steps(batch))
+        batch.bias = targets + np.repeat(shift, copies) * np.resize([-1, 1], len(targets))
+        batch.watch(self._periods // 4, steps, records=1)  # The transient decays.
+        means = sampling.mean_voltages(Copies(batch, points, steps), self._allowed)
+        self.batch = batch.subset(first_copies)
+        return means
+
+    def _fine_enough(self, batch: Batch, steps: int) -> tuple[int, Real]:
+        """Steps in a period whose backward error is small beside rtol, and that error."""
+        while True:
+            shift = averaging.backward_error(batch, self._periods // 4, steps, self.rtol)
+            too_dear = sampling.BATCHES * self._periods * steps > averaging.MOST_STEPS
+            if shift.max() < _NOISY_SHIFT * self.rtol or too_dear:
+                return steps, shift + self.table_error
+            steps *= 2
+
+    def _ramp(self, batch: Batch, biases: Real, switch_on: bool) -> None:
+        if batch.beta:
+            steps = max(self._steps(batch), self._steps(replace(batch, bias=biases)))
+            batch.ramp(biases, self._periods, steps, switch_on)
+        batch.bias = biases.copy()  # With no capacitor the past is soon forgotten, however abrupt.
+
+    def _allowed(self, voltage: Real) -> Real:
+        return allowed_error(voltage, self.rtol, self.floor)
+
+    @property
+    def _periods(self) -> int:
+        """The length of a ramp and of a first run, as a power of two."""
+        periods = (_RUN_TIME + _RUN_RC_TIMES * self.batch.beta) / self.batch.period
+        return 2 ** math.ceil(math.log2(max(periods, _FEWEST_PERIODS)))
+
+    def _steps(self, batch: Batch) -> int:
+        """The steps in a period that usually meet rtol, as a multiple of four."""
+        beta, frequency = batch.beta, 2 * np.pi / batch.period
+        # What the washboard, the drive and the noise each add to the speed of the phase.
+        slipping = min(1.0, 2 / math.sqrt(beta)) if beta else 1.0
+        rocking = batch.amplitude / math.hypot(1, beta * frequency)
+        thermal = min(batch.theta, _HOTTEST) / math.sqrt(1 + beta)
+        speed = float(np.max(np.abs(batch.bias) + rocking)) + slipping + thermal
+        fastest = max(speed * math.sqrt(self.sharpness), frequency)
+        # The method is of order 4, but of order 2 with noise.
+        default, order = (_NOISY_RTOL, 2) if batch.theta else (_QUIET_RTOL, 4)
+        angle = _STEP_ANGLE * min(1, (self.rtol / default) ** (1 / order))
+        return 4 * math.ceil(batch.period * fastest / angle / 4)

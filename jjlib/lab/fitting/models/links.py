@@ -11,15 +11,13 @@ from scipy.optimize import brentq
 from ...._core.arrays import Real
 from ....dynamics.circuit import MAX_BETA
 from ....dynamics.rcsj import steady
-from ....dynamics.rcsj.washboard import washboard
-from ....model.junction import Junction
+from ....dynamics.rcsj.relation import sine
 from ...averages import mean_of_seen
 from ...measurement import Measurement
 from ..descent import Fit
 from ..values import Values
 from .base import Model, mirrored
 
-_SINE = Junction(1e-12, 0)  # So opaque that its supercurrent is a pure sine.
 _BEYOND = np.geomspace(1e-4, 1e3, 1500)  # How far the points of a curve lie from its corner.
 # The hottest noise that is believed. Wires bring in the room's, and some interference.
 _NOISE_KELVIN = 300
@@ -40,7 +38,7 @@ def _rounded(theta: float) -> tuple[Real, Real]:
     near = np.geomspace(1e-4, 1, 45)
     far = np.geomspace(1.2, 1e3, 25)
     few = np.concatenate([1 - near[::-1], 1 + near, 1 + far])
-    voltage = steady.stratonovich(washboard(_SINE), theta, few, refinement=0)
+    voltage = steady.stratonovich(sine(), theta, few, refinement=0)
     biases = np.concatenate([[0], 1 - _BEYOND[_BEYOND < 1][::-1], 1 + _BEYOND])
     return CubicSpline(few, voltage)(biases), biases
 
@@ -146,7 +144,7 @@ class Hysteretic(Overdamped):
     def _running(self) -> tuple[Real, Real]:
         beta = beta_for(self.retrapping)
         few = self.retrapping + np.geomspace(1e-3, 1e3, 40)
-        voltage = [steady.running_voltage(washboard(_SINE), beta, i, 1e-3, 0.01)[0] for i in few]
+        voltage = [steady.running_voltage(sine(), beta, i, 1e-3, 0.01)[0] for i in few]
         # The last stretch falls as a logarithm, too steeply for a sweep to sample.
         biases = self.retrapping + _BEYOND[_BEYOND >= 1e-3]
         running = PchipInterpolator(few, voltage)(biases)
@@ -161,7 +159,7 @@ def beta_for(retrapping: float) -> float:
     """The β_c at which a link retraps at this share of I_c."""
 
     def runs(log_beta: float) -> float:
-        voltage = steady.running_voltage(washboard(_SINE), math.exp(log_beta), retrapping, 1, 1)[0]
+        voltage = steady.running_voltage(sine(), math.exp(log_beta), retrapping, 1, 1)[0]
         return 1.0 if voltage else -1.0
 
     if runs(math.log(MAX_BETA)) < 0:  # Then the limit of weak damping holds.

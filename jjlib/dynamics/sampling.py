@@ -1,0 +1,113 @@
+"""The mean voltage of a noisy junction, for either model, by the method of batch means.
+
+A junction behind a capacitor may have several long-lived states, and one run would report
+whichever it started in. So each point has several copies, which start from overdispersed states
+as in Gelman and Rubin's test, Stat. Sci. 7, 457 (1992), and their spread counts in the error.
+
+Copies of a cold junction never mix, and there the history rightly decides. Temperature-accelerated
+dynamics tells this case apart: a state that survives a far hotter bath outlasts any experiment.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Protocol
+
+import numpy as np
+
+from .._core import clock
+from .._core.arrays import Flags, Integers, Real
+from .request import Means
+
+BATCHES = 8  # for each copy
+# Two standard errors, widened since the scatter of a few batches is itself uncertain, and
+# sampling tends to stop when it happens to be small.
+_COVERAGE_FACTOR = 2.5
+_UNSEEN_SLIPS = 3  # The rule of three: this many events may be due when none was seen.
+_UNMIXED_RATIO = 2  # Copies have not mixed if their spread is this many statistical errors.
+# A state that survives 64 intervals at 8 times the temperature has a barrier of about 35 kT.
+_HEATING, _HOT_INTERVALS = 8.0, 64
+
+
+class Ensemble(Protocol):
+    """The copies of some points. Copy 0 has the history of the sweep."""
+
+    points: int
+
+    @property
+    def interval(self) -> float:
+        """A time that outlasts the relaxation within a state, in whole periods of the drive."""
+
+    @property
+    def frequency(self) -> float:
+        """That of the drive, or 0."""
+
+    def advance(self, chosen: Integers, intervals: int, records: int) -> Real:
+        """The phase gained in each of `records` equal parts, as (records, chosen, copies)."""
+
+    def heated(self, factor: float) -> "Ensemble":
+        """An independent duplicate in a hotter bath."""
+
+    def adopt(self, point: int, copy: int) -> None:
+        """Give the state of one copy to all copies of that point."""
+
+    def can_afford(self, intervals: int) -> bool:
+        """Whether a run of this length is within the budget."""
+
+
+def mean_voltages(ensemble: Ensemble, allowed: Callable[[Real], Real]) -> Means:
+    """Mean dφ/dt at each point. The run doubles until the error is `allowed`, or time is up."""
+    means = Means.not_reached(ensemble.points)
+    waiting, intervals = np.arange(ensemble.points), BATCHES
+    with suppress(clock.TimeUp):
+        gains = ensemble.advance(waiting, intervals, BATCHES)
+        _, _, unmixed = _statistics(ensemble, gains, intervals)
+        adopted = _adopt_lasting_states(ensemble, waiting[unmixed], gains[:, unmixed].mean(axis=0))
+        if adopted.size:
+            gains[:, adopted] = ensemble.advance(adopted, intervals, BATCHES)
+        while True:
+            voltage, error, unmixed = _statistics(ensemble, gains, intervals)
+            too_large = error > allowed(voltage)
+            motion = np.where(too_large & unmixed, "metastable", "diffusing")
+            means.put(waiting, Means(voltage, error, motion))
+            waiting, gains = waiting[too_large], gains[:, too_large]
+            if not waiting.size or not ensemble.can_afford(2 * intervals):
+                break
+            more = ensemble.advance(waiting, intervals, BATCHES // 2)
+            gains = np.concatenate([gains[::2] + gains[1::2], more])
+            intervals *= 2
+    return means
+
+
+def _statistics(ensemble: Ensemble, gains: Real, intervals: int) -> tuple[Real, Real, Flags]:
+    """The mean dφ/dt, its error, and whether the copies differ by more than their own scatter."""
+    duration, copies = intervals * ensemble.interval, gains.shape[-1]
+    rates = gains * BATCHES / duration
+    mean = rates.mean(axis=(0, 2))
+    variance = rates.var(axis=0, ddof=1).mean(axis=-1)
+    scatter = _COVERAGE_FACTOR * np.sqrt(variance / (BATCHES * copies))
+    spread = rates.mean(axis=0).std(axis=-1)
+
+    # At rest or on a Shapiro step, slips may be too rare to count.
+    frequency = ensemble.frequency
+    nearest_step = frequency * np.round(mean / frequency) if frequency else 0.0
+    one_slip = 2 * math.pi / (duration * copies)
+    rare = np.abs(mean - nearest_step) < BATCHES * copies * one_slip
+    unseen = np.where(rare, _UNSEEN_SLIPS * one_slip, 0)
+    return mean, np.hypot(np.maximum(scatter, spread), unseen), spread > _UNMIXED_RATIO * scatter
+
+
+def _adopt_lasting_states(ensemble: Ensemble, points: Integers, gains: Real) -> Integers:
+    """Give each point its first copy whose state survives heating. Returns those that had one.
+
+    `gains` is the mean phase gained in one interval, as (points, copies). A copy has left its
+    state once an interval takes it halfway to the furthest other state.
+    """
+    if not points.size:
+        return points
+    hot = ensemble.heated(_HEATING).advance(points, _HOT_INTERVALS, _HOT_INTERVALS)
+    survives = np.abs(hot - gains).max(axis=0) < np.ptp(gains, axis=-1, keepdims=True) / 2
+    found = survives.any(axis=-1)
+    for point, copy in zip(points[found], survives[found].argmax(axis=-1), strict=True):
+        ensemble.adopt(point, copy)
+    return points[found]
