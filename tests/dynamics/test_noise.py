@@ -104,3 +104,23 @@ def test_a_noisy_point_has_a_bounded_cost(monkeypatch):
                 Junction(0.4), 2, Shunt(3, 0.1), rtol=1e-4, model=model, noise=0.05
             )
         assert 0 < loop.error[0] < loop.voltage[0]
+
+
+@pytest.mark.parametrize(("model", "time_limit"), [("rcsj", 0.01), ("exact", 0.1)])
+def test_a_noisy_point_that_is_cut_off_keeps_its_estimate(model, time_limit):
+    options = {"model": model, "noise": 0.05, "time_limit": time_limit}
+    with pytest.warns(jjlib.ConvergenceWarning, match="time_limit"):
+        loop = dynamics.swept_iv(Junction(0.4, 0.1), 2, Shunt(3, 0.1), rtol=1e-4, **options)
+    assert 0 < loop.error[0] < loop.voltage[0]
+
+
+def test_the_exact_junction_keeps_a_cold_loop():
+    junction, shunt = Junction(0.01, 0.1, multiplicity=100), Shunt(1, 10)
+    loop = dynamics.swept_iv(junction, [0.8, 2, 0.8], shunt, noise=1e-4)
+    assert (loop.voltage > 0.5).tolist() == [False, True, True]
+
+
+def test_the_rows_of_an_exact_map_have_their_own_noise():
+    junction = Junction(0.4, 0.1, multiplicity=100)
+    steps = dynamics.shapiro_map(junction, 2.5, [0.5, 0.5], 1, Shunt(1), noise=0.05)
+    assert 0 < np.ptp(steps.voltage.values) < 2 * steps.error.max()

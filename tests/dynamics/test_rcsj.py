@@ -150,3 +150,17 @@ def test_a_warm_channel_is_braked_by_the_lag_of_its_andreev_level():
     level = np.sqrt(1 - 0.9 * np.sin(phases / 2) ** 2)
     expected = np.pi * 0.9 * np.sin(phases) ** 2 / (0.04 * (level * np.cosh(2 * level)) ** 2)
     np.testing.assert_allclose(friction, expected, rtol=0.1)
+
+
+# The first two are from SciPy's DOP853. The quick drive leaves I_c·J_0(0.001) of the supercurrent.
+@pytest.mark.parametrize(
+    ("junction", "current", "drive", "rtol", "voltage"),
+    [
+        (Junction(1, 0), 6.83, Drive(0.3 * np.pi, 4 * np.pi), 1e-3, 1.97547 * np.pi),
+        (SINE, 1.14294 * I_C, Drive(I_C, np.pi / 2), 1e-3, 0.5035 * I_C),
+        (SINE, 1.001 * I_C, Drive(I_C, 1000 * np.pi), 0.01, 0.04474 * I_C),
+    ],
+)
+def test_a_point_just_off_a_step_is_not_locked(junction, current, drive, rtol, voltage):
+    loop = swept(current, Shunt(1), drive, rtol, junction=junction)
+    assert (loop.motion[0], abs(loop.voltage[0] - voltage) < loop.error[0]) == ("irregular", True)
