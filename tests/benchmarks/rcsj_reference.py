@@ -294,31 +294,43 @@ def _smoluchowski(p, size):
     return p.current + ratio[reach, reach].imag
 
 
-def _kramers(p, size):
-    """A sine behind a capacitor: Brinkman's hierarchy over Hermite functions of the speed."""
+def _kramers(p, size, centre):
+    """A sine behind a capacitor: Brinkman's hierarchy, in Hermite functions about `centre`."""
     thermal = math.sqrt(p.theta / p.beta)
     k = np.arange(-size, size + 1)
     one = np.eye(len(k))
     sine = (np.eye(len(k), k=-1) - np.eye(len(k), k=1)) / 2j
-    slope = 1j * thermal * k[:, None]
-    drift = slope * one - (p.current * one - sine) / (p.beta * thermal)
+    slope, carried = 1j * thermal * k[:, None], np.diag(1j * centre * k)
+    drift = slope * one - ((p.current - centre) * one - sine) / (p.beta * thermal)
+    farthest = max(centre, p.current - centre) / thermal
     ratio = 0 * one
-    for n in range(int(size * (4 + (p.current / thermal) ** 2 / 12)), 0, -1):
-        ratio = -np.linalg.solve(n / p.beta * one + math.sqrt(n + 1) * slope * ratio, drift)
-        ratio *= math.sqrt(n)
-    system = slope * ratio
+    for n in range(int(size * (4 + farthest**2 / 12)), 0, -1):
+        diagonal = n / p.beta * one + carried + math.sqrt(n + 1) * slope * ratio
+        ratio = -math.sqrt(n) * np.linalg.solve(diagonal, drift)
+    system = carried + slope * ratio
     system[size] = one[size]  # The empty equation gives way to the normalisation.
-    return thermal * (ratio @ np.linalg.solve(system, one[size]))[size].real
+    return centre + thermal * (ratio @ np.linalg.solve(system, one[size]))[size].real
+
+
+def _refined(method, p, size, *more):
+    coarse, fine = method(p, size, *more), method(p, size * 4 // 3, *more)
+    return fine, abs(fine - coarse)
 
 
 def noisy_voltage(p):
     """The stationary voltage. Its error is the change from a smaller basis."""
-    if p.beta or p.amplitude:
-        method, size = _kramers if p.beta else _smoluchowski, int(10 + 3 / math.sqrt(p.theta))
-    else:
-        method, size = _diffusion_quadrature, 100
-    coarse, fine = method(p, size), method(p, size * 4 // 3)
-    return fine, abs(fine - coarse)
+    size = int(10 + 3 / math.sqrt(p.theta))
+    if p.beta:
+        # Rounding swamps the weight that lies many thermal speeds from the basis's centre.
+        found = []
+        for share in (0.5, 0.8, 0.2):
+            found.append(_refined(_kramers, p, size, share * p.current))
+            if found[-1][1] < 1e-5:
+                break
+        return min(found, key=lambda pair: pair[1])
+    if p.amplitude:
+        return _refined(_smoluchowski, p, size)
+    return _refined(_diffusion_quadrature, p, 100)
 
 
 def voltages(p):
