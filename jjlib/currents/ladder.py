@@ -1,6 +1,7 @@
 """The current at constant voltage: its DC part, and its harmonics."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from .._core.arrays import Complex, Real
 from ..model import quadrature
 from ..model.bcs import andreev_amplitude
 from ..model.grids import Levels
-from ..model.junction import Junction, channels
+from ..model.junction import Channels, Junction, channels, dorokhov_channels, is_diffusive
 from .ladder_kernel import ac_panels, dc_current
 
 # First guesses, which grow until the result stands still. Energies are in Δ.
@@ -24,6 +25,9 @@ _WIDENINGS = 6  # Each doubles the window,
 _MORE_HARMONICS = 4  # and adds these.
 _QUADRATURE_SHARE, _WINDOW_SHARE = 0.2, 0.5  # of the error that the harmonics may have
 _FEWEST_NODES, _NODES_PER_DIGIT = 7, 1.7  # of the Gauss rule on one panel
+_DIFFUSIVE_RULES = (4, 8, 16, 32, 64, 128, 256, 512)  # The numbers of channels to try.
+
+_Row = tuple[float, float, float]  # The current, dI/dV and the current's error.
 
 
 def dc_currents(junction: Junction, rtol: float, voltages: Real) -> Real:
@@ -34,13 +38,27 @@ def dc_currents(junction: Junction, rtol: float, voltages: Real) -> Real:
     reach = _DC_REACH + junction.temperature * decays
     windows = (reach / voltages + _DC_LEVELS_PER_DECAY * decays).astype(int) + 1
     parallel = channels(junction)
-    sharp = _sharp(junction)
+    sharp, diffusive = _sharp(junction), is_diffusive(parallel)
     rows = []
     for voltage, window in zip(voltages.tolist(), windows.tolist(), strict=True):
         clock.check()
         levels = Levels(voltage, window, junction.gamma, junction.temperature)
-        rows.append(dc_current(parallel, levels, sharp, rtol, rules))
+        solve = partial(dc_current, levels=levels, sharp=sharp, rtol=rtol, rules=rules)
+        rows.append(_dorokhov_average(solve, rtol) if diffusive else solve(parallel))
     return np.array(rows)
+
+
+def _dorokhov_average(solve: Callable[[Channels], _Row], rtol: float) -> _Row:
+    """Double the Gauss rule until three agree, since two do so by chance at some voltages."""
+    currents = []
+    for count in _DIFFUSIVE_RULES:
+        clock.check()
+        current, slope, error = solve(dorokhov_channels(count))
+        currents.append(current)
+        error += np.ptp(currents[-3:])
+        if len(currents) >= 3 and error <= rtol * current:
+            break
+    return current, slope, error
 
 
 def current_harmonics(junction: Junction, voltage: float, rtol: float) -> Complex:
@@ -50,11 +68,13 @@ def current_harmonics(junction: Junction, voltage: float, rtol: float) -> Comple
     reach = _AC_REACH + _AC_THERMAL_REACH * junction.temperature
     window = math.ceil(reach / voltage) + _AC_SPARE_LEVELS
     count = math.ceil(_HARMONICS_REACH / voltage) + _SPARE_HARMONICS
+    parallel = channels(junction)
+    diffusive = is_diffusive(parallel)
 
     def integrate(window: int, count: int, panels: Real, order: int) -> Complex:
         nodes = quadrature.nodes(sharp, voltage, panels, quadrature.gauss_rule(order))
         levels = Levels(voltage, window, junction.gamma, junction.temperature)
-        return ac_panels(channels(junction), levels, nodes, count)
+        return ac_panels(parallel, levels, nodes, count)
 
     def completed(window: int, harmonics: Complex) -> Complex:
         # Beyond the window only the supercurrent, sin φ ∫ Im(-4a²) dε, is left.
@@ -76,8 +96,10 @@ def current_harmonics(junction: Junction, voltage: float, rtol: float) -> Comple
     )
     harmonics = completed(window, summed)
 
-    # Widen the window on those panels.
+    # Widen the window on those panels, and with it a diffusive link's rule.
     for _ in range(_WIDENINGS):
+        if diffusive:
+            parallel = dorokhov_channels(min(2 * len(parallel.shares), _DIFFUSIVE_RULES[-1]))
         previous = np.pad(harmonics, (0, _MORE_HARMONICS))
         window *= 2
         count += _MORE_HARMONICS

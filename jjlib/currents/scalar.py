@@ -9,7 +9,7 @@ from .._core import clock, lanes
 from .._core.arrays import Real
 from ..model import quadrature
 from ..model.grids import Levels, Response, Size
-from ..model.junction import Junction, channels, fewer_channels
+from ..model.junction import Junction, channels, dorokhov_channels, fewer_channels, is_diffusive
 from ..model.quadrature import Nodes
 from ..model.ripple import transforms
 from .batches import NODES, by_panel, fill_batches
@@ -31,7 +31,8 @@ class ScalarModel:
     gap_sum = 2.0
     nodes_at_once = NODES
 
-    def __init__(self, junction: Junction) -> None:
+    def __init__(self, junction: Junction, continuum: bool = False) -> None:
+        """With `continuum`, a diffusive link has all its channels, and not just those it lists."""
         self.channels = transparencies, shares = channels(junction)
         self.gamma, self.temperature = junction.gamma, junction.temperature
         self.sharp = quadrature.sharp_points([1.0], self.gamma, self.temperature)
@@ -39,7 +40,9 @@ class ScalarModel:
         self.feature_width = quadrature.feature_width(self.gamma, self._mean_transparency)
         # The work grows with the channels, and as 1/V³.
         self.threads_below = _THREADS_BELOW * len(shares) ** (1 / 3)
-        self._fewer_channels = cache(partial(fewer_channels, self.channels))
+        fewer = cache(partial(fewer_channels, self.channels))
+        continuum = continuum and is_diffusive(self.channels)
+        self._gauss_channels = dorokhov_channels if continuum else fewer
         self._tables, self._matrices = lanes.Arena(), lanes.Arena()
 
     def size(self, voltage: float, tolerance: float) -> Size:
@@ -51,7 +54,8 @@ class ScalarModel:
         window = max(_LEAST_WINDOW, math.ceil(max(energy, 3) / voltage))
         grid_energy = (2.2 - 0.8 * tau**0.3) * digits + 2.3 * min(voltage, 2) + 0.8 / voltage**0.4
         points = max(math.ceil(grid_energy / voltage), math.ceil(1.7 * window), _LEAST_POINTS)
-        return Size(window, _odd(points), max(_LEAST_CHANNELS, int(0.85 * digits)))
+        least = min(_LEAST_CHANNELS, len(self.channels.shares))
+        return Size(window, _odd(points), max(least, int(0.85 * digits)))
 
     def finer(self, voltage: float, size: Size) -> Size | None:
         """A quarter more of everything, and levels for at least a further 1.8Δ."""
@@ -113,7 +117,7 @@ class ScalarModel:
         work, more_work = Work(*memory[: len(shapes)]), JacobianWork(*memory[len(shapes) :])
         # The Jacobian needs each batch's solution, and the current only their sum.
         at_once = 1 if waves else 1 + _WORK_PER_CALL // (2 * size.window) ** 3
-        for transparency, share in zip(*self._fewer_channels(size.channels), strict=True):
+        for transparency, share in zip(*self._gauss_channels(size.channels), strict=True):
             s = math.sqrt(transparency)
             for pair in range(len(batches)):
                 for first in range(0, batches.shape[1], at_once):

@@ -77,7 +77,9 @@ def current_biased_iv(
     """
     request = Request(junction, voltages, rtol, "current")
     checks.choice("order", order, (None, 2, 4))
-    model = ScalarModel(junction) if order is None else TruncatedModel(junction, order)
+    model = (
+        ScalarModel(junction, continuum=True) if order is None else TruncatedModel(junction, order)
+    )
     method = "exact" if order is None else f"order {order:g}"
     curve = solve_request(request, model, model, method, shunt, workers, progress, time_limit)
     if order is not None:
@@ -115,7 +117,7 @@ def trace_branch(
     lowest = checks.number("lowest_voltage", lowest_voltage, LOWEST_VOLTAGE["current"], 3)
     rtol = checks.number("rtol", rtol, 1e-7, TRACE_TOLERANCE)
     Request(junction, lowest, rtol, "current")
-    problem = Problem(ScalarModel(junction), checked_shunt(shunt))
+    problem = Problem(ScalarModel(junction, continuum=True), checked_shunt(shunt))
     nodes: list[Node] = []
     with serial_blas, clock.limit(time_limit) as timer, suppress(clock.TimeUp):
         nodes.extend(trace(problem, lowest, rtol))

@@ -159,6 +159,8 @@ class Sample(Sweepable):
     def diffusive(cls, resistance: float, **options: Any) -> "Sample":
         """A short disordered wire or bridge, with the channels of `Junction.diffusive`.
 
+        `iv` refines them as its tolerance needs, and a sweep in time takes eight of them.
+
         Parameters
         ----------
         resistance
@@ -191,7 +193,8 @@ class Sample(Sweepable):
         checks.choice("bcs", self.bcs, (True, False))
         critical = gap / (_BCS_RATIO * VOLTS_PER_KELVIN)
         if self.critical_kelvin is not None:
-            checks.choice("bcs, with critical_kelvin,", self.bcs, [True])
+            if not self.bcs:
+                raise ValueError(f"critical_kelvin needs bcs=True, got bcs={self.bcs}")
             critical = checks.number("critical_kelvin", self.critical_kelvin, 0, above=True)
         if self.bcs and kelvin > _WARMEST * critical:
             raise ValueError(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .quadrature import gauss_rule
 
 MAX_GAMMA = 1.0
 MAX_TEMPERATURE = 10.0
+_MOST_LISTED = 64  # channels of a diffusive link
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,11 @@ class Junction:
     ) -> "Junction":
         """A short disordered wire or bridge, whose channels have Dorokhov's distribution.
 
-        Its conductance is spread evenly over sqrt(1 - τ), which a Gauss rule describes.
+        Its conductance is spread evenly over sqrt(1 - τ), and the junction lists the nodes of
+        a Gauss rule for that. `voltage_biased_iv` and the exact `current_biased_iv` know such a
+        list for the whole distribution: they enlarge the rule as `rtol` needs, and count it in
+        `error`. All else, such as the time stepper, stability and the equilibrium functions, takes
+        the listed channels as they are, and leaves their error out.
 
         Parameters
         ----------
@@ -105,8 +111,9 @@ class Junction:
         normal_conductance
             Στ, which is 1/R_N in units of 2e²/h, above 0. Only noise depends on it.
         channels
-            The size of that rule, from 2 to 64. Eight give the current to 2e-4, and four, which
-            are quicker, to 1e-3.
+            The size of that rule, from 2 to 64. From V = 0.35 up, eight give the current to
+            2e-4, and four, which are quicker, to 1e-3. At V = 0.01 under voltage bias, they are
+            off by 2 % and 17 %. Even four give I_c to 1e-5.
 
         Returns
         -------
@@ -114,7 +121,9 @@ class Junction:
             With one transparency and multiplicity for each node of the rule.
         """
         total = checks.number("normal_conductance", normal_conductance, 0, above=True)
-        transparencies, shares = dorokhov_channels(checks.integer("channels", channels, 2, 64))
+        transparencies, shares = dorokhov_channels(
+            checks.integer("channels", channels, 2, _MOST_LISTED)
+        )
         multiplicities = total * shares / transparencies
         return cls(transparencies.tolist(), gamma, temperature, multiplicities.tolist())
 
@@ -168,10 +177,22 @@ def channels(junction: Junction) -> Channels:
     return Channels(distinct, shares / shares.sum())
 
 
+@cache
 def dorokhov_channels(count: int) -> Channels:
     """A Gauss rule for a conductance that is spread evenly over sqrt(1 - τ)."""
     reflections, shares = gauss_rule(count)
     return Channels(1 - reflections**2, shares)
+
+
+def is_diffusive(listed: Channels) -> bool:
+    """Whether these are the channels of `Junction.diffusive`, which stand for a continuum.
+
+    The list itself says so, and so a link stays one when it is saved, scaled or copied.
+    """
+    count = len(listed.shares)
+    if not 2 <= count <= _MOST_LISTED:
+        return False
+    return np.allclose(listed, np.flip(dorokhov_channels(count), axis=1), rtol=1e-9, atol=0)
 
 
 def fewer_channels(original: Channels, count: int) -> Channels:

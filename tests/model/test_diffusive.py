@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jjlib
-from jjlib import Junction, Shunt, dynamics
+from jjlib import Junction, Shunt, dynamics, lab
 
 # Γ = 0.01 throughout. From our own run of the counting-statistics Fortran in
 # github.com/schmampf/superconductivity, which credits J. C. Cuevas.
@@ -48,6 +48,52 @@ def test_it_is_saved_found_stable_and_swept(tmp_path):
     assert dynamics.swept_iv(link, curve.current, shunt).voltage == pytest.approx(1.5, rel=1e-3)
 
 
-def test_four_channels_give_the_current_to_a_thousandth():
-    curve = jjlib.current_biased_iv(Junction.diffusive(channels=4), list(CURRENT_BIASED[0]))
-    np.testing.assert_allclose(curve.current, list(CURRENT_BIASED[0].values()), rtol=1e-3)
+def test_stability_is_decided_although_the_curve_has_more_channels_than_the_stepper():
+    curve = jjlib.current_biased_iv(Junction.diffusive(channels=4), [0.5, 0.6])
+    assert dynamics.stability(curve).kind.tolist() == ["period doubling", "stable"]
+
+
+def separate_channels(count, gamma=0.01):
+    """The midpoint rule in sqrt(1 - τ), as a plain list."""
+    transparencies = 1 - ((np.arange(count) + 0.5) / count) ** 2
+    return Junction(transparencies, gamma, multiplicity=1 / transparencies)
+
+
+@pytest.mark.parametrize("channels", [2, 4, 8])
+def test_at_low_voltage_the_rule_is_refined(channels):
+    curve = jjlib.voltage_biased_iv(Junction.diffusive(channels=channels), [0.01, 0.02, 0.05])
+    assert curve.converged.all()
+    # From 400 channels, each solved alone.
+    np.testing.assert_allclose(curve.current, [0.04361, 0.09074, 0.19594], atol=5e-6)
+
+
+def test_under_voltage_bias_the_error_covers_the_rule():
+    voltages = np.geomspace(0.03, 2.5, 25)
+    curve = jjlib.voltage_biased_iv(Junction.diffusive(channels=4), voltages, 1e-2)
+    expected = jjlib.voltage_biased_iv(separate_channels(300), voltages, 1e-6).current
+    assert (abs(curve.current - expected) < curve.error + 1e-5 * expected).all()
+
+
+@pytest.mark.parametrize("channels", [2, 4])
+def test_under_current_bias_the_error_covers_the_rule(channels):
+    voltages = [0.2, 0.5, 1.1]
+    curve = jjlib.current_biased_iv(Junction.diffusive(0.05, channels=channels), voltages, 1e-3)
+    expected = jjlib.current_biased_iv(separate_channels(2000, 0.05), voltages, 1e-5)
+    assert curve.converged.all()
+    assert (abs(curve.current - expected.current) < curve.error + expected.error).all()
+
+
+def test_a_sample_and_a_saved_curve_keep_the_whole_distribution(tmp_path):
+    sample = lab.Sample.diffusive(12, gap_mev=1)
+    sample.iv([5e-5], bias="voltage").reduced.save(tmp_path / "link.npz")
+    curve = jjlib.IVCurve.load(tmp_path / "link.npz")
+    again = jjlib.voltage_biased_iv(curve.junction, 0.01)
+    assert again.current == pytest.approx(0.04361, abs=5e-6)
+    assert curve.current_harmonics(0.05)[0].real == pytest.approx(0.19594, rel=2e-4)
+
+
+def test_other_weights_on_the_same_transparencies_are_a_plain_list():
+    transparencies = Junction.diffusive(channels=4).transparency
+    alone = [tau * jjlib.voltage_biased_iv(Junction(tau), 0.05).current for tau in transparencies]
+    together = jjlib.voltage_biased_iv(Junction(transparencies), 0.05).current
+    assert together == pytest.approx(sum(alone) / sum(transparencies), rel=1e-4)

@@ -36,7 +36,7 @@ _SHOWS_STEP = 0.1  # A channel more transparent than this shows the gap already 
 _OPAQUE = 300  # A sub-gap resistance of so many R_N leaves no room for Andreev steps.
 _TRUSTED = 0.1  # A tangent is followed so far in a transparency,
 _CLOSE = 0.002  # and holds to the solver's own error within this.
-_DIFFUSIVE_CHANNELS = 5  # They give its current to 5e-4.
+_DIFFUSIVE_CHANNELS, _DIFFUSIVE_MASK = 5, 0.3  # So many give its current to 1e-3 above that mask.
 # The steps that give a tangent's slopes: in τ, as a share of Γ, and as a share of 1/R_N.
 _TAU_STEP, _GAMMA_STEP, _SHUNT_STEP = 1e-3, 0.03, 0.01
 _BELOW = 0.85  # A curve is solved down to this share of the lowest voltage, so the gap may move.
@@ -185,7 +185,10 @@ class Diffusive(Andreev):
         return super().shape(values)
 
     def channels(self, values: Values) -> tuple[Real, Real]:
-        return dorokhov_channels(_DIFFUSIVE_CHANNELS)
+        """Under current bias the solver refines the rule. Under voltage bias each channel is solved
+        alone, so the rule must resolve those that carry the current, with 1 - τ of about V."""
+        growth = math.sqrt(_DIFFUSIVE_MASK / self.setup.mask) if self.bias == "voltage" else 1
+        return dorokhov_channels(math.ceil(_DIFFUSIVE_CHANNELS * max(growth, 1)))
 
 
 class Contact(Andreev):
