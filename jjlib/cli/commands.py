@@ -90,7 +90,8 @@ def _iv(options: argparse.Namespace) -> None:
     outputs.check_ending(options.output, ".npz")
     outputs.check_targets([options.output, picture])
     if options.stability or options.sweep is not None:
-        checks.choice("--bias, with --stability or --sweep,", options.bias, ["current"])
+        if options.bias != "current":
+            raise ValueError(f"--stability and --sweep need --bias current, got {options.bias}")
         if archive:
             raise ValueError(
                 f"-o must end in .csv with --stability or --sweep, got {options.output}"
@@ -131,7 +132,8 @@ def _junction(options: argparse.Namespace) -> Junction:
     if (options.transparency is None) == (options.diffusive is None):
         raise ValueError("give one of --transparency and --diffusive")
     if options.transparency is None:
-        checks.choice("--multiplicity, with --diffusive,", options.multiplicity, [None])
+        if options.multiplicity is not None:
+            raise ValueError("--multiplicity needs --transparency, and cannot go with --diffusive")
         return Junction.diffusive(options.gamma, options.temperature, options.diffusive)
     counts = _one_or_all(options.multiplicity) if options.multiplicity else None
     return Junction(_one_or_all(options.transparency), options.gamma, options.temperature, counts)
@@ -139,9 +141,9 @@ def _junction(options: argparse.Namespace) -> Junction:
 
 def _curve(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any:
     """The periodic solutions, with their stability if that was asked for."""
-    checks.choice("--drive, without --sweep,", options.drive, [None])
-    checks.choice("--model, without --sweep,", options.model, ["exact"])
-    checks.choice("--noise, without --sweep,", options.noise, [0])
+    for name, default in {"drive": None, "model": "exact", "noise": 0}.items():
+        if getattr(options, name) != default:
+            raise ValueError(f"--{name} needs --sweep: add that, or leave --{name} out")
     points = _VOLTAGES if options.points is None else options.points
     voltages = options.voltages or _voltages(options, points)
     if options.stability:
