@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _AMPLITUDE = r"$I_\mathrm{ac}\,eR_N/\Delta$"
 _BRIGHTEST = 97  # The percentile at which the colours end; dV/dI diverges at a step's edge.
+_LOG_RANGE = 1e3  # of a logarithmic scale. On a step dV/dI is zero, so the data set no lower end.
 
 
 def plot_shapiro_map(steps: "xarray.Dataset", ax: "Axes | None" = None, **style: Any) -> "Axes":
@@ -26,7 +27,8 @@ def plot_shapiro_map(steps: "xarray.Dataset", ax: "Axes | None" = None, **style:
     ax
         The Matplotlib axes to draw on; by default new ones.
     **style
-        Options for their ``pcolormesh``, such as ``cmap`` or ``vmax``.
+        Options for their ``pcolormesh``, such as ``cmap``, ``vmax`` or ``norm="log"``.
+        On a logarithmic scale, a slope of zero or less has the darkest colour.
 
     Returns
     -------
@@ -34,6 +36,8 @@ def plot_shapiro_map(steps: "xarray.Dataset", ax: "Axes | None" = None, **style:
         The axes that were drawn on.
     """
     import xarray  # Slow to import.
+    from matplotlib.colors import LogNorm
+    from matplotlib.ticker import EngFormatter
 
     checks.instance("steps", steps, xarray.Dataset)
     steps = steps.sortby("amplitude").transpose("amplitude", "current")
@@ -46,14 +50,24 @@ def plot_shapiro_map(steps: "xarray.Dataset", ax: "Axes | None" = None, **style:
         )
     slope = np.gradient(steps.voltage.values, current, axis=1)
     if steps.current.attrs.get("units") == "A":
-        current, amplitude = 1e6 * current, 1e6 * amplitude
-        xlabel, ylabel, slope_label = "current (µA)", "microwave current (µA)", "$dV/dI$ (Ω)"
+        power = int(np.clip(3 * (np.log10(np.abs(current).max()) // 3), -15, 0))
+        current, amplitude = current / 10.0**power, amplitude / 10.0**power
+        unit = f"({EngFormatter.ENG_PREFIXES[power]}A)"
+        xlabel, ylabel, slope_label = f"current {unit}", f"microwave current {unit}", "$dV/dI$ (Ω)"
     else:
         xlabel, ylabel, slope_label = drawing.CURRENT, _AMPLITUDE, "$(dV/dI)/R_N$"
-    top = np.percentile(np.nan_to_num(slope), _BRIGHTEST) or 1.0  # A flat map needs a scale too.
+    colours: dict[str, Any] = {"cmap": "inferno", "label": "dV/dI"}
+    norm = style.get("norm")
+    logarithmic = norm == "log" or isinstance(norm, LogNorm)
+    top = np.percentile(np.nan_to_num(slope), _BRIGHTEST)
+    top = style.get("vmax") or (top if top > 0 else 1.0)  # A flat map needs a scale too.
+    bottom = top / _LOG_RANGE if logarithmic else 0
+    if norm is None or isinstance(norm, str):  # A `Normalize` brings its own limits.
+        colours |= {"vmin": bottom, "vmax": top}
+    if logarithmic:  # Matplotlib would leave the steps grey, as if they had no voltage.
+        slope = np.maximum(slope, style.get("vmin") or getattr(norm, "vmin", None) or bottom)
     ax = drawing.axes_or_new(ax)
-    colours: dict[str, Any] = {"cmap": "inferno", "vmin": 0, "vmax": top, "label": "dV/dI"} | style
-    mesh = ax.pcolormesh(current, amplitude, slope, rasterized=True, **colours)
+    mesh = ax.pcolormesh(current, amplitude, slope, rasterized=True, **colours | style)
     if not steps.converged.all():
         veil = np.where(steps.converged, np.nan, 0)
         ax.pcolormesh(current, amplitude, veil, cmap="Greys", vmin=0, vmax=1, alpha=0.35)
