@@ -6,6 +6,7 @@ import json
 import math
 import warnings
 from concurrent.futures import Executor
+from contextlib import closing
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -106,9 +107,13 @@ def sweep(
         _solved, voltages, bias=bias, rtol=rtol, shunt=shunt, workers=workers, time_limit=time_limit
     )
     cause = ""
-    with progress_bar(len(jobs), "curve", progress) as advance, warnings.catch_warnings():
+    results = (task(job) for job in jobs) if executor is None else completed(executor, task, jobs)
+    with (
+        closing(results),
+        progress_bar(len(jobs), "curve", progress) as advance,
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("ignore", checks.ConvergenceWarning)  # One warning follows below.
-        results = map(task, jobs) if executor is None else completed(executor, task, jobs)
         for curve, cut_short in results:
             if paths:
                 curve.save(paths[curve.junction])

@@ -1,6 +1,7 @@
 """Time limits, and stopping threads on Ctrl-C: a long loop calls `check` now and then."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,10 +21,14 @@ class TimeUp(Exception):
 
 @dataclass
 class Clock:
-    """`end` is on the scale of `time.monotonic`. `struck` says that work was cut short."""
+    """`end` is on the scale of `time.monotonic`. `struck` says that work was cut short.
+
+    The time is also up once `stop_file` exists, which is how another process can end it.
+    """
 
     end: float
     outer: "Clock | None"
+    stop_file: str | None = None
     struck: bool = False
 
 
@@ -53,10 +58,20 @@ def check() -> None:
     now = time.monotonic()
     clock = _current.get()
     while clock is not None:
-        if now > clock.end:
+        if now > clock.end or (clock.stop_file and os.path.exists(clock.stop_file)):
             clock.struck = True
             raise TimeUp
         clock = clock.outer
+
+
+def first_to_end() -> tuple[Clock, float]:
+    """Of the limits around this call, the one that ends first, and the seconds that it has left."""
+    first, clock = Clock(math.inf, None), _current.get()
+    while clock is not None:
+        if clock.end < first.end:
+            first = clock
+        clock = clock.outer
+    return first, first.end - time.monotonic()
 
 
 def attempt(otherwise: Result, work: Callable[..., Result], *arguments: Any) -> Result:

@@ -1,14 +1,19 @@
-"""Threads over voltages, with BLAS held to one thread inside, and a progress bar."""
+"""Threads over voltages, with BLAS held to one thread inside; executors; a progress bar."""
 
 import math
 import os
 import sys
+import tempfile
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+import time
+import uuid
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from functools import cache, partial
+from pathlib import Path
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads the BLAS that numba calls, so that it is limited too)
@@ -21,6 +26,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 _DEFAULT_WORKERS = 8  # More threads mostly wait for the GIL.
 _QUIET_SECONDS = 2
+_MOST_SUBMITTED = 512  # Enough to fill a cluster, and few enough to drain soon after a time limit.
 
 
 def worker_count(workers: int | None) -> int:
@@ -112,13 +118,70 @@ def map_points(
         return run_all([partial(job, item) for item in items], worker_count(workers))
 
 
-def completed(executor: Executor, task: Callable[[Any], Any], jobs: list[Any]) -> Iterator[Any]:
-    """Results as they finish. A failed task is raised last, so that the others are kept."""
-    futures = [executor.submit(task, job) for job in jobs]
+def completed(
+    executor: Executor, task: Callable[[Item], Result], jobs: Iterable[Item]
+) -> Generator[Result, None, None]:
+    """Results as they finish. A failed task is raised last, so that the others are kept.
+
+    The tasks run under the caller's time limit, and none starts after it. Ctrl-C, or closing
+    this generator, stops those in a pool of threads or processes at their next `clock.check`.
+    """
+    timer, left = clock.first_to_end()
+    stop_file = Path(tempfile.gettempdir(), f"jjlib-stop-{uuid.uuid4().hex}")
+    run = partial(_run_until, time.time() + left, str(stop_file), task)
+    pending: set[Future[Any]] = set()
+    finished: SimpleQueue[Future[Any]] = SimpleQueue()
+    failure = None
+    jobs = iter(jobs)
     try:
-        yield from (future.result() for future in as_completed(futures) if not future.exception())
-        for future in futures:
-            future.result()
+        while True:
+            with suppress(clock.TimeUp):
+                for job in jobs:
+                    clock.check()
+                    pending.add(future := executor.submit(run, job))
+                    future.add_done_callback(finished.put)
+                    if len(pending) >= _MOST_SUBMITTED:
+                        break
+            if not pending:
+                break
+            pending.remove(future := finished.get())
+            if future.exception():
+                failure = failure or future.exception()
+            else:
+                results, struck = future.result()
+                timer.struck |= struck
+                yield from results
     finally:
-        for future in futures:
-            future.cancel()
+        _stop([future for future in pending if not future.cancel()], stop_file)
+    if failure:
+        raise failure
+
+
+def _run_until(
+    deadline: float, stop_file: str, task: Callable[[Item], Result], job: Item
+) -> tuple[list[Result], bool]:
+    """The task's result, if it has one, and whether it was cut short.
+
+    `deadline` is a time of day, since an executor may share no other clock with the caller.
+    """
+    if (left := deadline - time.time()) <= 0:
+        return [], True
+    results = []
+    with clock.limit(left) as timer, serial_blas, suppress(clock.TimeUp):
+        timer.stop_file = stop_file
+        clock.check()
+        results.append(task(job))
+    return results, timer.struck
+
+
+def _stop(running: list[Future[Any]], stop_file: Path) -> None:
+    """Keep `stop_file` in existence until all that is running has ended."""
+
+    def remove_after_last(_: object) -> None:
+        if all(future.done() for future in running):
+            stop_file.unlink(missing_ok=True)
+
+    if running:
+        stop_file.touch()
+    for future in running:
+        future.add_done_callback(remove_after_last)

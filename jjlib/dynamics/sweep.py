@@ -1,9 +1,8 @@
 """Current sweeps as an experiment does them: one loop, or a map over the strength of a drive."""
 
-import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._core import checks, clock
 from .._core.arrays import Flags
-from .._core.parallel import completed, progress_bar, run_all, serial_blas, worker_count
+from .._core.parallel import completed, progress_bar, run_all, worker_count
 from .._core.version import __version__
 from ..model.junction import Junction, Shunt
 from ..results import tables
@@ -260,12 +259,9 @@ def _solved(
             jobs = (partial(keep, task()) for task in _until_time_is_up(tasks))
             run_all(jobs, threads)
         else:
-            deadline = time.time() + clock.checked(time_limit)
-            for tiles, cut_short in completed(
-                executor, partial(_run_by, deadline), list(_until_time_is_up(tasks))
-            ):
-                keep(tiles)
-                timer.struck |= cut_short
+            with closing(completed(executor, _finished_tiles, tasks)) as results:
+                for tiles in results:
+                    keep(tiles)
     converged = means.error <= request.allowed(means.voltage)
     if not converged.all():
         _warn(request, means, ~converged, clock.cause(timer, time_limit))
@@ -289,11 +285,5 @@ def _until_time_is_up(items: Iterable[Item]) -> Iterator[Item]:
         yield from items
 
 
-def _run_by(deadline: float, task: Task) -> tuple[list[Tile], bool]:
-    """On an executor, with which only the time of day is shared. Says if the time ran out."""
-    left = deadline - time.time()
-    if left <= 0:
-        return [], True
-    with clock.limit(left) as timer, serial_blas:
-        tiles = list(_until_time_is_up(task()))
-    return tiles, timer.struck
+def _finished_tiles(task: Task) -> list[Tile]:
+    return list(_until_time_is_up(task()))
