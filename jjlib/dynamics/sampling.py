@@ -20,10 +20,11 @@ from .._core.arrays import Flags, Integers, Real
 from .request import Means
 
 BATCHES = 8  # for each copy
+_BURN_IN = 2  # intervals
 # Two standard errors, widened since the scatter of a few batches is itself uncertain, and
 # sampling tends to stop when it happens to be small.
 _COVERAGE_FACTOR = 2.5
-_UNSEEN_SLIPS = 3  # The rule of three: this many events may be due when none was seen.
+_UNSEEN_EVENTS = 3  # The rule of three: this many events may be due when none was seen.
 _UNMIXED_RATIO = 2  # Copies have not mixed if their spread is this many statistical errors.
 # A state that survives 64 intervals at 8 times the temperature has a barrier of about 35 kT.
 _HEATING, _HOT_INTERVALS = 8.0, 64
@@ -60,13 +61,10 @@ def mean_voltages(ensemble: Ensemble, allowed: Callable[[Real], Real]) -> Means:
     means = Means.not_reached(ensemble.points)
     waiting, intervals = np.arange(ensemble.points), BATCHES
     with suppress(clock.TimeUp):
+        excursion = _burn_in(ensemble)
         gains = ensemble.advance(waiting, intervals, BATCHES)
-        _, _, unmixed = _statistics(ensemble, gains, intervals)
-        adopted = _adopt_lasting_states(ensemble, waiting[unmixed], gains[:, unmixed].mean(axis=0))
-        if adopted.size:
-            gains[:, adopted] = ensemble.advance(adopted, intervals, BATCHES)
         while True:
-            voltage, error, unmixed = _statistics(ensemble, gains, intervals)
+            voltage, error, unmixed = _statistics(ensemble, gains, intervals, excursion[waiting])
             too_large = error > allowed(voltage)
             motion = np.where(too_large & unmixed, "metastable", "diffusing")
             means.put(waiting, Means(voltage, error, motion))
@@ -79,7 +77,32 @@ def mean_voltages(ensemble: Ensemble, allowed: Callable[[Real], Real]) -> Means:
     return means
 
 
-def _statistics(ensemble: Ensemble, gains: Real, intervals: int) -> tuple[Real, Real, Flags]:
+def _burn_in(ensemble: Ensemble) -> Real:
+    """Let the copies forget their starts, or else settle on a state that lasts.
+
+    Returns the largest difference in phase that the starts made. That is the size of an excursion
+    to another state, of which a run may see too few.
+    """
+    points = np.arange(ensemble.points)
+    gains = ensemble.advance(points, _BURN_IN, BATCHES)
+    totals = gains.sum(axis=0)
+    excursion = np.ptp(totals, axis=-1)
+    _, _, unmixed = _statistics(ensemble, gains, _BURN_IN, excursion)
+    if unmixed.any():
+        # A copy has left its state once an interval takes it halfway to the furthest other one.
+        hot = ensemble.heated(_HEATING).advance(points[unmixed], _HOT_INTERVALS, _HOT_INTERVALS)
+        departures = np.abs(_BURN_IN * hot - totals[unmixed]).max(axis=0)
+        survivors = departures < excursion[unmixed, None] / 2
+        for point, survives in zip(points[unmixed], survivors, strict=True):
+            if survives.any():
+                ensemble.adopt(point, survives.argmax())
+                excursion[point] = 0
+    return excursion
+
+
+def _statistics(
+    ensemble: Ensemble, gains: Real, intervals: int, excursion: Real
+) -> tuple[Real, Real, Flags]:
     """The mean dφ/dt, its error, and whether the copies differ by more than their own scatter."""
     duration, copies = intervals * ensemble.interval, gains.shape[-1]
     rates = gains * BATCHES / duration
@@ -88,26 +111,9 @@ def _statistics(ensemble: Ensemble, gains: Real, intervals: int) -> tuple[Real, 
     scatter = _COVERAGE_FACTOR * np.sqrt(variance / (BATCHES * copies))
     spread = rates.mean(axis=0).std(axis=-1)
 
-    # At rest or on a Shapiro step, slips may be too rare to count.
+    # At rest or on a Shapiro step, even single slips may be too rare to count.
     frequency = ensemble.frequency
     nearest_step = frequency * np.round(mean / frequency) if frequency else 0.0
-    one_slip = 2 * math.pi / (duration * copies)
-    rare = np.abs(mean - nearest_step) < BATCHES * copies * one_slip
-    unseen = np.where(rare, _UNSEEN_SLIPS * one_slip, 0)
-    return mean, np.hypot(np.maximum(scatter, spread), unseen), spread > _UNMIXED_RATIO * scatter
-
-
-def _adopt_lasting_states(ensemble: Ensemble, points: Integers, gains: Real) -> Integers:
-    """Give each point its first copy whose state survives heating. Returns those that had one.
-
-    `gains` is the mean phase gained in one interval, as (points, copies). A copy has left its
-    state once an interval takes it halfway to the furthest other state.
-    """
-    if not points.size:
-        return points
-    hot = ensemble.heated(_HEATING).advance(points, _HOT_INTERVALS, _HOT_INTERVALS)
-    survives = np.abs(hot - gains).max(axis=0) < np.ptp(gains, axis=-1, keepdims=True) / 2
-    found = survives.any(axis=-1)
-    for point, copy in zip(points[found], survives[found].argmax(axis=-1), strict=True):
-        ensemble.adopt(point, copy)
-    return points[found]
+    few_slips = np.abs(mean - nearest_step) * duration < 2 * math.pi * BATCHES
+    unseen = _UNSEEN_EVENTS * np.maximum(excursion, 2 * math.pi * few_slips) / (duration * copies)
+    return mean, np.max([scatter, spread, unseen], axis=0), spread > _UNMIXED_RATIO * scatter

@@ -69,7 +69,8 @@ def swept_iv(
     noise
         kT/Δ of the shunt's resistor, whose Johnson noise then joins the bias. It competes
         with the Josephson energy I_c·Στ/2π, so the number of channels matters. It is 0, or at
-        least 1e-12 of that energy and, in the exact model, at most 100 times it.
+        least 1e-12 of that energy and, in the exact model, at most 100 times it. A state that
+        would outlast any experiment is kept, and otherwise the voltage is the stationary one.
     seed
         An integer from 0 to 2⁶⁴ - 1 that picks the noise. The same seed gives the same result
         on any number of threads.
@@ -156,7 +157,8 @@ def shapiro_map(
     executor
         Any `concurrent.futures.Executor`, instead of this process's threads.
     time_limit
-        Seconds for the whole map, above 0, or None. Points that it cuts off are NaN, and flagged.
+        Seconds for the whole map, above 0, or None. Points that it cuts off are flagged, and are
+        NaN unless they have a first estimate.
     junction, currents, shunt, rtol, model, noise, seed, workers, progress
         As for `swept_iv`.
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -140,15 +139,11 @@ def _noisy_tiles(request: Request, row: int, at_rest: ExactStepper, frequency: f
     swept, old = at_rest, (0.0, 0.0)
     for column, current in enumerate(request.currents.tolist()):
         new = current, amplitude
-        above = current + math.copysign(circuit.critical_current, current), amplitude
+        above = current + math.copysign(2 * circuit.critical_current, current), amplitude
         steppers, sources = [], []
-        routes = [(swept, [old, new]), (at_rest, [(0.0, 0.0), new]), (swept, [old, above, new])]
-        for copy, (start, route) in enumerate(routes):
-            stepper = _with_noise_of(replace(circuit, stream=(row, column, copy)), start)
-            for first, last in pairwise(route):
-                source = _ramp(stepper, first, last, frequency)
-            steppers.append(stepper)
-            sources.append(source)
+        for copy, (start, origin) in enumerate([(swept, old), (at_rest, (0, 0)), (swept, above)]):
+            steppers.append(_with_noise_of(replace(circuit, stream=(row, column, copy)), start))
+            sources.append(_ramp(steppers[-1], origin, new, frequency))
         copies = _Copies(steppers, sources, frequency)
         rates = sampling.mean_voltages(copies, lambda rate: 2 * request.allowed(rate / 2))
         yield Tile([row * len(request.currents) + column], rates.scaled(1 / 2))

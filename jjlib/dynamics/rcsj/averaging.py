@@ -81,10 +81,13 @@ def backward_error(batch: Batch, periods: int, steps: int, rtol: float) -> Real:
     probed = batch.subset(np.tile(np.arange(count), 3))
     probed.bias += probe * np.repeat([-1, 0, 1], count)
     lower, coarse, upper = np.split(probed.watch(periods, steps, records), 3, axis=1)
-    # Four more steps keep the grids from nesting, which would let them share an error.
-    fine = batch.watch(periods, 2 * steps + 4, records)
     responses = np.linalg.norm([lower - coarse, upper - coarse], axis=1).min(axis=0)
-    return _SAFETY * probe * np.linalg.norm(fine - coarse, axis=0) / responses
+    # At a sharp feature of f the error depends on where the steps fall, and two grids may share it
+    # by chance. So a third one is tried, and four more steps keep the grids from nesting.
+    shifted = batch.subset(np.arange(count)).watch(periods, steps + 4, records)
+    fine = batch.watch(periods, 2 * steps + 4, records)
+    changes = np.linalg.norm([shifted - coarse, fine - coarse], axis=1).max(axis=0)
+    return _SAFETY * probe * changes / responses
 
 
 def _bracket(batch: Batch, periods: int, steps: int, shift: Real) -> tuple[Means, Real]:

@@ -25,8 +25,8 @@ _HOTTEST = 10  # Beyond this kT/E_J the junction hardly matters.
 _RUN_TIME, _RUN_RC_TIMES = 200.0, 8.0  # A ramp and a first run last this time plus these RC times.
 _FEWEST_PERIODS = 4  # `averaging` cuts a run into quarters.
 _NOISY_SHIFT = 0.25  # With noise, the backward error is brought below this fraction of rtol.
-# Behind a capacitor, the copies of a noisy point come from the sweep, from rest, or from above.
-_ARRIVALS = np.array(["sweep"] + 3 * ["rest"] + 4 * ["above"])
+# Behind a capacitor, the copies of a noisy point come from the sweep, from rest, or running.
+_ARRIVALS = np.array(["sweep"] + 3 * ["rest"] + 4 * ["running"])
 
 
 def tasks(request: Request) -> Iterator[Task]:
@@ -151,18 +151,18 @@ class _SteppedSweep:
         first_copies = copies * np.arange(points)
         batch = self.batch.subset(np.repeat(np.arange(points), copies))
         targets = np.repeat(biases, copies)
-        if batch.beta:
-            arrival = np.tile(_ARRIVALS, points)
-            rest, above = arrival == "rest", arrival == "above"
-            batch.bias[rest], batch.psi[rest], batch.w[rest] = 0, self.ground_phase, 0
-            batch.bias[above] = targets[above] + np.copysign(1, targets[above])
-            batch.w[above] = batch.beta * batch.bias[above]
+        arrival = np.tile(_ARRIVALS[:copies], points)
+        rest = arrival == "rest"
+        batch.bias[rest], batch.psi[rest], batch.w[rest] = 0, self.ground_phase, 0
         self._ramp(batch, targets, switch_on)
+        # This speed clears any barrier, whose height is at most half a period.
+        launch = batch.beta * targets + np.copysign(math.sqrt(batch.slip * batch.beta), targets)
+        kick = np.where(arrival == "running", launch - batch.w, 0)
+        batch.psi, batch.w = batch.psi + kick, batch.w + kick
 
         noiseless = replace(batch.subset(first_copies), theta=0.0)
         steps, shift = self._fine_enough(noiseless, self._steps(batch))
         batch.bias = targets + np.repeat(shift, copies) * np.resize([-1, 1], len(targets))
-        batch.watch(self._periods // 4, steps, records=1)  # The transient decays.
         means = sampling.mean_voltages(Copies(batch, points, steps), self._allowed)
         self.batch = batch.subset(first_copies)
         return means
