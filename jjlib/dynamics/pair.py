@@ -13,16 +13,15 @@ from .circuit import Circuit
 from .noise import johnson_current
 from .origin import Origin
 from .source import Bias
-from .step_kernel import COLUMNS
-from .stepper import FINER, Signal, Stepper, Unresolved
-
-# Steps are no longer than the usual spacing of the times, so that they see a pulse which the
-# times resolve. That holds down to this spacing.
-_FINEST_SPACING = 1e-3
+from .step_kernel import COLUMNS, ERROR
+from .stepper import FINER, Stepper, Unresolved, step_at
 
 
 class Pair(NamedTuple):
-    """A row of each stepper's track for each of the times, or NaN where it was not reached."""
+    """A row of each stepper's track for each of the times, or NaN where it was not reached.
+
+    Its ERROR is the largest local error so far.
+    """
 
     coarse: Real
     fine: Real
@@ -58,17 +57,17 @@ def step_pair(
             jobs = [(coarse, coarse_rows)]
         fine = connected(origin.fine(circuit, tolerance / FINER))
         jobs.append((fine, fine_rows))
-        _take_turns(jobs, source, times, advance)
+        _take_turns(jobs, bias._replace(signal=source), times, advance)
         return Pair(coarse_rows, fine_rows, ends=[coarse, fine])
     return Pair(coarse_rows, fine_rows, ends=[])
 
 
 def _take_turns(
-    jobs: list[tuple[Stepper, Real]], source: Signal, times: Real, advance: Callable[[int], Any]
+    jobs: list[tuple[Stepper, Real]], bias: Bias, times: Real, advance: Callable[[int], Any]
 ) -> None:
     """Fill each stepper's rows. They take turns, so that a time limit leaves a checked result."""
     duration = times[-1] - times[0]
-    fillings = [_filling(stepper, rows, source, times) for stepper, rows in jobs]
+    fillings = [_filling(stepper, rows, bias, times) for stepper, rows in jobs]
     reached = [0.0] * len(jobs)
     percent_shown = 0
     while min(reached) < duration:
@@ -79,24 +78,25 @@ def _take_turns(
         percent_shown = percent
 
 
-def _filling(stepper: Stepper, rows: Real, source: Signal, times: Real) -> Iterator[float]:
+def _filling(stepper: Stepper, rows: Real, bias: Bias, times: Real) -> Iterator[float]:
     """Fill `rows` a stretch at a time, and after each give the time elapsed so far."""
     first = times[0]
     elapsed = times - first
-    spacing = max(float(np.median(np.diff(elapsed))), _FINEST_SPACING)
-    longest_step = min(spacing, stepper.longest_step)
+    longest_step = min(step_at(stepper.tolerance, bias.longest_step), stepper.longest_step)
     to_voltage = stepper.feedback or 1.0  # An imposed voltage has no feedback.
 
     def scaled_source(elapsed: Real) -> Real:
-        return to_voltage * source(first + elapsed)
+        return to_voltage * bias.signal(first + elapsed)
 
     stepper.time = 0.0
     rows[0] = stepper.state.track[0]
+    rows[0, ERROR] = stepper.peak_error * stepper.tolerance
     filled = 1
     try:
-        for stretch in stepper.follow(scaled_source, elapsed[-1], longest_step):
+        for stretch in stepper.follow(scaled_source, elapsed[-1], longest_step, elapsed):
             passed = int(np.searchsorted(elapsed, stepper.time, "right"))
             rows[filled:passed] = stretch.at(elapsed[filled:passed])
+            rows[filled:passed, ERROR] = stepper.peak_error * stepper.tolerance
             filled = passed
             yield stepper.time
     except Unresolved as error:

@@ -13,14 +13,19 @@ from .stepper import Signal
 
 Source: TypeAlias = float | Callable[[Any], Any] | None
 _MAX_DURATION = 1e7  # In "rcsj", so many of its own units of time if they are longer.
+_PULSE_STEP = 0.08  # Steps no longer than this cannot pass over a pulse that lasts 0.1.
 _REPEATABLE = 1e-4  # A source may differ by this from one call to the next, which steps can bear.
 
 
 class Bias(NamedTuple):
-    """The current against time, without the noise, or else the imposed voltage."""
+    """The current against time, without the noise, or else the imposed voltage.
+
+    No step may be longer than `longest_step`, lest it pass over a pulse.
+    """
 
     signal: Signal
     is_voltage: bool
+    longest_step: float
 
 
 def checked_times(times: ArrayLike, circuit: Circuit) -> Real:
@@ -37,10 +42,13 @@ def checked_times(times: ArrayLike, circuit: Circuit) -> Real:
 def checked_bias(circuit: Circuit, current: Source, voltage: Source, times: Real) -> Bias:
     if (current is None) == (voltage is None):
         raise ValueError(f"give one of current and voltage, got {current!r} and {voltage!r}")
+    step = _PULSE_STEP * max(1, (times[-1] - times[0]) / _MAX_DURATION)
+    if not callable(current) and not callable(voltage):
+        step = np.inf
     if voltage is None:
-        return Bias(_signal("current", current, circuit.max_current, times), is_voltage=False)
+        return Bias(_signal("current", current, circuit.max_current, times), False, step)
     checks.choice("noise, under an imposed voltage,", circuit.noise, [0])
-    return Bias(_signal("voltage", voltage, MAX_SOURCE, times), is_voltage=True)
+    return Bias(_signal("voltage", voltage, MAX_SOURCE, times), True, step)
 
 
 def _signal(name: str, source: Source, most: float, times: Real) -> Signal:

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,9 +12,10 @@ from .._core import clock
 from .._core.arrays import Real
 from . import noise, scheme
 from .circuit import Circuit
-from .step_kernel import COLUMNS, ERROR, PAST, TARGET, VOLTAGE
+from .step_kernel import COLUMNS, ERROR, EXCESS, PAST, TARGET, VOLTAGE
 
 Signal = Callable[[Real], Real]
+_NO_TIMES = np.zeros(0)
 
 FINER = 6.0  # The ratio of the tolerances of two successive resolutions.
 _COARSEST = 4e-4  # The tolerance at which a model states its step.
@@ -26,7 +28,7 @@ _HOPELESS = 1e9  # Stands for the error of a step that overflowed.
 
 # The length of a step.
 _RUNG = 2**0.125  # Steps lie on a ladder, so that their coefficients can be kept.
-_SHORTEST_STEP = 1e-9
+_SHORTEST_STEP = 1e-9  # ħ/Δ, or of the circuit's unit of time if that is shorter
 _MOST_GROWTH, _MOST_SHRINKING = 2.0, 0.25  # at once, since the past must be sampled anew
 _GROWTH_SAFETY, _SHRINKING_SAFETY = 0.85, 0.9  # of the step that would just meet the tolerance
 
@@ -41,6 +43,11 @@ _CRAWL, _LONGEST_CRAWL = 3e-3, 100_000
 def first_tolerance(rtol: float) -> float:
     """The coarser of the two resolutions that are compared; it usually meets `rtol` itself."""
     return min(rtol / _MARGIN, _COARSEST)
+
+
+def step_at(tolerance: float, coarsest_step: float) -> float:
+    """A limit on the step shrinks with the tolerance, or two resolutions would share its error."""
+    return coarsest_step * (tolerance / _COARSEST) ** (1 / PAST)
 
 
 def ramp_left(x: Real) -> Real:
@@ -75,7 +82,7 @@ class Stretch(NamedTuple):
 class Stepper(ABC):
     """A model adds its `state`, whose `track` holds the last PAST steps, newest first.
 
-    `longest_step` is short enough to notice whatever a user's source may do.
+    `peak_error` is the largest local error of the phase so far, in units of the tolerance.
     """
 
     state: Any
@@ -84,8 +91,8 @@ class Stepper(ABC):
         self.circuit, self.tolerance = circuit, tolerance
         if circuit.noise:
             coarsest_step = min(coarsest_step, noise.spacing(circuit))
-        self.longest_step = coarsest_step * (tolerance / _COARSEST) ** (1 / PAST)
-        self.time, self.step = 0.0, self.longest_step
+        self.longest_step = step_at(tolerance, coarsest_step)
+        self.time, self.step, self.peak_error = 0.0, self.longest_step, 0.0
         self.lag, self.feedback = 0.0, 0.0  # Until `connect`, the source is the voltage.
 
     @abstractmethod
@@ -102,7 +109,7 @@ class Stepper(ABC):
 
     def take_over(self, old: "Stepper") -> None:
         """The circuit's part of `refined`."""
-        self.time, self.step = old.time, old.step
+        self.time, self.step, self.peak_error = old.time, old.step, old.peak_error
         self.lag, self.feedback = old.lag, old.feedback
         self.state.track[:] = old.state.track
 
@@ -127,8 +134,13 @@ class Stepper(ABC):
         self.time = stretch.end
         return stretch
 
-    def follow(self, source: Signal, end: float, longest: float) -> Iterator[Stretch]:
-        """Step exactly to the time `end`, with a step that shrinks and grows up to `longest`."""
+    def follow(
+        self, source: Signal, end: float, longest: float, checked: Real = _NO_TIMES
+    ) -> Iterator[Stretch]:
+        """Step exactly to the time `end`, with a step that shrinks and grows up to `longest`.
+
+        The steps must also reproduce the source at the rising times `checked`, which lie between.
+        """
         self.limit_step(longest)
         chunk, crawled = _SHORTEST_CHUNK, 0
         while self.time < end:
@@ -141,7 +153,11 @@ class Stepper(ABC):
                 self.set_step((end - self.time) / remaining)
             times = self.next_times(remaining if landing else chunk)
             # The source need not be defined beyond the end, even by a rounding error.
-            stretch, room = self._attempt(source(np.minimum(times, end)))
+            values = source(np.minimum(times, end))
+            between = checked[slice(*np.searchsorted(checked, [self.time, times[-1]], "right"))]
+            stretch, room = self._attempt(values, partial(self._defects, source, between))
+            local_errors = stretch.track[PAST:, ERROR] / self.tolerance
+            self.peak_error = local_errors.max(initial=self.peak_error)
             if room is None:
                 chunk = _SHORTEST_CHUNK
             elif landing:
@@ -174,7 +190,9 @@ class Stepper(ABC):
     def next_times(self, count: int) -> Real:
         return self.time + self.step * np.arange(1, count + 1)
 
-    def _attempt(self, source: Real) -> tuple[Stretch, float | None]:
+    def _attempt(
+        self, source: Real, defects: Callable[[Stretch], Any] = lambda _: 0.0
+    ) -> tuple[Stretch, float | None]:
         """`run`, and the factor by which the step might grow.
 
         If a step is too rough, this stops before it, shrinks the step, and gives None instead.
@@ -182,14 +200,27 @@ class Stepper(ABC):
         clock.check()
         before = self.copy()
         stretch = self.run(source)
+        stretch.track[PAST:, ERROR] += defects(stretch)
         errors = self._errors(stretch)
         failed = np.flatnonzero(errors > 1)
-        if not failed.size or self.step <= _SHORTEST_STEP:
+        if not failed.size or self.step <= _SHORTEST_STEP * min(1, self.circuit.time):
             return stretch, _GROWTH_SAFETY * max(errors.max(), 1 / _HOPELESS) ** (-1 / PAST)
         self.state, self.time = before.state, before.time
-        stretch = self.run(source[: failed[0]])
+        accepted = stretch.track[: PAST + failed[0]]
+        self.run(source[: failed[0]])
+        stretch = stretch._replace(track=accepted)
         self._climb(max(_MOST_SHRINKING, _SHRINKING_SAFETY * errors[failed[0]] ** (-1 / PAST)))
         return stretch, None
+
+    def _defects(self, source: Signal, times: Real, stretch: Stretch) -> Real:
+        """For each step, the error of the phase if its polynomial misses the source at `times`."""
+        defects = np.zeros(len(stretch.track) - PAST)
+        if times.size:
+            rows = stretch.at(times)
+            misses = np.abs(source(times) - rows[:, TARGET] - self.feedback * rows[:, EXCESS])
+            steps = np.minimum((times - stretch.start) // stretch.step, len(defects) - 1)
+            np.fmax.at(defects, steps.astype(int), stretch.step * misses)
+        return defects
 
     def _errors(self, stretch: Stretch) -> Real:
         """The error of each step, as a share of what is allowed."""

@@ -19,7 +19,7 @@ from .origin import Origin, Start, circuit_of, origin_of
 from .pair import Pair, step_pair
 from .results import Run
 from .source import Bias, Source, checked_bias, checked_times
-from .step_kernel import EXCESS, PHASE, VOLTAGE
+from .step_kernel import ERROR, EXCESS, PHASE, VOLTAGE
 from .stepper import FINER, Signal
 
 _ATTEMPTS = 3  # The first pair of resolutions, and two refinements.
@@ -49,8 +49,9 @@ def evolve(
         With Γ ≥ 1e-3 in the exact model.
     current
         The bias I·eR_N/Δ: a number, or a function of time, which may jump but is otherwise
-        smooth. A pulse is seen if it lasts 0.1, or if `times` resolve it. Its size is at most
-        15·(1 + shunt conductance), or 1e4 times that sum in "rcsj".
+        smooth. A pulse is seen if it lasts 0.1 (1e-8 of a run that is longer than 1e7), or if
+        `times` resolve it. Its size is at most 15·(1 + shunt conductance), or 1e4 times that sum
+        in "rcsj".
     times
         tΔ/ħ at which the result is wanted: two or more, rising. They span at most 1e7, or in
         "rcsj" 1e7 times ħ/(2e·I_c·R) if that is longer.
@@ -190,7 +191,8 @@ def _under_current(
         noisy = current + johnson_current(circuit, times)
         coarse_voltage = (noisy - pair.coarse[:, EXCESS]) / circuit.conductance
         voltage = (noisy - pair.fine[:, EXCESS]) / circuit.conductance
-    error = _difference(pair.coarse[:, PHASE], pair.fine[:, PHASE])
+    # At a jump the two resolutions may agree by chance, but the local error still shows it.
+    error = np.fmax(_difference(pair.coarse[:, PHASE], pair.fine[:, PHASE]), pair.fine[:, ERROR])
     # Two pulses that have drifted apart still cross, so a small difference is no comfort.
     voltage_error = np.maximum.accumulate(_difference(coarse_voltage, voltage))
     good_phase = error <= _allowed_phase_error(travelled, rtol)

@@ -222,3 +222,51 @@ def test_a_run_too_long_to_keep_its_timing_is_not_refined_in_vain():
     with pytest.warns(jjlib.ConvergenceWarning, match="timing of V"):
         run = dynamics.evolve(Junction(0.4), 2, np.r_[0:20_000:7.7])
     assert (run._ends[0].tolerance, run.voltage_error[-1] > 0.5) == (4e-4, True)
+
+
+def _pulse(height, start, width):
+    return lambda t: height * ((t > start) & (t < start + width))
+
+
+@pytest.mark.parametrize(
+    ("model", "conductance", "width", "times"),
+    [
+        ("rcsj", 100, 1, [0, 2e4]),
+        ("rcsj", 1e4, 0.1, [0, 1e3]),
+        ("rcsj", 1, 1e-3, np.r_[0:50:0.5, 50.0003, 50.0006, 51:99]),
+        ("exact", 1, 1e-3, np.r_[0:50:0.5, 50.0003, 50.0006, 51:99]),
+    ],
+)
+@pytest.mark.parametrize("height", [3, 1e-3])
+def test_a_short_pulse_turns_the_phase_by_its_area(model, conductance, width, times, height):
+    """Just after the pulse, the supercurrent has hardly acted."""
+    times = np.union1d(times, [50 + 1.5 * width])
+    source, shunt = _pulse(height * conductance, 50, width), Shunt(conductance)
+    run = dynamics.evolve(Junction(1e-9, 0.1), source, times, shunt, model=model)
+    after = np.searchsorted(times, 50 + 1.5 * width)
+    area = 2 * height * width * conductance / (conductance + (model == "exact"))
+    assert run.phase[after] == pytest.approx(area, abs=run.error[after] + 0.04 * area)
+    assert run.error[after] < 2e-3
+
+
+def test_a_pulse_between_two_distant_times_makes_its_slip():
+    run = dynamics.evolve(Junction(1e-9, 0), _pulse(300, 50, 1), [0, 2e4], Shunt(100), model="rcsj")
+    assert run.phase[-1] == pytest.approx(2 * np.pi, abs=1e-6)
+
+
+@pytest.mark.parametrize("transparency", [1e-9, 0.999, 1])
+def test_just_above_the_critical_current_the_error_holds(transparency):
+    """Without a capacitor, the time of a slip is a quadrature."""
+    junction = Junction(transparency, 0)
+    current = 1.001 * jjlib.critical_current(junction)
+    phases = 2 * np.pi * (np.arange(2**21) + 0.5) / 2**21
+    slip = np.pi * np.mean(1 / (current - jjlib.current_phase_relation(junction, phases)))
+    run = dynamics.evolve(junction, current, [0, 10 * slip], Shunt(1), 1e-6, model="rcsj")
+    assert abs(run.phase[-1] - 20 * np.pi) < 3 * run.error[-1]
+
+
+def test_each_seed_stream_and_block_has_its_own_noise():
+    block = dynamics.noise._block
+    keys = [(7, (), 1), (2**32 + 7, (), 0), (7, (), 0), (7, (0,), 0), (7, (1,), 0), (7, (), 2**32)]
+    correlations = np.corrcoef([block(*key) for key in keys])
+    np.testing.assert_allclose(correlations, np.eye(len(keys)), atol=0.06)

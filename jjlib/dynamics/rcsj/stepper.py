@@ -2,6 +2,7 @@
 
 import copy
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,15 @@ import numpy as np
 from ..._core import lanes
 from ..._core.arrays import Real
 from ..._core.jit import lean_kernel
+from ...model.quadrature import gauss_rule
 from .. import scheme
 from ..circuit import Circuit
 from ..step_kernel import COLUMNS, PAST, PHASE, TARGET, local_error, predict, record
-from ..stepper import Stepper
+from ..stepper import FINER, Stepper
+from .relation import CurrentPhaseRelation
 
 _STEP = 0.15  # of the junction's unit of time, at the coarsest tolerance
+_CELLS_AT_UNIT_TOLERANCE = 2**9  # This gives 2**13 at the coarsest, which holds a sine to 1e-7.
 
 
 class _State(NamedTuple):
@@ -27,8 +31,9 @@ class RCSJStepper(Stepper):
     def __init__(self, circuit: Circuit, tolerance: float, phase: float) -> None:
         relation = circuit.relation
         super().__init__(circuit, tolerance, _STEP * circuit.time / math.sqrt(relation.sharpness))
-        self.table = circuit.critical_current * relation.table
-        self.per_radian = relation.per_radian
+        # Each finer resolution has twice the cells, so that the table's error counts in theirs.
+        cells = _CELLS_AT_UNIT_TOLERANCE * 2 ** round(-math.log(tolerance, FINER))
+        self.table, self.per_radian = _table(relation, cells), cells / relation.period
         self.state = _State(np.zeros((PAST, COLUMNS)))
         self.state.track[:, PHASE] = phase
         self.run(np.zeros(PAST))  # This fills in the current.
@@ -53,6 +58,21 @@ class RCSJStepper(Stepper):
             self.feedback,
             track,
         )
+
+
+@lru_cache(maxsize=4)
+def _table(relation: CurrentPhaseRelation, cells: int) -> Real:
+    """The supercurrent at the start of each cell, and its rise.
+
+    Each line runs through the cell's two Gauss points, so it has no mean error, and a jump at π
+    stays sharp.
+    """
+    nodes, _ = gauss_rule(2)
+    phases = (np.arange(cells)[:, None] + nodes) * relation.period / cells
+    parts = np.split(phases, cells // _CELLS_AT_UNIT_TOLERANCE)  # Many channels would fill memory.
+    first, second = relation.critical_current * np.vstack([relation.current(p) for p in parts]).T
+    rises = (second - first) / (nodes[1] - nodes[0])
+    return np.column_stack([first - nodes[0] * rises, rises])
 
 
 @lean_kernel
