@@ -13,7 +13,7 @@ _SPACING = 0.03  # of the junction's quickest time; `cutoff_bias` says what that
 # Bounds on the spacing in the exact model, whose quasiparticles feel frequencies up to a few Δ.
 _FAINT_EXACT, _WIDEST_EXACT = 0.06, 0.3
 _FAINTNESS = 10  # Noise is faint if E_J is more than so many kT.
-_BIAS = 0.3  # A sine gives at most 0.22 in `cutoff_bias`, at any current and temperature.
+_BIAS = 0.3  # A sine gives up to about 0.23 in `cutoff_bias`, over all currents and kT.
 _BLOCK = 4096  # Random numbers that are drawn together, from the seed and the block's place.
 _ORDER = 5  # of the spline, as smooth as the stepper's own polynomials
 

@@ -270,3 +270,20 @@ def test_each_seed_stream_and_block_has_its_own_noise():
     keys = [(7, (), 1), (2**32 + 7, (), 0), (7, (), 0), (7, (0,), 0), (7, (1,), 0), (7, (), 2**32)]
     correlations = np.corrcoef([block(*key) for key in keys])
     np.testing.assert_allclose(correlations, np.eye(len(keys)), atol=0.06)
+
+
+def test_the_bias_of_band_limited_noise_is_within_its_bound(monkeypatch):
+    """A narrow band makes the bias show. White noise gives Stratonovich's mean velocity."""
+    monkeypatch.setattr(dynamics.noise, "_SPACING", 0.5)
+    junction, shunt, theta = Junction(1e-9, 0), Shunt(1), 0.3
+    noise = theta * dynamics.circuit.Circuit(junction, shunt, "rcsj").josephson_energy
+    circuit = dynamics.circuit.Circuit(junction, shunt, "rcsj", noise)
+    x = 2 * np.pi * (np.arange(2000) + 0.5) / 2000
+    weight = np.mean(np.i0(2 * np.sin(x / 2) / theta) * np.exp(-x / theta))
+    white = -theta * np.expm1(-2 * np.pi / theta) / (2 * np.pi * weight)
+    times = [0, 1e5 * circuit.time]
+    run = dynamics.evolve(
+        junction, circuit.critical_current, times, shunt, 1e-2, model="rcsj", noise=noise
+    )
+    bound = dynamics.noise.cutoff_bias(circuit) / circuit.voltage
+    assert 0.2 * bound < white - run.phase[-1] / 1e5 < bound

@@ -35,6 +35,8 @@ _OVERSHOOT = 0.1  # or one that leaves its earlier range by less than this share
 _LONGEST_CYCLE = 16
 _REPEATS = 2e-6  # A series repeats if it does so to this share: a thousandth of the kick.
 _CLEARLY_BETTER = 3e-3  # A dying alternation also repeats better after two slips than after one.
+_DRIFT_LEFT = 0.3  # of its range over the last third of the wait; 1/t² would leave 0.8
+_ROUNDING = 1e-11
 
 # Irregular motion.
 _BATCHES, _SHORTEST_BATCH = 12, 8
@@ -206,12 +208,16 @@ def _periodic(durations: Real, half_turn: float, drift: float) -> Settled | None
 
 
 def _locked(voltages: Real, first_step: float) -> Settled | None:
-    """A cycle whose mean is a simple fraction of the first Shapiro step."""
+    """A cycle whose mean is a simple fraction of the first Shapiro step.
+
+    Just outside a step the phase creeps through a bottleneck, with a drift that falls no faster
+    than 1/t². On the step the drift dies exponentially, and is soon far below its recent range.
+    """
     if (cycle := _cycle(voltages, first_step)) is None:
         return None
-    _, mean, _ = cycle
+    _, mean, spread = cycle
     voltage = first_step * float(Fraction(mean / first_step).limit_denominator(_LONGEST_CYCLE))
-    if abs(mean - voltage) < _REPEATS * first_step:
+    if abs(mean - voltage) < _DRIFT_LEFT * spread + _ROUNDING * first_step:
         return Settled(voltage, 0.0, "locked")
     return None
 
@@ -240,9 +246,10 @@ def _irregular(series: Real, period: float, half_turn: float) -> Settled | None:
     # On a step, the phase may swing for ever about the one that the drive sets.
     step = math.pi / period * round(mean * period / math.pi)
     swing = np.ptp(np.cumsum(2 * period * (recent - step)))
-    if abs(mean - step) <= error and swing < 2 * math.pi:
-        return Settled(step, 0.0, "locked")
-    return Settled(mean, error, "irregular")
+    if swing >= 2 * math.pi:
+        return Settled(mean, error, "irregular")
+    # A drift with no slip yet is a slow passage, whose speed says nothing about the mean.
+    return Settled(step, 0.0, "locked") if abs(mean - step) <= error else None
 
 
 def _unrest(series: Real) -> float:
