@@ -20,7 +20,6 @@ from .batch import Batch
 
 MOST_STEPS = 2**23  # in one run, which then takes about a tenth of a second
 _SAFETY = 2  # Step doubling shows only half the error of a first-order method, as at a jump of f.
-_PROBE = 0.1  # The response to the bias is probed with a shift of this fraction of rtol.
 _MOST_RECORDS = 512  # of the phase, in one run
 _BATCHES = 16  # Chaotic motion is averaged by batch means.
 _CHAOS_PERIODS = 2**12  # Regular motion is known after this many periods of the drive.
@@ -43,13 +42,14 @@ def mean_voltages(
     means = Means.not_reached(len(batch.bias))
     # Chaos is given up only once a single slip is well within rtol, and after four doublings.
     most_periods = max(_CHAOS_PERIODS, 4 / rtol, 2**4 * periods) if batch.beta else math.inf
+    probe_periods = periods // 4
     groups: dict[tuple[int, int], Integers] = {(periods, steps): np.arange(len(batch.bias))}
     with suppress(clock.TimeUp):
         while groups:
             periods, steps = min(groups)
             chosen = groups.pop((periods, steps))
             part = batch.subset(chosen)
-            step_error = backward_error(part, periods // 4, steps, rtol)
+            step_error = backward_error(part, probe_periods, steps)
             found, half_width = _bracket(part, periods, steps, step_error + table_error)
             batch.take_state(chosen, part)
 
@@ -70,24 +70,28 @@ def _join(groups: dict[tuple[int, int], Integers], key: tuple[int, int], more: I
         groups[key] = np.append(groups.get(key, more[:0]), more)
 
 
-def backward_error(batch: Batch, periods: int, steps: int, rtol: float) -> Real:
-    """The shift of each bias that moves the phase as far as halving the step does.
+def backward_error(batch: Batch, periods: int, steps: int) -> Real:
+    """The shift of each bias that moves the phase as far as a change of the step does.
 
     The junctions advance by `periods`, which also lets their transients decay.
     """
-    count, probe = len(batch.bias), _PROBE * rtol
-    periods = min(periods, _MOST_RECORDS)
-    records = periods * math.gcd(steps, 4)  # The error may show in only a part of each period.
+    count = len(batch.bias)
+    records = 4 * min(periods, _MOST_RECORDS)  # The error may show in only a part of each period.
+    probe = 1 / (periods * batch.period)  # This shift moves a free phase by one radian.
     probed = batch.subset(np.tile(np.arange(count), 3))
-    probed.bias += probe * np.repeat([-1, 0, 1], count)
-    lower, coarse, upper = np.split(probed.watch(periods, steps, records), 3, axis=1)
-    responses = np.linalg.norm([lower - coarse, upper - coarse], axis=1).min(axis=0)
+    probed.bias += probe * np.repeat([0, -1, 1], count)
+    coarse, lower, upper = np.split(probed.watch(periods, steps, records), 3, axis=1)
     # At a sharp feature of f the error depends on where the steps fall, and two grids may share it
     # by chance. So a third one is tried, and four more steps keep the grids from nesting.
     shifted = batch.subset(np.arange(count)).watch(periods, steps + 4, records)
     fine = batch.watch(periods, 2 * steps + 4, records)
-    changes = np.linalg.norm([shifted - coarse, fine - coarse], axis=1).max(axis=0)
-    return _SAFETY * probe * changes / responses
+
+    changes = np.array([lower, upper, shifted, fine]) - coarse
+    # In chaos any change soon saturates, so only the records before that count.
+    largest = np.maximum.accumulate(np.abs(changes).max(axis=0), axis=0)
+    changes[:, 1:] *= largest[:-1] < np.pi
+    sizes = np.linalg.norm(changes, axis=1)
+    return _SAFETY * probe * sizes[2:].max(axis=0) / sizes[:2].min(axis=0)
 
 
 def _bracket(batch: Batch, periods: int, steps: int, shift: Real) -> tuple[Means, Real]:

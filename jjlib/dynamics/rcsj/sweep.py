@@ -170,7 +170,7 @@ class _SteppedSweep:
     def _fine_enough(self, batch: Batch, steps: int) -> tuple[int, Real]:
         """Steps in a period whose backward error is small beside rtol, and that error."""
         while True:
-            shift = averaging.backward_error(batch, self._periods // 4, steps, self.rtol)
+            shift = averaging.backward_error(batch, self._periods // 4, steps)
             too_dear = sampling.BATCHES * self._periods * steps > averaging.MOST_STEPS
             if shift.max() < _NOISY_SHIFT * self.rtol or too_dear:
                 return steps, shift + self.table_error
