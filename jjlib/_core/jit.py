@@ -29,12 +29,12 @@ _OPTIONS: dict[str, Any] = {
 
 @cache
 def _sources() -> str:
-    """A digest of all that can end up in a kernel: any file with one, and the layers below."""
+    """A digest of every source file and its path, since a kernel may take a constant from any."""
     digest, package = hashlib.sha256(), Path(__file__).parents[1]
     for path in sorted(package.rglob("*.py")):
-        text = path.read_bytes()
-        if b"jit import" in text or path.parent.name == "model" or path.stem in ("jit", "lanes"):
-            digest.update(text)
+        if path.is_file():  # An editor's lock may be a link to nothing.
+            digest.update(path.relative_to(package).as_posix().encode())
+            digest.update(hashlib.sha256(path.read_bytes()).digest())
     return digest.hexdigest()
 
 

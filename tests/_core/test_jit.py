@@ -15,19 +15,21 @@ import jjlib
 from jjlib._core import jit, lanes
 
 CALLER = """from ._core.jit import kernel
+from .constants import FACTOR
 from .model.bcs import distribution
 
 @kernel
 def call():
-    return distribution(1.0, 0.0)
+    return FACTOR * distribution(1.0, 0.0)
 """
 
 
-def test_a_changed_callee_or_a_damaged_cache_compiles_again(tmp_path):
+def test_a_changed_callee_or_constant_or_a_damaged_cache_compiles_again(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(Path(jjlib.__file__).parent, tmp_path / "jjlib", ignore=ignored)
     (package / "__init__.py").write_text("")
     (package / "caller.py").write_text(CALLER)
+    (package / "constants.py").write_text("FACTOR = 1")
 
     def run():
         code = "from jjlib.caller import call; print(call(), len(call.stats.cache_hits))"
@@ -40,10 +42,20 @@ def test_a_changed_callee_or_a_damaged_cache_compiles_again(tmp_path):
     callee = package / "model" / "bcs.py"
     callee.write_text(callee.read_text("utf-8").replace("sign(1.0", "sign(2.0"), "utf-8")
     assert run() == "2.0 0"
+    (package / "constants.py").write_text("FACTOR = 10")  # A file that has no kernel.
+    assert run() == "20.0 0"
     for pattern in ("*.nbc", "*.nbi"):
         for path in (tmp_path / "cache").rglob(pattern):
             path.write_bytes(path.read_bytes()[:40])
-        assert [run(), run()] == ["2.0 0", "2.0 1"]
+        assert [run(), run()] == ["20.0 0", "20.0 1"]
+
+
+def test_the_digest_sees_a_file_that_only_moved(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "__file__", str(tmp_path / "_core" / "jit.py"))
+    (tmp_path / "a.py").write_text("FACTOR = 1")
+    before = jit._sources.__wrapped__()
+    (tmp_path / "a.py").rename(tmp_path / "b.py")
+    assert jit._sources.__wrapped__() != before
 
 
 def test_compiling_is_announced_once_and_only_to_a_watcher(monkeypatch, capsys):
