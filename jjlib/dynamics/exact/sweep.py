@@ -1,7 +1,7 @@
 """A sweep of the exact junction. It is serial, but its points can be checked on other threads."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -136,6 +136,13 @@ def _with_noise_of(circuit: Circuit, stepper: ExactStepper) -> ExactStepper:
 def _noisy_tiles(request: Request, row: int, at_rest: ExactStepper, frequency: float) -> Tiles:
     """Each point has three copies, which come from the sweep, from rest, and from above."""
     circuit, amplitude = request.circuit, float(request.amplitudes[row])
+    bias = noise.cutoff_bias(circuit)
+
+    def allowed_scatter(rate: Real) -> Real:
+        """In dφ/dt = 2V. If the bias alone is too large, the scatter is brought down to it."""
+        room = request.allowed(rate / 2) ** 2 - bias**2
+        return 2 * np.sqrt(np.where(room > 0, room, bias**2))
+
     swept, old = at_rest, (0.0, 0.0)
     for column, current in enumerate(request.currents.tolist()):
         new = current, amplitude
@@ -145,16 +152,29 @@ def _noisy_tiles(request: Request, row: int, at_rest: ExactStepper, frequency: f
             steppers.append(_with_noise_of(replace(circuit, stream=(row, column, copy)), start))
             sources.append(_ramp(steppers[-1], origin, new, frequency))
         copies = _Copies(steppers, sources, frequency)
-        rates = sampling.mean_voltages(copies, lambda rate: 2 * request.allowed(rate / 2))
-        yield Tile([row * len(request.currents) + column], rates.scaled(1 / 2))
+        means = sampling.mean_voltages(copies, allowed_scatter).scaled(1 / 2)
+        means.error[:] = np.hypot(means.error, bias)
+        yield Tile([row * len(request.currents) + column], means)
         swept, old = copies.steppers[0], new
+
+
+def _bracketed(stepper: ExactStepper, wait: partial[Settled]) -> tuple[Settled, float]:
+    """Settle just below and just above the bias, since two resolutions may share a false lock.
+
+    Returns the first state, and how far the second is from it.
+    """
+    source = wait.keywords["source"]
+    shift = _UNSEEN * stepper.tolerance * stepper.circuit.critical_current * stepper.feedback
+    above = wait(stepper.copy(), source=lambda times: source(times) + shift)
+    below = wait(stepper, source=lambda times: source(times) - shift)
+    return below, abs(above.voltage - below.voltage) + above.error
 
 
 def _checked(
     place: int,
     found: Settled,
     stepper: ExactStepper,
-    wait: Callable[[ExactStepper], Settled],
+    wait: partial[Settled],
     rtol: float,
 ) -> Tiles:
     """`found` again at finer resolutions, until two agree."""
@@ -165,8 +185,12 @@ def _checked(
             for _ in range(_REFINEMENTS):
                 stepper = stepper.refined(stepper.circuit, stepper.tolerance / FINER)
                 stepper.limit_step(stepper.step / FINER ** (1 / PAST))
-                coarse, found = found, wait(stepper)
-                change = abs(found.voltage - coarse.voltage)
+                coarse = found
+                if coarse.motion == "locked":
+                    found, change = _bracketed(stepper, wait)
+                else:
+                    found, change = wait(stepper), 0.0
+                change += abs(found.voltage - coarse.voltage)
                 if found.motion.startswith("period"):  # The two may also agree by chance.
                     change += found.error + coarse.error
                     change += _UNSEEN * stepper.tolerance * abs(found.voltage)
