@@ -8,13 +8,11 @@ import numpy as np
 
 from ..._core import storage
 from ..._core.arrays import Real
-from ..averages import Bins
 from ..measurement import Measurement, write_table
 from ..summary import Summary
 from ..units import prefixed_unit
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -33,8 +31,6 @@ class Estimate(NamedTuple):
     uncertainty: float
 
 
-_BINS = 150  # for the slopes in a plot
-_BREAK = 0.05  # A plot's line breaks at a hole of this share of the range, as the mask leaves.
 _NONE = Estimate(0.0, 0.0)
 _NO_SHUNT = Estimate(math.inf, 0.0)
 _UNKNOWN = Estimate(math.nan, math.nan)
@@ -112,6 +108,7 @@ class FitResult:
     description: str = ""
     model_voltage: Real = field(default_factory=lambda: np.zeros(0))
     summary: Summary = field(default_factory=Summary)
+    _measured: Measurement | None = None  # Every point that was given, for the plot.
 
     def __repr__(self) -> str:
         return self._report(exact=False)
@@ -122,40 +119,21 @@ class FitResult:
         Returns
         -------
         matplotlib.figure.Figure
-            A new figure with those three panels.
+            A new figure with those three panels. Points that were left out are grey. If the fit
+            failed, it shows only the measured points.
         """
-        from ...plotting import panels  # matplotlib is slow to import.
+        from .plot import draw  # matplotlib is slow to import.
 
-        ampere, prefix = prefixed_unit(np.abs(self.data.current).max())
-        voltage_label = "voltage (mV)"
-        current_label = f"current ({prefix}A)".replace("uA", "µA")
-        conductance = 1e-3 / (ampere * self.resistance.value)  # 1/R_N in the plot's units
-        if self.kind == "rsj":
-            x, y = self.data.current / ampere, 1e3 * self.data.voltage
-            fitted = 1e3 * self.model_voltage
-            ohmic_slope = 1 / conductance
-            x_label, y_label, slope_label = current_label, voltage_label, "$(dV/dI)/R$"
-        else:
-            x, y = 1e3 * self.data.voltage, self.data.current / ampere
-            fitted = self.model / ampere
-            ohmic_slope = conductance
-            x_label, y_label, slope_label = voltage_label, current_label, "$R_N\\,dI/dV$"
-
-        figure, (top, middle, bottom) = panels(3, 1, 1.9, sharex=True, height_ratios=[2, 1.5, 1])
-        top.plot(x, y, ".", color="0.5", label="data")
-        breaks = 1 + np.flatnonzero(np.diff(x) > _BREAK * np.ptp(x))
-        style = "C1-" if math.isnan(self.beta_c.value) else "C1,"  # Two branches make no line.
-        top.plot(
-            np.insert(x, breaks, np.nan), np.insert(fitted, breaks, np.nan), style, label="fit"
+        is_link, failed = self.kind == "rsj", self.quality == "failed"
+        model = self.model_voltage if is_link else self.model
+        return draw(
+            self._measured or self.data,
+            self.data,
+            model=None if failed else model,
+            title="no model fits" if failed else f"{self.description}, {self.bias} bias",
+            against_current=is_link,
+            two_branches=not math.isnan(self.beta_c.value),
         )
-        top.set(ylabel=y_label, title=f"{self.description}, {self.bias} bias")
-        top.legend()
-        _draw_slopes(middle, x, y, fitted, ohmic_slope)
-        middle.set(ylabel=slope_label)
-        bottom.axhline(0, color="0.75", linewidth=0.6)
-        bottom.plot(x, y - fitted, ".", color="C0", label="residual")
-        bottom.set(xlabel=x_label, ylabel=f"data − fit {y_label.split()[-1]}")
-        return figure
 
     def to_csv(self, path: storage.PathLike) -> None:
         """Write the fitted points and the model, with the report at full precision in # lines.
@@ -201,16 +179,6 @@ class FitResult:
         )
         lines += [f"Note: {note}." for note in self.notes]
         return "\n".join(lines)
-
-
-def _draw_slopes(ax: "Axes", x: Real, y: Real, fitted: Real, unit: float) -> None:
-    bins = Bins((_BINS * x / np.ptp(x)).round())
-    centres = bins.mean(x)
-    run = np.diff(centres)
-    run[run > _BREAK * np.ptp(x)] = np.nan
-    for values, marks, colour in [(y, ".", "0.5"), (fitted, "-", "C1")]:
-        slope = np.diff(bins.mean(values)) / run / unit
-        ax.plot(centres[1:] - run / 2, slope, marks, color=colour, label="_slope")
 
 
 def _written(estimate: Estimate, unit: str, exact: bool) -> str:
