@@ -41,13 +41,13 @@ class BCSLead:
     Parameters
     ----------
     gap
-        The lead's gap in units of Δ, in (0, 10].
+        The lead's gap in units of Δ, in [0, 10]. A normal lead has the gap 0.
     """
 
     gap: float = 1.0
 
     def __post_init__(self) -> None:
-        checks.number("gap", self.gap, 0, 10, above=True)
+        checks.number("gap", self.gap, 0, 10)
 
     @property
     def edges(self) -> tuple[float, ...]:
@@ -80,7 +80,7 @@ class ChainLead:
     hopping
         ζ/Δ, above 0. The band is 4ζ wide, and a large ζ gives a `BCSLead`.
     gap
-        The lead's gap in units of Δ, in (0, 10].
+        The lead's gap in units of Δ, in [0, 10]. A normal lead has the gap 0.
     """
 
     hopping: float = 5.0
