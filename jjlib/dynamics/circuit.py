@@ -156,5 +156,5 @@ def check_noise(circuit: Circuit, name: str = "noise", unit: float = 1.0) -> Non
         raise ValueError(
             f"{name} must be 0 or in [{unit * least:.3g}, {unit * most:.3g}], got "
             f"{unit * circuit.noise:g}: the Josephson energy is "
-            f"{unit * circuit.josephson_energy:.3g}, and grows with the number of channels"
+            f"{unit * circuit.josephson_energy:.3g}, and grows with `multiplicity`"
         )

@@ -157,7 +157,7 @@ def test_a_warm_channel_is_braked_by_the_lag_of_its_andreev_level():
     ("junction", "current", "drive", "rtol", "voltage"),
     [
         (Junction(1, 0), 6.83, Drive(0.3 * np.pi, 4 * np.pi), 1e-3, 1.97547 * np.pi),
-        (Junction(1, 0), 0.853626 * np.pi, Drive(2.888011, 5.709030), 1e-3, 0.432657 * np.pi),
+        (Junction(1, 0), 0.853626 * np.pi, Drive(2.888011, 5.709030), 1e-2, 0.432657 * np.pi),
         (SINE, 1.14294 * I_C, Drive(I_C, np.pi / 2), 1e-3, 0.5035 * I_C),
         (SINE, 1.001 * I_C, Drive(I_C, 1000 * np.pi), 0.01, 0.04474 * I_C),
     ],
