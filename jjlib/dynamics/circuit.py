@@ -76,8 +76,8 @@ class Circuit:
 
     @property
     def theta(self) -> float:
-        """kT/E_J of the noise."""
-        return self.noise / self.josephson_energy
+        """kT/E_J of the phase. The shunt is its only warm damping, so T is in proportion."""
+        return self.noise * self.shunt.conductance / self.conductance / self.josephson_energy
 
     @property
     def josephson_energy(self) -> float:
