@@ -1,10 +1,12 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from jjlib import lab
 
+LAYOUTS = Path(__file__).parents[1] / "data" / "layouts"
 ROWS = [(-0.25, -12.5), (0.0, 3.0), (0.125, 7.75), (1.5, 1250.5)]  # mV, nA
 
 
@@ -84,7 +86,7 @@ UNITS = {"voltage_unit": "mV", "current_unit": "nA"}
         (text("V (mV),I"), "states no unit.*--current-unit", {"current_unit": "nA"}),
         (
             text(""),
-            "no header.*--voltage-column",
+            "--voltage-column.*--voltage-unit.*--current-column.*--current-unit.*no header",
             {"voltage_column": 1, "current_column": "2", **UNITS},
         ),
         (
@@ -113,7 +115,10 @@ def test_a_lone_comma_before_three_digits_is_not_guessed(tmp_path):
     ("content", "options", "message"),
     [
         ("", {}, "no rows"),
-        (b"PK\x03\x04\x00\x00binary", {}, "not a text file"),
+        (b"PK\x03\x04\x00\x00binary", {}, "xlsx.*not a text file"),
+        (b"SQLite format 3\x00\x10\x00", {}, r"SQLite.*lab.Measurement\(volts, amperes\)"),
+        (b"\x89HDF\r\n\x1a\n\x00\x00", {}, r"HDF5.*lab.Measurement\(volts, amperes\)"),
+        (b"\x01\x02\x00\x03\x04\x05\x06", {}, "binary file.*lab.Measurement"),
         (CLEAN + "(1.5),(4)\n", {}, r"line 6 has '\(1.5\)'"),
         (CLEAN + "1.2.3,4\n", {}, "line 6 has '1.2.3'"),
         (text("V (mV),I (nA)", comma=True), {}, "2 headings for 4 columns"),
@@ -222,3 +227,35 @@ def test_a_bare_resistance_names_the_other_reading(tmp_path):
         read(tmp_path, "I (uA),Resistance (Ohm)\n10,0\n40,12\n")
     with pytest.warns(UserWarning, match="missing from it too$"):
         read(tmp_path, "I (uA),dV/dI (Ohm)\n10,0\n40,12\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "last_volts", "last_amperes"),
+    [
+        ("stm_averaged_sweeps.dat", 10, -2e-3, -5.96e-10),
+        ("stm_backward_sweep.dat", 10, -3e-3, -123e-12),
+        ("column_blocks_no_colon.dat", 4, 0.3e-3, 6e-9),
+    ],
+)
+def test_instrument_layouts_need_no_option(name, rows, last_volts, last_amperes):
+    data = lab.read_iv(LAYOUTS / name)
+    assert len(data.voltage) == rows
+    np.testing.assert_allclose([data.voltage[-1], data.current[-1]], [last_volts, last_amperes])
+
+
+def test_the_average_is_preferred_to_single_sweeps():
+    data = lab.read_iv(LAYOUTS / "stm_averaged_sweeps.dat")
+    np.testing.assert_allclose(data.current[[0, 5]], [6e-10, 6.04e-10])
+
+
+@pytest.mark.parametrize("gate", ["Vg (V)", "V_bg (V)", "Vgate (V)", "backgate (V)"])
+def test_a_gate_is_not_taken_for_the_junctions_voltage(tmp_path, gate):
+    with pytest.warns(UserWarning, match="integrated dV/dI"):
+        data = read(tmp_path, f"{gate},I (uA),dV/dI (Ohm)\n5,-1,2\n5,1,2\n5,3,2\n")
+    np.testing.assert_allclose(data.voltage, 2 * data.current)
+
+
+def test_a_thermometer_that_ticks_during_a_loop_makes_no_map(tmp_path):
+    amperes = np.concatenate([np.arange(60), np.arange(60, -60, -1), np.arange(-60, 0)])
+    rows = [f"{4.2 + 0.001 * (n // 20)},{i * (abs(i) > 30)},{i}" for n, i in enumerate(amperes)]
+    assert len(read(tmp_path, "\n".join(["T (K),V (mV),I (nA)", *rows])).voltage) == 240

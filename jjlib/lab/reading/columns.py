@@ -1,14 +1,10 @@
-"""Which columns of a table hold the curve, and which rows make one sweep."""
+"""Which columns of a table hold the voltage and the current, and in which units."""
 
 import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
-from ..._core import checks
-from ..._core.arrays import Real
-from .headers import NAMED, is_backward, is_return_of, read_heading, unit_scale
+from .headers import NAMED, is_average, is_backward, is_return_of, read_heading, unit_scale
 
 SLOPES = {"current": "conductance", "voltage": "resistance"}  # What may stand in for each.
 SLOPE_NAMES = {"conductance": "dI/dV", "resistance": "dV/dI"}
@@ -18,17 +14,7 @@ _EXAMPLES = {
     "conductance": "S, mS, uS, nS or G0",
     "resistance": "Ohm, kOhm or MOhm",
 }
-_COUNTERS = re.compile(r"sweep|run|scan|cycle|repeat|trace|dir(ection)?|index|loop|[#n]|no\.?")
-
-# Factors on a heading's rank.
-_AS_SLOPE = 0.4  # A named slope comes after a hinted column of the quantity, but before a gate.
-_AS_RETURN = 0.99  # A return sweep comes just after its twin.
-
-# What makes a further column a setting, such as the field, that steps between sweeps.
-_STEP_OVER_NOISE = 10  # A step is so many times the usual change from row to row,
-_LEAST_STEP = 1e-3  # and at least this share of the largest one.
-_LEAST_ROWS = 3  # A sweep has so many rows,
-_SWEPT = 0.6  # and covers this share of the range of the voltage or of the current.
+_SLOPE_WEIGHT = 0.4  # Ranks a named slope below an implied voltage or current, but above a gate.
 
 
 class Column(NamedTuple):
@@ -51,7 +37,7 @@ def find_columns(
 ) -> list[Column]:
     """The voltage's and the current's. `chosen` has the column and the unit that the user gave.
 
-    Both are checked, so that one message says it all.
+    Both are checked, so that one message asks for every column and unit that is missing.
     """
     columns, problems = [], []
     for quantity, (column, unit) in chosen.items():
@@ -60,7 +46,8 @@ def find_columns(
         except ValueError as problem:
             problems.append(str(problem))
     if problems:
-        raise ValueError("; and ".join(problems))
+        found = f"The headings are {headings}" if headings else "It has no header that fits"
+        raise ValueError(f"{'; and '.join(problems)}. {found}")
     voltage, current = columns
     if voltage.position == current.position:
         raise ValueError("voltage_column and current_column must differ")
@@ -72,7 +59,7 @@ def find_columns(
 def _column(
     quantity: str, headings: list[str], width: int, column: str | int | None, unit: str | None
 ) -> Column:
-    position = _position(quantity, headings, width, column)
+    position = _position(quantity, headings, width, column, unit)
     heading = headings[position] if position < len(headings) else ""
     if "delta/" in heading.lower():
         raise ValueError(f"{heading!r} is in the paper's units; lab.Sample gives volts and amperes")
@@ -98,8 +85,8 @@ def _scale(quantity: str, kind: str, heading: str, position: int, unit: str | No
     what = f"the {quantity} column {heading or position + 1!r}"
     if kind != quantity:
         what += f" is {SLOPE_NAMES[kind]}, and"
-    if stated.foreign:
-        raise ValueError(f"{what} is in {stated.foreign}, which is not a unit of {kind}")
+    if stated.wrong_unit:
+        raise ValueError(f"{what} is in {stated.wrong_unit}, which is not a unit of {kind}")
     scale = stated.scale if unit is None else unit_scale(str(unit), kind)
     if scale is None and unit is None:
         raise ValueError(
@@ -118,13 +105,15 @@ def _slope_rank(heading: str, quantity: str) -> float:
     return max(read_heading(text, SLOPES[quantity]).rank for text in (heading, name))
 
 
-def _rank(heading: str, quantity: str) -> float:
-    rank = max(read_heading(heading, quantity).rank, _AS_SLOPE * _slope_rank(heading, quantity))
-    return _AS_RETURN * rank if is_backward(heading) else rank
+def _rank(heading: str, quantity: str) -> tuple[float, bool, bool]:
+    """Among equal ranks, a forward sweep is preferred, and then an average over sweeps."""
+    rank = max(read_heading(heading, quantity).rank, _SLOPE_WEIGHT * _slope_rank(heading, quantity))
+    return rank, not is_backward(heading), is_average(heading)
 
 
-def _position(quantity: str, headings: list[str], width: int, column: str | int | None) -> int:
-    found = f"the headings are {headings}" if headings else "it has no header that fits its columns"
+def _position(
+    quantity: str, headings: list[str], width: int, column: str | int | None, unit: str | None
+) -> int:
     option = f"{quantity}_column (--{quantity}-column)"
     if column is not None:
         wanted = str(column).strip().lower()
@@ -135,49 +124,19 @@ def _position(quantity: str, headings: list[str], width: int, column: str | int 
         matches = matches or [i for i, name in enumerate(names) if name.startswith(starts)]
         if len(matches) != 1:
             raise ValueError(
-                f"{option} must be one heading or a number from 1 to {width}, "
-                f"got {column!r}; {found}"
+                f"{option} must be one heading or a number from 1 to {width}, got {column!r}"
             )
         return matches[0]
     ranks = [_rank(heading, quantity) for heading in headings]
-    matches = [i for i, rank in enumerate(ranks) if rank and rank == max(ranks)]
-    if len(matches) != 1:
-        raise ValueError(
-            f"{'several columns could be' if matches else 'no column is named as'} the "
-            f"{quantity} ({found}): set {option} to a heading or a number from 1 to {width}"
-        )
-    return matches[0]
-
-
-def one_sweep(curve: Real, others: dict[str, Real], sweep: int | None) -> slice:
-    """The rows of sweep number `sweep`. Sweeps at different settings are never merged."""
-    stepped = {name: starts for name, values in others.items() if (starts := _steps(values, curve))}
-    edges = sorted({0, len(curve)}.union(*stepped.values()))
-    if sweep is not None:
-        number = checks.integer("sweep (--sweep)", sweep, 1, len(edges) - 1)
-        return slice(edges[number - 1], edges[number])
-    for name in stepped:
-        if not _COUNTERS.fullmatch(name.lower().strip()):
-            raise ValueError(
-                f"it holds {len(edges) - 1} sweeps, since the column {name!r} steps through "
-                f"{checks.listed(others[name][edges[:-1]])}: set sweep (--sweep) to a number from "
-                f"1 to {len(edges) - 1}"
-            )
-    return slice(None)
-
-
-def _steps(values: Real, curve: Real) -> list[int]:
-    """Where `values` move to a new level, if the curve is swept anew on each. They may be noisy."""
-    jumps = np.abs(np.diff(values))
-    least = max(_STEP_OVER_NOISE * np.median(jumps), _LEAST_STEP * jumps.max(initial=0))
-    starts = np.flatnonzero(jumps > least) + 1
-    if not len(starts) or not np.isfinite(values).all() or len(starts) > len(values) / _LEAST_ROWS:
-        return []
-    drift = max(np.ptp(level) for level in np.split(values, starts))
-    flat = drift < 0.5 * jumps[starts - 1].min()
-    swept = [
-        len(rows) >= _LEAST_ROWS and (np.ptp(rows, axis=0) > _SWEPT * np.ptp(curve, axis=0)).any()
-        for rows in np.split(curve, starts)
-    ]
-    # The last sweep may have been cut short.
-    return starts.tolist() if flat and all(swept[:-1]) and np.count_nonzero(swept) > 1 else []
+    matches = [i for i, rank in enumerate(ranks) if rank[0] and rank == max(ranks)]
+    if len(matches) == 1:
+        return matches[0]
+    problem = (
+        f"{'several columns could be' if matches else 'no column is named as'} the "
+        f"{quantity}: set {option} to a heading or a number from 1 to {width}"
+    )
+    kinds = quantity, SLOPES[quantity]
+    has_unit = any(read_heading(headings[i], kind).scale for i in matches for kind in kinds)
+    if unit is None and not has_unit:
+        problem += f", and {quantity}_unit (--{quantity}-unit) to {_EXAMPLES[quantity]}"
+    raise ValueError(problem)

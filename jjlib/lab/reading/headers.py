@@ -9,8 +9,8 @@ from scipy import constants
 # How surely a heading is that of a quantity. The column with the highest rank is taken.
 NAMED = 2.0  # as in "V_sd (mV)"
 _BIAS = 1.5  # as in "Bias (mV)"
-_HINTED = 1.0  # by its unit alone, or by a word among others
-_ASIDE = 0.5  # the same, but for a gate, a heater or a lock-in
+_IMPLIED = 1.0  # by its unit alone, or by a word among others
+_AUXILIARY = 0.5  # the channel of a gate, a heater or a lock-in
 _UNRELATED = 0.0
 
 _PREFIXES = {
@@ -33,7 +33,10 @@ _NAMES = {
 _OTHER_UNITS = re.compile(r"[kmμun]?(t|k|g|oe|m|hz|w|dbm?|f|sec|min|deg|rad|°c?|%|a\.?u\.?|arb.*)")
 _QUANTA = {"g0": 2, "2e2/h": 2, "e2/h": 1}  # in e²/h
 _SLOPE_WORDS = "lockin|li|lia|diff|differential|ac|x"
-_SIDE_CHANNEL = re.compile(r"(?<![a-z])(li|lia|lock.?in|demod|gate|heater|[xy])(?![a-z])")
+_AUXILIARY_CHANNEL = re.compile(
+    r"gate|(?<![a-z])(li|lia|lock.?in|demod|heater|[xy]|[vu]?[bst]?g)(?![a-z])"
+)
+_AVERAGE = re.compile(r"(?<![a-z])(avg|averaged?|mean)(?![a-z])")
 _BACKWARD = re.compile(
     r"[\s_(\[-]*(?<![a-z])(bwd|bw|backwards?|back|retrace|reverse|down)(?![a-z])[)\]]?"
 )
@@ -41,8 +44,10 @@ _FORWARD = re.compile(r"[\s_(\[-]*(?<![a-z])(fwd|fw|forwards?|trace|up)(?![a-z])
 _BRIDGE = re.compile(r"bridge[\s_]*\d*")
 _DIFFERENTIAL = re.compile(r"d[iuv]\W?d[iuv]|diff|lock.?in|(?<![a-z])(ac|lia?|rd|x)(?![a-z])")
 _STATIC = re.compile(r"bridge|resistivity|static|(?<![a-z])(dc|[uv]\s*/\s*i|i\s*/\s*[uv])(?![a-z])")
-_PLAIN = "dc|sd|ds|bias|calc|meas|measured|sample|junction|jj|tip"  # These change no meaning.
-_LOOSE_PREFIX = re.compile(r"(?<=[\s_-])([mμunpf]|mu|milli|micro|nano|pico)[\s_-]+(?=[va][a-z]*$)")
+_QUALIFIERS = "dc|sd|ds|bias|calc|meas|measured|sample|junction|jj|tip"
+_DETACHED_PREFIX = re.compile(
+    r"(?<=[\s_-])([mμunpf]|mu|milli|micro|nano|pico)[\s_-]+(?=[va][a-z]*$)"
+)
 _ANNOTATED = re.compile(r"(.*?)[(\[{<]([^()\[\]]*)[)\]}>]\W*")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/_,:-]\s*|\s+)([^\s/_,:-]+)")
 
@@ -50,12 +55,12 @@ _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/_,:-]\s*|\s+)([^\s/_,:-]+)")
 class Heading(NamedTuple):
     """`rank` is one of those above, and `scale` the SI value of the unit, if it states one.
 
-    `foreign` is a unit that it states and that belongs to another quantity.
+    `wrong_unit` is a unit that it states and that belongs to another quantity.
     """
 
     rank: float
     scale: float | None
-    foreign: str = ""
+    wrong_unit: str = ""
 
 
 def unit_scale(text: str, quantity: str) -> float | None:
@@ -83,6 +88,10 @@ def is_backward(heading: str) -> bool:
     return bool(_BACKWARD.search(heading.lower()))
 
 
+def is_average(heading: str) -> bool:
+    return bool(_AVERAGE.search(heading.lower()))
+
+
 def is_return_of(other: str, heading: str) -> bool:
     """Whether `other` is the same as `heading`, but for the sweep back."""
     ours, theirs = (re.sub(r"\s+", "", _without_direction(text)) for text in (heading, other))
@@ -98,7 +107,7 @@ def _is_electrical(unit: str) -> bool:
 
 
 def read_heading(text: str, quantity: str) -> Heading:
-    name = _LOOSE_PREFIX.sub(r"\1", _without_direction(text.strip()))
+    name = _DETACHED_PREFIX.sub(r"\1", _without_direction(text.strip()))
     unit = ""
     suffixed = _SUFFIXED.fullmatch(name)
     if annotated := _ANNOTATED.fullmatch(name):
@@ -106,31 +115,31 @@ def read_heading(text: str, quantity: str) -> Heading:
     elif suffixed and _is_electrical(suffixed[2]):
         name, unit = suffixed.groups()
     elif name != "v" and quantity in ("voltage", "current") and unit_scale(name, quantity):
-        return Heading(_HINTED, unit_scale(name, quantity))  # A lone V is a name, not a unit.
+        return Heading(_IMPLIED, unit_scale(name, quantity))  # A lone V is a name, not a unit.
     if unit and (start := text.lower().rfind(unit)) >= 0:
         unit = text[start : start + len(unit)]  # In its own case, which tells MΩ from mΩ.
     scale = unit_scale(unit, quantity) if unit else None
     if unit and scale is None and (_is_electrical(unit) or _OTHER_UNITS.fullmatch(unit.lower())):
-        return Heading(_UNRELATED, None, foreign=unit)
+        return Heading(_UNRELATED, None, wrong_unit=unit)
     return Heading(_rank(name, unit, scale is not None, quantity), scale)
 
 
 def _rank(name: str, unit: str, unit_fits: bool, quantity: str) -> float:
     letters = re.sub(r"[\W_]", "", _BRIDGE.sub("", name))
     if quantity in ("conductance", "resistance"):
-        words = f"({_PLAIN}|{_SLOPE_WORDS})*"
+        words = f"({_QUALIFIERS}|{_SLOPE_WORDS})*"
         if re.fullmatch(f"{words}({_NAMES[quantity]}){words}", letters):
             return NAMED
         is_time = unit in ("s", "ms")
-        return _HINTED if unit_fits and not is_time else _UNRELATED
+        return _IMPLIED if unit_fits and not is_time else _UNRELATED
     if re.search("d[iuv]d[iuv]", letters):
         return _UNRELATED
-    if re.fullmatch(f"({_PLAIN})*({_NAMES[quantity]})({_PLAIN})*", letters):
+    if re.fullmatch(f"({_QUALIFIERS})*({_NAMES[quantity]})({_QUALIFIERS})*", letters):
         return NAMED
-    if unit_fits and "bias" in letters and re.fullmatch(f"({_PLAIN})+", letters):
+    if unit_fits and "bias" in letters and re.fullmatch(f"({_QUALIFIERS})+", letters):
         return _BIAS
     if unit_fits or quantity in name:
-        return _ASIDE if _SIDE_CHANNEL.search(name) else _HINTED
+        return _AUXILIARY if _AUXILIARY_CHANNEL.search(name) else _IMPLIED
     return _UNRELATED
 
 

@@ -1,6 +1,8 @@
 """Read an I-V file as instruments and spreadsheets save it."""
 
 import warnings
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -9,12 +11,20 @@ from ..._core import checks, storage
 from ..._core.arrays import Real
 from ..averages import Bins
 from ..measurement import Measurement
-from . import table
-from .columns import SLOPE_NAMES, Column, find_columns, one_sweep
+from . import steps, table
+from .columns import SLOPE_NAMES, Column, find_columns
 from .headers import is_backward, is_differential, read_heading
-from .rows import Header, data_rows, find_header
+from .rows import data_rows, find_header
 
 _OVERFLOW = 9e37  # What SCPI instruments report for a reading out of range.
+
+
+class Sweep(NamedTuple):
+    """One sweep in volts and amperes, and the value of each stepped column by its heading."""
+
+    settings: dict[str, float]
+    voltage: Real
+    current: Real
 
 
 def read_iv(
@@ -70,6 +80,35 @@ def read_iv(
     ...     lab.read_iv(path)
     <Measurement: 2 points from 0.0005 V to 0.0015 V>
     """
+    (only,) = read_sweeps(
+        path,
+        voltage_column=voltage_column,
+        current_column=current_column,
+        voltage_unit=voltage_unit,
+        current_unit=current_unit,
+        decimal=decimal,
+        encoding=encoding,
+        sweep=sweep,
+        differential=differential,
+        single=True,
+    )
+    return Measurement(only.voltage, only.current)
+
+
+def read_sweeps(
+    path: storage.PathLike,
+    *,
+    voltage_column: str | int | None = None,
+    current_column: str | int | None = None,
+    voltage_unit: str | None = None,
+    current_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sweep: int | None = None,
+    differential: bool | None = None,
+    single: bool = False,
+) -> list[Sweep]:
+    """Every sweep of a file, with the options of `read_iv`. `single` insists on just one."""
     checks.choice("decimal", decimal, (None, ".", ","))
     checks.choice("differential", differential, (None, True, False))
     chosen = {"voltage": (voltage_column, voltage_unit), "current": (current_column, current_unit)}
@@ -79,75 +118,85 @@ def read_iv(
         rows = [[] if table.is_comment(line) else table.split(line, delimiter) for line in lines]
         header = find_header(lines, rows, delimiter)
         columns = find_columns(header.headings, header.width, chosen)
-        kept, missing = data_rows(rows, header, columns)
+        rows = data_rows(rows, header, columns)
         forward = [column.position for column in columns]
         backward = [column.backward for column in columns]
-        decimal = decimal or table.find_decimal_mark(row[i] for row in kept for i in forward)
-        values = np.array([[table.to_float(row[i], decimal) for i in forward] for row in kept])
-        others = _other_columns(kept, header, forward + backward, decimal)
-        wanted = one_sweep(values, others, sweep)
+        decimal = decimal or table.find_decimal_mark(row[i] for row in rows for i in forward)
+        passes = [_readings(rows, forward, decimal)]
+        if not np.isfinite(passes[0]).all(axis=1).any():
+            raise ValueError("every row has a reading that is missing or out of range")
+        if backward != forward:
+            passes.append(_readings(rows, backward, decimal))
+        others = {}
+        for i in sorted(set(range(header.width)) - {*forward, *backward}):
+            name = header.headings[i] if i < len(header.headings) else f"column {i + 1}"
+            with suppress(ValueError):  # Such as a date, which is no setting.
+                others[name] = _readings(rows, [i], decimal)[:, 0]
+        bias = passes[0][:, [not column.is_slope for column in columns]]
+        selected = _select(bias, others, sweep, single)
     except ValueError as error:
         raise ValueError(f"cannot read {path}: {error}") from None
 
-    values = values[wanted]
     if backward == forward:
         _warn_of_return_sweeps(path, header.headings, forward)
-    else:
-        returning = np.transpose([_numbers(kept[wanted], i, decimal) for i in backward])
-        values = np.vstack([values, returning])
-    valid = (np.abs(values) < _OVERFLOW).all(axis=1)
-    missing += int((~valid).sum())
+    for column in columns:
+        if column.is_slope:
+            differential = _is_differential(path, column, differential)
+    sweeps, missing = [], 0
+    for settings, part in selected:
+        values = np.vstack([readings[part] for readings in passes])
+        valid = np.isfinite(values).all(axis=1)
+        missing += np.count_nonzero(~valid)
+        sweeps.append(Sweep(settings, *_to_si(values[valid], columns, differential)))
     if missing:
-        warnings.warn(f"{path}: left out {missing} rows with a missing value", stacklevel=2)
-
-    voltage, current = columns
-    volts = voltage.scale * values[valid, 0]
-    amperes = current.scale * values[valid, 1]
-    if voltage.is_slope:
-        volts = _from_slope(path, voltage, volts, amperes, differential)
-    if current.is_slope:
-        amperes = _from_slope(path, current, amperes, volts, differential)
-    return Measurement(volts, amperes)
+        warnings.warn(f"{path}: left out {missing} rows with a missing value", stacklevel=3)
+    return sweeps
 
 
-def _numbers(rows: list[list[str]], position: int, decimal: str) -> Real:
-    """A further column, with NaN where it holds no number."""
-
-    def number(row: list[str]) -> float:
-        try:
-            return table.to_float(row[position], decimal)
-        except (ValueError, IndexError):
-            return np.nan
-
-    return np.array([number(row) for row in rows])
+def _readings(rows: list[list[str]], positions: list[int], decimal: str) -> Real:
+    """These columns, with NaN for a reading that is missing or out of range."""
+    values = np.array([[table.to_float(row[i], decimal) for row in rows] for i in positions]).T
+    return np.where(np.abs(values) < _OVERFLOW, values, np.nan)
 
 
-def _other_columns(
-    rows: list[list[str]], header: Header, used: list[int], decimal: str
-) -> dict[str, Real]:
-    others = {}
-    for i in range(header.width):
-        if i not in used:
-            name = header.headings[i] if i < len(header.headings) else f"number {i + 1}"
-            others[name] = _numbers(rows, i, decimal)
-    return others
+def _select(
+    bias: Real, others: dict[str, Real], sweep: int | None, single: bool
+) -> list[tuple[dict[str, float], slice]]:
+    """The settings and the rows of each sweep wanted. Different settings are never merged."""
+    stepped = steps.stepped_columns(bias, others)
+    every = steps.sweep_rows(stepped.values(), len(bias))
+    ignored = steps.COUNTER if single else steps.DIRECTION
+    names = [name for name in stepped if not ignored.fullmatch(name)]
+    if sweep is not None:
+        parts = [every[checks.integer("sweep (--sweep)", sweep, 1, len(every)) - 1]]
+    elif single and names:
+        levels = [_level(others[names[0]][part]) for part in every]
+        raise ValueError(
+            f"it holds {len(every)} sweeps, since the column {names[0]!r} steps through "
+            f"{checks.listed(np.array(levels))}: set sweep (--sweep) to a number from 1 to "
+            f"{len(every)}, or use `jjlib summarise` (lab.summarise_sweeps) for all of them"
+        )
+    else:
+        parts = steps.sweep_rows((stepped[name] for name in names), len(bias))
+    return [({name: _level(others[name][part]) for name in names}, part) for part in parts]
+
+
+def _level(values: Real) -> float:
+    values = values[np.isfinite(values)]
+    return float(np.median(values)) if len(values) else np.nan
 
 
 def _warn_of_return_sweeps(path: storage.PathLike, headings: list[str], used: list[int]) -> None:
     for i, heading in enumerate(headings):
         if i not in used and is_backward(heading) and read_heading(heading, "current").scale:
-            warnings.warn(f"{path}: left out the return sweep in {heading!r}", stacklevel=3)
+            warnings.warn(f"{path}: left out the return sweep in {heading!r}", stacklevel=4)
 
 
-def _from_slope(
-    path: storage.PathLike, column: Column, slope: Real, against: Real, differential: bool | None
-) -> Real:
-    """The voltage from a resistance, or the current from a conductance."""
-    if differential is None:
-        differential = is_differential(column.heading)
+def _is_differential(path: storage.PathLike, column: Column, given: bool | None) -> bool:
+    """Whether a resistance or a conductance is to be integrated, with a warning if so."""
+    differential = is_differential(column.heading) if given is None else given
     if differential is False:
-        return slope * against
-    integral = _integrated(against, slope)
+        return False
     name = SLOPE_NAMES[column.kind]
     message = (
         f"{path}: integrated {name} from zero to get the {column.quantity}; a jump that the "
@@ -155,8 +204,20 @@ def _from_slope(
     )
     if not differential:
         message += f"; if it is {name.replace('d', '')}, set differential=False (--no-differential)"
-    warnings.warn(message, stacklevel=3)
-    return integral
+    warnings.warn(message, stacklevel=4)
+    return True
+
+
+def _to_si(values: Real, columns: list[Column], differential: bool | None) -> tuple[Real, Real]:
+    """The volts and amperes of one sweep. A resistance or a conductance gives the missing one."""
+    voltage, current = columns
+    volts, amperes = voltage.scale * values[:, 0], current.scale * values[:, 1]
+    convert = _integrated if differential and len(values) else np.multiply
+    if voltage.is_slope:
+        volts = convert(amperes, volts)
+    if current.is_slope:
+        amperes = convert(volts, amperes)
+    return volts, amperes
 
 
 def _integrated(against: Real, slope: Real) -> Real:

@@ -10,13 +10,13 @@ from . import table
 from .columns import SLOPES, Column
 from .headers import NAMED, read_heading, unit_scale
 
-_LINES_ABOVE = 200  # The header is looked for in so many lines of text above the numbers.
+_MAX_HEADER_LINES = 200  # The number of text lines above the data that may hold the headings.
 _COLUMN_COMMENT = re.compile(r"[#%]\s*Col(?:umn|\.)?\s*(\d+)\b\s*[:=.)-]?\s*(.*)", re.I)
 _DETAIL_COMMENT = re.compile(r"[#%]\s*(name|label|units?)\s*[:=]\s*(.+)", re.I)
 # A word, with any unit that follows it as in "V (mV)", "V / mV" or "V in mV".
 _WORD = re.compile(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]]|\s+/\s+\S+|\s+in\s+\S+)?|\S+")
-_SUMMARIES = {"total", "sum", "mean", "average", "min", "max"}
-_SPOILT_NUMBER = re.compile(r"\W*\d[\d\WeE]*[^\W\d]{0,2}")
+_FOOTER_LABELS = {"total", "sum", "mean", "average", "min", "max"}
+_MALFORMED_NUMBER = re.compile(r"\W*\d[\d\WeE]*[^\W\d]{0,2}")
 _MISSING = re.compile(r"\W*(nan|n/?a|inf\w*|null|none|over\w*|ovl|ol|error|)\W*|#.*", re.I)
 
 
@@ -28,8 +28,8 @@ class Header(NamedTuple):
     headings: list[str]
 
 
-class _Merit(NamedTuple):
-    """Why a line may be the header, with the weightiest reason first."""
+class _Score(NamedTuple):
+    """The evidence that a line is the header, compared in this order."""
 
     names_both: bool
     fits: bool
@@ -38,16 +38,16 @@ class _Merit(NamedTuple):
 
 
 class _Candidate(NamedTuple):
-    merit: _Merit
+    score: _Score
     row: int
     cells: list[str]
 
 
 def find_header(lines: list[str], rows: list[list[str]], delimiter: str) -> Header:
     """The table starts at the first row that has its numbers in the usual places."""
-    shapes = [tuple(map(table.is_number, row)) for row in rows]
-    usual, _ = Counter(shape for shape in shapes if shape.count(True) >= 2).most_common(1)[0]
-    first = shapes.index(usual)
+    patterns = Counter(map(_number_pattern, table.subsample([row for row in rows if row])))
+    usual = max(patterns, key=lambda pattern: (sum(pattern) >= 2, patterns[pattern]))
+    first = next(n for n, row in enumerate(rows) if _number_pattern(row) == usual)
     width = len(usual)
     no_header = Header(first, width, [])
 
@@ -58,14 +58,16 @@ def find_header(lines: list[str], rows: list[list[str]], delimiter: str) -> Head
     if len(blocks) > 1:  # They describe other columns than these.
         return no_header
 
-    above = [n for n in range(first) if lines[n].strip(" \t,;|") and shapes[n].count(True) < 2]
-    candidates = _candidates(lines, above[-_LINES_ABOVE:], delimiter, width)
-    best = max(candidates, key=lambda candidate: candidate.merit, default=None)
-    if best is None or not best.merit.fits:
+    above = [
+        n for n in range(first) if lines[n].strip(" \t,;|") and sum(_number_pattern(rows[n])) < 2
+    ]
+    candidates = _candidates(lines, above[-_MAX_HEADER_LINES:], delimiter, width)
+    best = max(candidates, key=lambda candidate: candidate.score, default=None)
+    if best is None or not best.score.fits:
         return no_header
     count = len(best.cells)
     mismatch = f"line {best.row + 1} has {count} headings for {width} columns"
-    if count < width and not best.merit.uncommented:
+    if count < width and not best.score.uncommented:
         return Header(best.row + 1, width, [])
     if count < width and delimiter == ",":
         raise ValueError(
@@ -77,6 +79,10 @@ def find_header(lines: list[str], rows: list[list[str]], delimiter: str) -> Head
             stacklevel=3,
         )
     return Header(best.row + 1, max(width, count), best.cells)
+
+
+def _number_pattern(row: list[str]) -> tuple[bool, ...]:
+    return tuple(map(table.is_number, row))
 
 
 def _candidates(
@@ -92,13 +98,13 @@ def _candidates(
             if unit:
                 cells[i] += f" [{unit.strip('()[]')}]"
         rank = min(_best_rank(cells, "voltage"), _best_rank(cells, "current"))
-        merit = _Merit(
+        score = _Score(
             names_both=rank > 0,
             fits=len(cells) == width or delimiter != " ",
             rank=rank,
             uncommented=not table.is_comment(lines[row]),
         )
-        yield _Candidate(merit, row, cells)
+        yield _Candidate(score, row, cells)
         units = cells if _has_unit(cells, "voltage") and _has_unit(cells, "current") else []
 
 
@@ -142,15 +148,14 @@ def _heading_cells(line: str, delimiter: str, width: int) -> list[str]:
     return [cell.strip("\"' ") for cell in fitting]
 
 
-def data_rows(
-    rows: list[list[str]], header: Header, columns: list[Column]
-) -> tuple[list[list[str]], int]:
-    """The rows with a voltage and a current, and how many rows lack one."""
+def data_rows(rows: list[list[str]], header: Header, columns: list[Column]) -> list[list[str]]:
+    """The rows of readings, padded to the table's width. A reading may be missing from them."""
     kept: list[list[str]] = []
-    missing = 0
     last = _last_reading(rows, header.start, columns)
+    if not last:
+        raise ValueError("the voltage and current columns hold no numbers")
     for number, row in enumerate(rows[header.start :], header.start + 1):
-        if _is_summary(row, below_table=number > last):
+        if _is_footer(row, below_table=number > last):
             continue
         pair = _cells(row, columns)
         words = [cell for cell in pair if not table.is_number(cell)]
@@ -159,16 +164,15 @@ def data_rows(
                 raise ValueError(
                     f"line {number} has {len(row)} columns, and the table has {header.width}"
                 )
-            kept.append(row)
-        elif len(words) == 1 or all(map(_SPOILT_NUMBER.fullmatch, pair)):
+        elif len(words) == 1 or all(map(_MALFORMED_NUMBER.fullmatch, pair)):
             if any(map(str.isdigit, words[0])) and not words[0].startswith("#"):  # As in #DIV/0!
                 raise ValueError(f"line {number} has {words[0]!r} where a number belongs")
-            missing += 1
-        elif kept:  # Text, such as the header of a further sweep.
-            _check_same_columns(number, pair, columns)
-    if not kept:
-        raise ValueError("the voltage and current columns hold no numbers")
-    return kept, missing
+        elif not (all(map(_MISSING.fullmatch, pair)) and any(map(table.is_number, row))):
+            if kept:  # This is text, such as the header of a further sweep.
+                _check_same_columns(number, pair, columns)
+            continue
+        kept.append(row + [""] * (header.width - len(row)))
+    return kept
 
 
 def _cells(row: list[str], columns: list[Column]) -> list[str]:
@@ -183,11 +187,11 @@ def _last_reading(rows: list[list[str]], start: int, columns: list[Column]) -> i
     return 0
 
 
-def _is_summary(row: list[str], below_table: bool) -> bool:
-    """Below the table, any row that starts with a word is a summary and not a lost reading."""
+def _is_footer(row: list[str], below_table: bool) -> bool:
+    """Below the table, any row that starts with a word is a footer and not a lost reading."""
     if not row:
         return False
-    if row[0].lower().rstrip(":") in _SUMMARIES:
+    if row[0].lower().rstrip(":") in _FOOTER_LABELS:
         return True
     return below_table and row[0][:1].isalpha() and not _MISSING.fullmatch(row[0])
 

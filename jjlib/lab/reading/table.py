@@ -3,26 +3,43 @@
 import codecs
 import csv
 import json
+import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import TypeVar
 
 from ..._core import storage
+
+_Line = TypeVar("_Line")
 
 MAX_BYTES = 50_000_000
 DELIMITERS = (";", "\t", "|", " ", ",")  # The comma is last, since it may be a decimal mark.
 COMMENT_MARKS = ("#", "%", "!", "//", "*")
 
-_ZERO_BYTES = 0.4  # In UTF-16, nearly half the bytes of a table are zero.
-_SAMPLE_LINES = 2000  # The delimiter is chosen on at most so many lines.
-_NEARLY_BEST = 0.6  # An earlier one of the `DELIMITERS` wins with this share of the best score.
-_MARKS = [
+_UTF16_ZERO_FRACTION = 0.4  # Nearly half the bytes of a table in UTF-16 are zero.
+_SAMPLE_LINES = 2000  # The number of lines from which the layout of a long file is inferred.
+_DELIMITER_SCORE_RATIO = 0.6  # The first delimiter with this fraction of the best score is taken.
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_TIDY = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
+_FILE_SIGNATURES = {
+    b"SQLite format 3": "an SQLite database, such as QCoDeS writes",
+    b"\x89HDF": "an HDF5 or netCDF-4 file",
+    b"CDF\x01": "a netCDF file",
+    b"CDF\x02": "a netCDF file",
+    b"MATLAB 5.0 MAT": "a MATLAB file",
+    b"MATLAB 7.3 MAT": "a MATLAB file in HDF5",
+    b"\x93NUMPY": "a NumPy array",
+    b"TDSm": "a LabVIEW TDMS file",
+    b"PK\x03\x04": "a zip archive, such as an .xlsx workbook or an .npz file",
+    b"\xd0\xcf\x11\xe0": "an Office document, such as an .xls workbook",
+    b"\x1f\x8b": "a gzip archive",
+}
+_TO_ASCII = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None, "\x1a": None})
 _NUMBER = re.compile(r"[+-]?(\d+([.,' ]\d{3})*([.,]\d+|\.)?|[.,]\d+)([eEdD][+-]?\d+)?")
 _MAY_BE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 
@@ -30,6 +47,9 @@ _MAY_BE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 def read_lines(path: storage.PathLike, encoding: str | None) -> list[str]:
     with open(storage.expanded(path), "rb") as file:
         raw = file.read(MAX_BYTES + 1)
+    for signature, kind in _FILE_SIGNATURES.items():
+        if raw.startswith(signature):
+            raise _not_text(kind)
     if len(raw) > MAX_BYTES:
         raise ValueError(f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
     try:
@@ -37,12 +57,19 @@ def read_lines(path: storage.PathLike, encoding: str | None) -> list[str]:
     except LookupError:
         raise ValueError(f"encoding must be a name such as cp1252, got {encoding!r}") from None
     if "\0" in text.rstrip("\0"):
-        raise ValueError("it is not a text file; save a spreadsheet as CSV first")
+        raise _not_text("a binary file")
     # "Âµ" is a UTF-8 µ that has been through a Windows code page.
-    text = unicodedata.normalize("NFKC", text.rstrip("\0").replace("Âµ", "µ")).translate(_TIDY)
+    text = unicodedata.normalize("NFKC", text.rstrip("\0").replace("Âµ", "µ")).translate(_TO_ASCII)
     if re.match(r"\s*(\{|\[\s*[\[{])", text):
         return _json_lines(text)
     return re.split(r"\r*\n|\r", text)
+
+
+def _not_text(kind: str) -> ValueError:
+    return ValueError(
+        f"it is {kind}, and not a text file: export it as CSV, or load it in Python and pass "
+        "the two arrays to lab.Measurement(volts, amperes)"
+    )
 
 
 def _json_lines(text: str) -> list[str]:
@@ -64,11 +91,11 @@ def _json_lines(text: str) -> list[str]:
 
 
 def _encoding(raw: bytes) -> str:
-    for mark, name in _MARKS:
+    for mark, name in _BYTE_ORDER_MARKS:
         if raw.startswith(mark):
             return name
     for high_bytes, name in [(raw[0::2], "utf-16-be"), (raw[1::2], "utf-16-le")]:
-        if high_bytes.count(0) > _ZERO_BYTES * len(raw):
+        if high_bytes.count(0) > _UTF16_ZERO_FRACTION * len(raw):
             return name
     try:
         raw.decode()
@@ -81,10 +108,13 @@ def split(line: str, delimiter: str) -> list[str]:
     """The cells of one line, without the empty ones at its end."""
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        except csv.Error:
+            return [line]
+    else:
+        cells = line.split(delimiter.strip(" ") or None)
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
@@ -100,10 +130,14 @@ def is_comment(line: str) -> bool:
     return text.startswith(COMMENT_MARKS) and not re.match(r"#(DIV/0|VALUE|REF|NUM)!|#N/A", text)
 
 
+def subsample(lines: list[_Line]) -> list[_Line]:
+    """Evenly spaced lines, enough to show the layout."""
+    return lines[:: 1 + len(lines) // _SAMPLE_LINES]
+
+
 def find_delimiter(lines: list[str]) -> str:
     """The one that gives the most lines with two or more numbers."""
-    content = [line for line in lines if line.strip() and not is_comment(line)]
-    sample = content[:: 1 + len(content) // _SAMPLE_LINES]
+    sample = subsample([line for line in lines if line.strip() and not is_comment(line)])
     scores = dict.fromkeys(DELIMITERS, 0)
     for delimiter in DELIMITERS:
         for line in sample:
@@ -113,31 +147,40 @@ def find_delimiter(lines: list[str]) -> str:
     best = max(scores.values())
     if not best:
         raise ValueError("it has no rows with two or more numbers, separated by , ; tabs or spaces")
-    return next(delimiter for delimiter, score in scores.items() if score >= _NEARLY_BEST * best)
+    return next(mark for mark, score in scores.items() if score >= _DELIMITER_SCORE_RATIO * best)
 
 
 def find_decimal_mark(cells: Iterable[str]) -> str:
     """The mark that the numbers show; "1,234" alone shows nothing."""
     shown: dict[str, str] = {}
-    doubtful = None
+    ambiguous = None
     for cell in cells:
         if _MAY_BE_GROUPED.fullmatch(cell):
             if "," in cell:
-                doubtful = cell
-        elif (last := max(cell.rfind("."), cell.rfind(","))) >= 0:
-            shown[cell[last]] = cell
+                ambiguous = cell
+        else:
+            mark = cell[max(cell.rfind("."), cell.rfind(",")) :][:1]
+            if mark in (".", ",") and mark not in shown and is_number(cell):
+                shown[mark] = cell
     if len(shown) > 1:
         raise ValueError(f"it mixes decimal marks, as in {shown['.']!r} and {shown[',']!r}")
-    if not shown and doubtful:
+    if not shown and ambiguous:
         raise ValueError(
-            f"the comma in {doubtful!r} could mark decimals or thousands: "
+            f"the comma in {ambiguous!r} could mark decimals or thousands: "
             "set decimal (--decimal) to ',' or '.'"
         )
     return next(iter(shown), ".")
 
 
 def to_float(cell: str, decimal: str) -> float:
-    """A cell that `is_number`; the other mark may only group thousands."""
+    """NaN if the cell is no number. The mark that is not `decimal` may only group thousands."""
+    if decimal == ".":
+        try:  # Most cells need no more, and a map has millions of them.
+            return float(cell)
+        except ValueError:
+            pass
+    if not is_number(cell):
+        return math.nan
     grouping = "," if decimal == "." else "."
     plain = re.sub(rf"(?<=\d)[{grouping}' ](?=\d{{3}}(?!\d))", "", cell)
     if grouping in plain or plain.count(decimal) > 1:
