@@ -146,7 +146,7 @@ def read_sweeps(
     for settings, part in selected:
         values = np.vstack([readings[part] for readings in passes])
         valid = np.isfinite(values).all(axis=1)
-        missing += np.count_nonzero(~valid)
+        missing += int((~valid).sum())
         sweeps.append(Sweep(settings, *_to_si(values[valid], columns, differential)))
     if missing:
         warnings.warn(f"{path}: left out {missing} rows with a missing value", stacklevel=3)

@@ -1,7 +1,7 @@
 """Split a map into sweeps, at the change points of a stepped column such as the field."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -12,8 +12,7 @@ from ..._core.arrays import Real
 DIRECTION = re.compile(r"dir(ection)?", re.I)
 COUNTER = re.compile(r"sweep|run|scan|cycle|repeat|trace|dir(ection)?|index|loop|[#n]|no\.?", re.I)
 
-_STEP_TO_NOISE = 10  # The least ratio of a step to the median change from row to row.
-_MIN_RELATIVE_STEP = 1e-3  # A smaller fraction of the largest step is a flicker of the last digit.
+_STEP_TO_NOISE = 2  # The least ratio of a step to the peak-to-peak noise on a level.
 _MIN_SWEEP_ROWS = 3  # The least mean length of a sweep.
 _MIN_COVERAGE = 0.6  # The fraction of a range of bias that a sweep must cover to repeat it.
 
@@ -23,8 +22,12 @@ def stepped_columns(bias: Real, others: Mapping[str, Real]) -> dict[str, list[in
 
     `bias` has a column for the voltage, the current or both, with NaN for a missing reading.
     """
-    change_points = {name: _change_points(values) for name, values in others.items()}
-    return {name: rows for name, rows in change_points.items() if rows and _repeats(bias, rows)}
+    stepped = {}
+    for name, values in others.items():
+        candidates = [starts for starts in _change_points(values) if _repeats(bias, starts)]
+        if candidates:
+            stepped[name] = max(candidates, key=lambda starts: _regularity(bias, starts))
+    return stepped
 
 
 def sweep_rows(change_points: Iterable[list[int]], length: int) -> list[slice]:
@@ -32,18 +35,31 @@ def sweep_rows(change_points: Iterable[list[int]], length: int) -> list[slice]:
     return [slice(*ends) for ends in pairwise(sorted({0, length}.union(*change_points)))]
 
 
-def _change_points(values: Real) -> list[int]:
-    """Where a piecewise constant column, which may be noisy or have gaps, changes its level."""
+def _change_points(values: Real) -> Iterator[list[int]]:
+    """Each way to read a column as piecewise constant, with noise. NaN is skipped.
+
+    There can be several, since a flicker of the last digit looks like a small step.
+    """
     rows = np.flatnonzero(np.isfinite(values))
-    if len(rows) < _MIN_SWEEP_ROWS:
-        return []
     jumps = np.abs(np.diff(values[rows]))
-    threshold = max(_STEP_TO_NOISE * np.median(jumps), _MIN_RELATIVE_STEP * jumps.max())
-    starts = np.flatnonzero(jumps > threshold) + 1
-    if not 0 < len(starts) <= len(rows) / _MIN_SWEEP_ROWS:
-        return []
-    drift = max(np.ptp(level) for level in np.split(values[rows], starts))
-    return rows[starts].tolist() if drift < jumps[starts - 1].min() / 2 else []
+    sizes = np.union1d(jumps, 0)
+    for least in sizes[1:][sizes[1:] > _STEP_TO_NOISE * sizes[:-1]]:
+        starts = np.flatnonzero(jumps >= least) + 1
+        if len(starts) <= len(rows) / _MIN_SWEEP_ROWS:
+            low, high = _extremes(values[rows], starts.tolist())
+            if least > _STEP_TO_NOISE * (high - low).max():
+                yield rows[starts].tolist()
+
+
+def _extremes(values: Real, starts: list[int]) -> tuple[Real, Real]:
+    """The lowest and the highest values in each segment that has any."""
+    low, high = (extreme.reduceat(values, [0, *starts]) for extreme in (np.fmin, np.fmax))
+    measured = np.isfinite(low).reshape(len(low), -1).all(axis=1)
+    return low[measured], high[measured]
+
+
+def _overlaps(low: Real, high: Real) -> Real:
+    return np.minimum(high[1:], high[:-1]) - np.maximum(low[1:], low[:-1])
 
 
 def _repeats(bias: Real, starts: list[int]) -> bool:
@@ -51,11 +67,16 @@ def _repeats(bias: Real, starts: list[int]) -> bool:
 
     Two sweeps must span the whole range, and most must overlap the next. The rest may be broken.
     """
-    low, high = (extreme.reduceat(bias, [0, *starts]) for extreme in (np.fmin, np.fmax))
-    measured = np.isfinite(low).all(axis=1)
-    low, high = low[measured], high[measured]
+    low, high = _extremes(bias, starts)
     spans = high - low
     full = (spans > _MIN_COVERAGE * (high.max(axis=0) - low.min(axis=0))).any(axis=1)
-    overlap = np.minimum(high[1:], high[:-1]) - np.maximum(low[1:], low[:-1])
-    repeated = (overlap >= _MIN_COVERAGE * np.minimum(spans[1:], spans[:-1])).all(axis=1)
-    return bool(full.sum() > 1 and (full[:-1].all() or repeated.mean() > 1 / 2))
+    nested = _overlaps(low, high) >= _MIN_COVERAGE * np.minimum(spans[1:], spans[:-1])
+    return bool(full.sum() > 1 and (full[:-1].all() or nested.all(axis=1).mean() > 1 / 2))
+
+
+def _regularity(bias: Real, starts: list[int]) -> int:
+    """The number of segments that span the same bias as the next, less the number that do not."""
+    low, high = _extremes(bias, starts)
+    spans = high - low
+    alike = (_overlaps(low, high) > _MIN_COVERAGE * np.maximum(spans[1:], spans[:-1])).any(axis=1)
+    return int(alike.sum() - (~alike).sum())
