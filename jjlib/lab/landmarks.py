@@ -1,185 +1,271 @@
-"""Find the noise, the centre, the supercurrent branch and the gap edge of a curve.
+"""Find the zero-voltage branch, the centre, the gap edge and the slope of a measured curve.
 
 `v` and `i` are the voltage and the current as shares of their full ranges. Any rising curve is
-then a gentle function of the diagonal v + i, and v - i runs across it.
+then a gentle function of the diagonal v + i, and v - i runs across it. Lines are fitted by the
+median of the slopes between pairs of points, which ignores the few that lie on a jump: Theil,
+Indag. Math. 12, 85 (1950). Nothing here depends on the order of the points.
 """
 
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks
 
-from .._core.arrays import Flags, Integers, Real
+from .._core.arrays import Integers, Real
 from .averages import Bins
 
-_BINS = 50  # along one polarity; slopes over fewer points would be mostly noise
-_SECOND_DIFFERENCE = 1.65  # Its median size in Gaussian noise, in deviations: 0.674·sqrt(6).
-_LEAST_NOISE = 1e-5  # A computed curve has none.
+_BINS = 50  # Slopes over shorter stretches of a curve would be mostly noise.
+_SIGNIFICANT = 4  # Standard deviations by which a feature must exceed the noise.
+_RESOLUTION = 1e-3  # Share of full scale below which a feature may be the instrument's.
+_LEAST_CONTRAST = 0.06  # Relative change below which two slopes or currents count as equal.
+_LARGEST_FALL = 0.02  # The voltage of a junction falls by less than this share of its rise.
+_STEEPEST_BRANCH = 0.4  # Share of V/I at the top. Andreev reflection alone gives 0.5 or more.
+_THRESHOLD = 0.1  # The default voltage criterion, as a share of I_c·R.
+_ASYMMETRY = 0.3  # The most that the even part of a symmetric curve has of the odd part's power.
+_LEAST_PEAK = 0.12  # Radians by which a gap edge is steeper: about a quarter more dI/dV.
+_STRONG_PEAK = 0.4  # The gap edge has at least this share of the greatest prominence in dI/dV.
+_HIGHEST_ORDER = 8  # Later subharmonic steps lie too close together to be numbered.
+_PEAK_SHIFT = 0.125  # A peak of dI/dV may lie this share away from where it is expected.
+_HIGH_BIAS = 0.75  # Share of the highest voltage at which high bias begins.
+_OHMIC = 1.5  # dV/dI and V/I agree within this factor on the ohmic part of a curve.
 
-_STRAIGHT = 0.003  # A bend below this share of full scale may be the instrument's,
-_CHANCE_BEND = 2.5  # and one whose mean square is below so many variances may be the noise's.
 
-_CENTRE_REACH = 0.33  # The centre is sought within this share of the diagonal from its middle,
-_CENTRE_STEPS = 40  # in so many steps each way, and then as finely again within one step.
-_SYMMETRIC = 0.3  # The most that the two halves may differ, as a share of their bend.
-_LARGEST_CURRENT_OFFSET = 0.2
+class Branch(NamedTuple):
+    """The line v = intercept + slope·i, and the default voltage criterion."""
 
-_STEEPEST_BRANCH = 0.45  # Wires may make up this share of the resistance at high bias.
-_LEAST_STEEP, _LEAST_RUNNING = 4, 6  # The points that a branch needs on it, and off it.
-_NARROWEST_BAND = 1e-3  # A point as close as this to the line of the branch is always on it.
-_NEAR_ZERO = 0.3  # A branch must come down to this share of its highest current.
-
-_CLEARLY_RUNNING = 0.3  # V/I of a point that surely runs, as a share of that at the top.
-_HYSTERESIS = 0.9  # A junction that runs below this share of its switching current has it.
-_JUMP = 0.5  # The voltage jumps if it starts above this share of Ohm's law.
-_CORNER_PEAK = 1.6  # dV/dI at a rounded corner must exceed V/I at the top by this factor.
-_FAR_LOWER = 0.8  # One end of a branch over the other, below which it is taken for retrapping.
-
-_LEAST_PEAK = 0.06  # radians by which the curve must steepen at a gap edge
-_PEAK_DEVIATIONS = 4  # It must also stand so far above the noise,
-_STRONG_PEAK = 0.4  # and have this share of the prominence of the strongest peak.
-_LEAST_BINS = 8  # With fewer, no peak is looked for.
+    intercept: float
+    slope: float
+    threshold: float
 
 
 class Edge(NamedTuple):
-    """The sizes of one polarity's currents, or NaN, and whether the voltage jumps on switching."""
+    """The sizes of one polarity's currents, or NaN."""
 
     switching: float = math.nan
     retrapping: float = math.nan
-    jumps: bool = False
+
+
+def _deviation(values: Real) -> float:
+    """The standard deviation, estimated from the median absolute deviation."""
+    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+
+
+def _differences(values: Real) -> Real:
+    """Each of the upper half less its partner in the lower half, as Theil's method pairs them."""
+    half = len(values) // 2
+    return values[len(values) - half :] - values[:half]
 
 
 def noise(v: Real, i: Real) -> float:
-    """The usual scatter of v - i from point to point."""
-    across = (v - i)[np.argsort(v + i)]
-    return max(float(np.median(np.abs(np.diff(across, 2)))) / _SECOND_DIFFERENCE, _LEAST_NOISE)
+    """The standard deviation of v - i, from its second differences along the curve."""
+    return _deviation(np.diff((v - i)[np.argsort(v + i)], 2)) / math.sqrt(6)
 
 
-def binned(v: Real, i: Real) -> tuple[Real, Real, Integers]:
-    """The means of v and i over even stretches of the diagonal, and the points in each."""
-    place = v + i - (v + i).min()
-    count = min(_BINS, len(v) // 2)
-    bins = Bins(np.floor(0.999 * count * place / place.max()))  # The last point joins the last bin.
+def binned(v: Real, i: Real, along: Real, count: int = _BINS) -> tuple[Real, Real, Integers]:
+    """The means of v and i over even stretches of `along`, and the points in each."""
+    bins = Bins(np.digitize(along, np.linspace(along.min(), along.max(), count + 1)[1:-1]))
     return bins.mean(v), bins.mean(i), bins.counts
 
 
+def is_noise(v: Real, i: Real, scatter: float) -> bool:
+    """Whether the voltage is white noise, or the random walk that integrated noise makes."""
+    if not np.ptp(v):
+        return True
+    volts, _, counts = binned(v, i, i, min(2 * _BINS, len(v) // 4))
+    steps = np.diff(volts)
+    fall, rise = sorted([-steps[steps < 0].sum(), steps[steps > 0].sum()])
+    if fall <= _LARGEST_FALL * rise or len(steps) < 3:
+        return False
+    roughness = _deviation(np.diff(steps))
+    featureless = np.abs(steps - np.median(steps)).max() < _SIGNIFICANT * roughness
+    walks = roughness > _SIGNIFICANT * scatter / math.sqrt(counts.mean())
+    return bool(featureless and (walks or fall > rise / 2))
+
+
 def is_straight(v: Real, i: Real, scatter: float) -> bool:
-    volts, amperes, counts = binned(v, i)
-    line = np.polyfit(volts, amperes, 1, w=np.sqrt(counts))
-    bend = amperes - np.polyval(line, volts)
-    within_noise = np.mean(bend**2 * counts) < _CHANCE_BEND * scatter**2
-    return bool(within_noise or np.abs(bend).max() < _STRAIGHT / 2)
+    volts, amperes, counts = binned(v, i, v + i)
+    slope = v.std() / i.std()
+    bend = amperes - i.mean() - (volts - v.mean()) / slope
+    return bool((np.abs(bend) < _RESOLUTION + _SIGNIFICANT * scatter / np.sqrt(counts)).all())
+
+
+def zero_voltage_branch(v: Real, i: Real, scatter: float, middle: float) -> Branch | None:
+    """The line through zero current along which the voltage hardly rises, if there is one.
+
+    A gap edge is as flat, but lies further from zero than `middle`, the centre of symmetry or NaN.
+    """
+    # A hysteretic junction may still run near zero current, but not on every pass.
+    near_zero = np.abs(i) <= np.sort(np.abs(i))[3] + _RESOLUTION
+    nearest = v[near_zero]
+    lowest = nearest[np.argmin(np.abs(nearest))]
+    zero = np.median(nearest[np.abs(nearest - lowest) <= _SIGNIFICANT * scatter])
+    rise, run = np.abs(v - zero), np.abs(i)
+    chord = rise.max() / run.max()
+    flat = rise <= _STEEPEST_BRANCH * chord * run + _SIGNIFICANT / 2 * scatter
+    # The inner half of these points is clear of a rounded corner.
+    inner = np.flatnonzero(flat)[np.argsort(run[flat])[: max(flat.sum() // 2, 3)]]
+    inner = inner[np.argsort(i[inner])]
+    steps = _differences(i[inner])
+    if len(inner) < 3 or not steps.all() or 2 * run[inner].min() > run[inner].max():
+        return None
+    slope = float(np.median(_differences(v[inner]) / steps))
+    spread = _deviation((v - slope * i)[inner])
+    error = max(spread, scatter / 2) / (i[inner].std() * math.sqrt(len(inner)))
+    if slope > min(_STEEPEST_BRANCH * chord, chord - _SIGNIFICANT * error):
+        return None
+    if abs(slope) < _SIGNIFICANT / 2 * error:  # A slope made of noise would shift both ends.
+        slope = 0.0
+    intercept = float(np.median((v - slope * i)[inner]))
+    miss = abs(intercept + slope * i[near_zero].mean() - zero)
+    if miss > _SIGNIFICANT * (scatter + _RESOLUTION) or abs(zero) > abs(middle) + _LEAST_CONTRAST:
+        return None
+    least = _SIGNIFICANT * spread
+    resting = flat & (np.abs(v - intercept - slope * i) <= least + _THRESHOLD * chord * run)
+    reach = run[resting].max(initial=run.min())
+    # Heating, or more junctions in series, may raise V/I far above its value near the branch.
+    critical_voltage = min(chord * reach, rise[run <= 2 * reach].max() / 2)
+    return Branch(intercept, slope, max(least, _THRESHOLD * critical_voltage, _RESOLUTION**2))
+
+
+def edge(v: Real, i: Real, threshold: float, scatter: float) -> Edge:
+    """Where v, measured from the line of the branch, crosses `threshold` at positive current."""
+    order = np.argsort(i)
+    v, i = v[order], i[order]
+    resting, running = np.abs(v) <= threshold, v > threshold
+    if not (resting & (i > 0)).any() or not running[-1]:
+        return Edge()
+    last = i[resting][-1]
+    returning = (v > threshold + _SIGNIFICANT * scatter) & (i < (1 - _LEAST_CONTRAST) * last)
+    if returning.sum() > 1:  # One such point may be a spike.
+        back = i[running & (i >= i[returning][0] - _LEAST_CONTRAST * last)][0]
+        return Edge(float(last), float(back))
+    # Noise crosses the threshold many times. Counting the points below it finds the mean crossing.
+    above = int((~running).sum())
+    pair = slice(above - 1, above + 1)
+    return Edge(float(np.interp(threshold, np.sort(v[pair]), i[pair])))
+
+
+def current_offset(v: Real, i: Real, negative: Edge, positive: Edge) -> float:
+    """The middle between the currents at opposite high voltages, if the branch has it too.
+
+    Hysteresis in a one-way sweep, or a diode effect, moves only the middle of the branch.
+    """
+    if math.isnan(negative.switching + positive.switching):
+        return math.nan
+    volts, amperes = np.sort(v), np.sort(i)
+    levels = min(-volts[0], volts[-1]) * np.linspace(_HIGH_BIAS, 1, _BINS)
+    middle = np.median(np.interp(levels, volts, amperes) + np.interp(-levels, volts, amperes)) / 2
+    of_branch = (np.nanmin(positive) - np.nanmin(negative)) / 2
+    half_width = (negative.switching + positive.switching) / 2
+    return float(middle) if abs(middle - of_branch) < _LEAST_CONTRAST * half_width else math.nan
 
 
 def centre(v: Real, i: Real) -> tuple[float, float]:
-    """The v and i, near zero current, about which the curve turns onto itself; or two NaN."""
-    order = np.argsort(v + i)
-    window = 2 * (len(v) // 200) + 1  # An odd number, near 1 % of the points.
-    along = (v + i)[order]
-    across = median_filter((v - i)[order], window)
-
-    def halves(middle: float) -> tuple[Real, Real, Real]:
-        """Distances along the diagonal, and v - i so far ahead of `middle` and behind it."""
-        steps = np.linspace(0, min(middle - along[0], along[-1] - middle), 200)
-        ahead = np.interp(middle + steps, along, across)
-        behind = np.interp(middle - steps, along, across)
-        return steps, ahead, behind
-
-    def mismatch(middle: float) -> float:
-        """The even part of the curve about `middle`, over the bend of its odd part."""
-        steps, ahead, behind = halves(middle)
+    """The v and i about which a curve with both polarities turns onto itself, or two NaN."""
+    volts, amperes, _ = binned(v, i, v + i, 4 * _BINS)
+    along, across = gaussian_filter1d([volts + amperes, volts - amperes], 2, mode="nearest")
+    share = np.linspace(0, 1, _BINS)
+    weights = (1 - share) ** 2  # A background that differs between the polarities grows outwards.
+    middle, reach = (along[0] + along[-1]) / 2, np.ptp(along) / 3
+    for _ in range(2):  # A coarse grid, and then a fine one about its best point.
+        middles = middle + reach * np.linspace(-1, 1, _BINS + 1)[:, None]
+        steps = share * np.minimum(middles - along[0], along[-1] - middles)
+        ahead, behind = (np.interp(middles + sign * steps, along, across) for sign in (1, -1))
         even, odd = ahead + behind, ahead - behind
-        bend = odd - steps * odd[-1] / steps[-1]
-        return np.abs(even - np.median(even)).mean() / (np.abs(bend).mean() + 1e-9)
-
-    middle = (along[0] + along[-1]) / 2
-    widest = _CENTRE_REACH * np.ptp(along)
-    for reach in (widest, widest / _CENTRE_STEPS):
-        middle = min(middle + np.linspace(-reach, reach, 2 * _CENTRE_STEPS + 1), key=mismatch)
-    _, ahead, behind = halves(middle)
-    height = float(np.median(ahead + behind)) / 2
-    volts, amperes = (middle + height) / 2, (middle - height) / 2
-    plausible = i.min() < 0 < i.max() and abs(amperes) < _LARGEST_CURRENT_OFFSET
-    if plausible and mismatch(middle) < _SYMMETRIC:
-        return volts, amperes
+        heights = even @ weights**4 / (weights**4).sum()
+        # Slopes are compared, so that sharp features count for more than a smooth background.
+        bend = np.diff(odd) - np.diff(odd).mean(axis=1, keepdims=True)
+        mismatch = np.diff(even) ** 2 @ weights[1:] / (bend**2 @ weights[1:] + np.finfo(float).eps)
+        best = np.argmin(mismatch)
+        middle, reach = middles[best, 0], 2 * reach / _BINS
+    volt, ampere = (middle + heights[best] / 2) / 2, (middle - heights[best] / 2) / 2
+    if mismatch[best] < _ASYMMETRY and abs(ampere) < min(-i.min(), i.max()):
+        return float(volt), float(ampere)
     return math.nan, math.nan
 
 
-def supercurrent_branch(v: Real, i: Real, scatter: float) -> tuple[Flags, float]:
-    """The points on a steep, straight stretch through zero current, and its slope or NaN."""
-    none = np.zeros(len(v), bool)
-    size = np.abs(i)
-    ohmic = np.abs(v).max() / size.max()
-    steep = np.abs(v) < _STEEPEST_BRANCH * ohmic * size - scatter
-    if steep.sum() < _LEAST_STEEP:
-        return none, math.nan
-
-    # The line is drawn through the lower half of the steep points, but through three at least.
-    inner = steep & (size <= max(0.5 * size[steep].max(), np.sort(size[steep])[2]))
-    slope = float(np.median(v[inner] / i[inner]))
-    zero = float(np.median((v - slope * i)[inner]))
-    off = np.abs(v - zero - slope * i)
-    on_line = off < max(6 * float(np.median(off[inner])), 3 * scatter, _NARROWEST_BAND)
-    branch = on_line & (size <= size[steep & on_line].max())
-
-    # A running junction can look steep too, but its points stop far from zero current.
-    reaches_zero = size[branch].min() < _NEAR_ZERO * size[branch].max()
-    if reaches_zero and (~branch).sum() >= _LEAST_RUNNING:
-        return branch, max(slope, 0)
-    return none, math.nan
+def gap_voltage(v: Real, i: Real, least: float) -> float:
+    """The outermost strong peak of dI/dV above `least` on every polarity that passes it, or NaN."""
+    sides = [_strong_peaks(s * v[s * v > 0], s * i[s * v > 0]) for s in (-1, 1)]
+    for gap in sorted(np.concatenate(sides), reverse=True):
+        near = [peaks[np.abs(peaks - gap) < _PEAK_SHIFT * gap] for peaks in sides]
+        passes = np.array([-v.min(), v.max()]) > (1 + _PEAK_SHIFT) * gap
+        if gap > least and all(len(peaks) for peaks in compress(near, passes)):
+            return float(np.concatenate(near).mean())
+    return math.nan
 
 
-def edges(v: Real, i: Real, branch: Flags) -> tuple[Edge, Edge]:
-    """The negative and the positive end of the branch. `v` is measured from its line."""
-    negative, positive = _positive_edge(-v, -i, branch), _positive_edge(v, i, branch)
-    if i[0] > 0:
-        return negative, _first_edge(positive, negative)
-    return _first_edge(negative, positive), positive
-
-
-def _first_edge(first: Edge, second: Edge) -> Edge:
-    """A single pass comes onto the branch at `first`. If that end is far lower, it retrapped."""
-    single_pass = math.isnan(first.retrapping) and math.isnan(second.retrapping)
-    if single_pass and second.jumps and first.switching < _FAR_LOWER * second.switching:
-        return Edge(retrapping=first.switching)
-    return first
-
-
-def _positive_edge(v: Real, i: Real, branch: Flags) -> Edge:
-    resting = branch & (i > 0)
-    running = ~branch & (v > 0) & (i > 0)
-    if not resting.any() or running.sum() < 3:
-        return Edge()
-    last = float(i[resting].max())
-    ohmic = v.max() / i.max()
-    fast = running & (v > _CLEARLY_RUNNING * ohmic * i)
-    if (fast & (i < _HYSTERESIS * last)).any():
-        return Edge(last, float(i[fast].min()), jumps=True)
-    if v[running].min() > _JUMP * ohmic * last:
-        return Edge(last, jumps=True)
-
-    # A rounded corner is placed where dV/dI peaks. With no peak, it is where V is last zero.
-    order = np.argsort(i)
-    currents, step = np.linspace(0, 2 * last, 61, retstep=True)
-    voltages = np.interp(currents, i[order], v[order])
-    slope = gaussian_filter1d(voltages, 1, order=1, mode="nearest") / step
-    peak = int(np.argmax(slope))
-    gradual = np.interp(last + step, currents, slope) < 0.5 * slope[peak]
-    if gradual and slope[peak] > _CORNER_PEAK * ohmic and last < currents[peak] < currents[-4]:
-        return Edge(float(currents[peak]))
-    level = resting & (v <= np.median(v[branch]) + np.std(v[branch]))
-    return Edge(float(i[level].max()) if level.any() else last)
-
-
-def gap_voltage(volts: Real, amperes: Real, scatter: float) -> float:
-    """The outermost strong peak of dI/dV on a `binned` curve, or NaN."""
-    if len(volts) < _LEAST_BINS:
-        return math.nan
+def _strong_peaks(v: Real, i: Real) -> Real:
+    """The voltages of the strong peaks of dI/dV on one polarity."""
+    if len(v) < 10:
+        return np.zeros(0)
+    volts, amperes, counts = binned(v, i, v + i, min(_BINS, len(v) // 2))
+    if len(volts) < 4:
+        return np.zeros(0)
     rise, run = amperes[2:] - amperes[:-2], volts[2:] - volts[:-2]
+    # The angle is finite on a vertical edge. I/V comes first, in case the points start on one.
     angle = gaussian_filter1d(np.arctan2(rise, run), 1)
-    least = max(_LEAST_PEAK, _PEAK_DEVIATIONS * scatter / float(np.median(rise + run)))
-    peaks, found = find_peaks(angle, prominence=least)
+    angle = np.append(math.atan2(amperes[0], volts[0]), angle)
+    outer = v + i >= np.median(v + i)  # The noise may grow with the bias.
+    error = noise(v[outer], i[outer]) / math.sqrt(counts.mean()) / np.median(rise + run)
+    peaks, found = find_peaks(angle, prominence=max(_LEAST_PEAK, _SIGNIFICANT * error))
     strong = peaks[found["prominences"] >= _STRONG_PEAK * found["prominences"].max(initial=0)]
-    return float(volts[1 + strong[-1]]) if len(strong) else math.nan
+    return volts[strong]
+
+
+def subharmonics(v: Real, i: Real, gap: float) -> tuple[int, ...]:
+    """The unbroken series n = 2, 3, ... for which dI/dV has a significant peak near gap/n."""
+    orders = np.arange(1.25, _HIGHEST_ORDER + 1, 0.125)  # of gap/|v|, in which steps are even
+    sides = [_conductance(sign * v, sign * i, gap / orders) for sign in (-1, 1)]
+    if not (seen := [side for side in sides if side is not None]):
+        return ()
+    slope, error = np.mean(seen, axis=0)
+    margin = _SIGNIFICANT / 2 * error / math.sqrt(len(seen))
+    low, high = slope - margin - _LEAST_CONTRAST * np.abs(slope), slope + margin
+    found: list[int] = []
+    for n in range(2, _HIGHEST_ORDER + 1):
+        near = np.abs(orders - n) < min(_PEAK_SHIFT * n, 0.5)
+        peak = np.argmax(np.where(near, low, -np.inf))
+        dips = orders[high < low[peak]] - orders[peak]
+        if not ((-1 < dips) & (dips < 0)).any() or not ((dips > 0) & (dips < 1)).any():
+            break
+        found.append(n)
+    return tuple(found)
+
+
+def _conductance(v: Real, i: Real, grid: Real) -> tuple[Real, Real] | None:
+    """dI/dV and its standard error at the falling voltages `grid`, if enough points lie there."""
+    inside = np.flatnonzero((grid[-1] < v) & (v < grid[0]))
+    inside = inside[np.argsort(v[inside])]
+    v, i = v[inside], i[inside]
+    bins = Bins(np.digitize(v, grid[::-2]))
+    if len(bins.counts) < 4:
+        return None
+    volts, amperes = bins.mean(v), bins.mean(i)
+    # The noise is the distance of each point from the line through its two neighbours.
+    between = np.interp(v[1::2], v[::2], i[::2])
+    scatter = _deviation(i[1::2] - between) / math.sqrt(1.5)
+    errors = scatter * np.sqrt(1 / bins.counts[1:] + 1 / bins.counts[:-1]) / np.diff(volts)
+    middles = (volts[1:] + volts[:-1]) / 2
+    slopes = np.diff(amperes) / np.diff(volts)
+    return np.interp(grid, middles, slopes), np.interp(grid, middles, errors)
+
+
+def high_bias_line(v: Real, i: Real, gap: float) -> tuple[float, float]:
+    """The slope dV/dI at high bias and the current where that line meets v = 0, or two NaN."""
+    top = np.abs(v).max()
+    high = np.abs(v) >= np.fmax(_HIGH_BIAS * top, (gap + top) / 2)
+    # Each polarity is paired within itself, so that an unknown offset drops out.
+    order = np.argsort(v + i)
+    sides = [order[(high & (sign * v > 0))[order]] for sign in (-1, 1)]
+    rise, run = (np.concatenate([_differences(x[side]) for side in sides]) for x in (v, i))
+    if not len(rise):
+        return math.nan, math.nan
+    slope = math.tan(np.median(np.arctan2(rise, run)))
+    volts, amperes = np.abs(v[high]), (np.sign(v) * i)[high]
+    if not 1 / _OHMIC < slope * amperes.mean() / volts.mean() < _OHMIC:
+        return math.nan, math.nan
+    return slope, float(np.mean(amperes - volts / slope))

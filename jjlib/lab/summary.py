@@ -14,10 +14,7 @@ from .measurement import Measurement
 from .units import with_prefix
 
 _LEAST_POINTS = 12
-_HIGH_BIAS = 0.75  # The resistance is the slope above this share of the highest voltage.
-_OUTER = 0.7  # The noise may grow with the bias, so a peak is held against that past this quantile.
 _SUBGAP = 0.7  # of the gap voltage, which is the customary 2 mV in niobium
-_PAST_THE_GAP = 1.3  # With no supercurrent, an excess current needs so many gap voltages.
 _LEAST_CHORD_VOLTAGE = 0.05  # of the highest, since I/V is 0/0 at the centre
 _NO_PAIR = (math.nan, math.nan)
 
@@ -36,21 +33,33 @@ class Summary:
     Attributes
     ----------
     offset, current_offset
-        The centre of a curve that has both polarities, in volts and amperes.
-    switching_current, retrapping_current
-        Where it leaves the supercurrent branch and, if it has hysteresis, where it comes back.
-        Each is a pair in amperes, negative polarity first, as read and so with any offset.
+        The centre of the curve, in volts and amperes. If only the voltage is given, it is that
+        of the zero-voltage branch at zero current.
+    switching_current
+        The two ends of the zero-voltage branch, where the voltage crosses `threshold`: a pair in
+        amperes, negative polarity first, as read and so with any offset. A one-way sweep also
+        gives both ends here. The end at which it came onto the branch is then a retrapping
+        current, so their difference is no evidence of a diode effect.
+    retrapping_current
+        The same pair for the way back, on each polarity that was swept both ways and has
+        hysteresis.
     series_resistance
         The slope of that branch, in ohms.
     resistance, excess_current
-        The slope at the highest bias, in ohms, and the current at which that line meets zero
-        voltage, in amperes.
+        The slope at high bias, in ohms, and the current at which that line meets zero voltage,
+        in amperes. Both are NaN if the curve ends before it is ohmic, as on the gap edge.
     gap_voltage, subgap_resistance
         The outermost strong peak of dI/dV, in volts, and V/I at 0.7 of it, in ohms.
     critical_voltage
-        I_c·R in volts, from the switching current and `resistance`.
+        I_c·R in volts, from the mean size of the switching currents and `resistance`.
     straight
         Whether the curve is a straight line, with no sign of a junction.
+    subharmonics
+        Each n ≥ 2 for which dI/dV has a peak at `gap_voltage`/n, which is 2Δ/ne.
+    threshold
+        The voltage criterion for switching and retrapping, in volts from the branch.
+    never_switches
+        Whether the whole sweep is on the zero-voltage branch.
     """
 
     offset: float = math.nan
@@ -64,6 +73,10 @@ class Summary:
     subgap_resistance: float = math.nan
     critical_voltage: float = math.nan
     straight: bool = False
+    subharmonics: tuple[int, ...] = field(default=(), kw_only=True)
+    threshold: float = field(default=math.nan, kw_only=True)
+    never_switches: bool = field(default=False, kw_only=True)
+    _one_way: bool = field(default=False, kw_only=True)
     _chords: Chords = Chords()
     _branch: Flags = field(default_factory=lambda: np.zeros(0, bool))  # The points that are on it.
 
@@ -78,6 +91,7 @@ class Summary:
             ("current offset", self.current_offset, "A"),
             ("switching", self.switching_current, "A"),
             ("retrapping", self.retrapping_current, "A"),
+            ("threshold", self.threshold, "V"),
             ("straight line" if self.straight else "R at high bias", self.resistance, "ohm"),
             ("excess current", self.excess_current, "A"),
             ("gap voltage", self.gap_voltage, "V"),
@@ -88,17 +102,26 @@ class Summary:
         for name, value, unit in rows:
             if seen := [with_prefix(x, unit) for x in np.ravel(value) if np.isfinite(x)]:
                 written[name] = " and ".join(seen)
+        if self.subharmonics:
+            written["subharmonics"] = "n = " + ", ".join(map(str, self.subharmonics))
+        if self._one_way:
+            written["one-way sweep"] = "the end met first is a retrapping current"
+        if self.never_switches:
+            written["never switches"] = "superconducting throughout, or the voltage is only noise"
         return written
 
 
-def summarise(data: Measurement) -> Summary:
+def summarise(data: Measurement, *, threshold: float | None = None) -> Summary:
     """Read the landmarks of a curve off its points, with no model and in a fraction of a second.
 
     Parameters
     ----------
     data
-        A `Measurement` of at least 12 points, whose current rises with the voltage. Their order
-        tells switching from retrapping.
+        A `Measurement` of at least 12 points, whose current rises with the voltage.
+    threshold
+        The voltage criterion for switching, in volts from the line of the zero-voltage branch,
+        and the same for both polarities. By default it is a tenth of I_c·R, with V/I at the
+        highest bias for R, or four times the noise on the branch if that is more.
 
     Returns
     -------
@@ -117,57 +140,76 @@ def summarise(data: Measurement) -> Summary:
     >>> print(f"{seen.switching_current[1]:.2g} A, {seen.resistance:.2f} ohm")
     1e-05 A, 2.00 ohm
     """
-    _check(data)
+    _check(data, threshold)
     volt, ampere = data._ranges  # The units of v and i.
+    v, i = data.voltage / (volt or 1), data.current / ampere
+    no_branch = np.zeros(len(v), bool)
+    rises = np.cov(v, i)[0, 1] > 0
+    noise = landmarks.noise(v, i if rises else -i)
+    if landmarks.is_noise(v, i, noise) or volt < (threshold or 0):
+        return Summary(straight=True, never_switches=True, _branch=no_branch)
+    if not rises:
+        raise ValueError(
+            "current must flow with the voltage, got opposite signs: reverse one, "
+            "unless the junction never switches and the voltage only drifts"
+        )
     ohm = volt / ampere
-    v, i = data.voltage / volt, data.current / ampere
-    noise = landmarks.noise(v, i)
-    if landmarks.is_straight(v, i, noise):
-        no_branch = np.zeros(len(v), bool)
-        return Summary(resistance=ohm * v.std() / i.std(), straight=True, _branch=no_branch)
-
     centre_v, centre_i = landmarks.centre(v, i)
-    v, i = v - np.nan_to_num(centre_v), i - np.nan_to_num(centre_i)
-    branch, series = landmarks.supercurrent_branch(v, i, noise)
-    negative, positive = landmarks.edges(v - np.nan_to_num(series) * i, i, branch)
+    line = landmarks.zero_voltage_branch(v, i, noise, centre_v)
+    if line is None and landmarks.is_straight(v, i, noise):
+        return Summary(resistance=float(ohm * v.std() / i.std()), straight=True, _branch=no_branch)
 
-    def as_read(current: float) -> float:
-        return float(ampere * (current + np.nan_to_num(centre_i)))
+    if line is None:
+        branch, series, criterion = no_branch, math.nan, math.nan
+        negative = positive = landmarks.Edge()
+    else:
+        series = max(line.slope, 0)
+        criterion = threshold / volt if threshold else line.threshold
+        above = v - line.intercept - line.slope * i
+        branch = np.abs(above) <= criterion
+        negative, positive = (landmarks.edge(s * above, s * i, criterion, noise) for s in (-1, 1))
+        centre_i = landmarks.current_offset(above, i, negative, positive)
+        centre_v = line.intercept + line.slope * float(np.nan_to_num(centre_i))
+    if branch.sum() > len(v) - 2:
+        return Summary(straight=True, never_switches=True, _branch=no_branch)
+    switching = mean_of_seen([negative.switching, positive.switching])
+    steps = np.diff(i[branch])
+    one_way = bool((steps > 0).all() or (steps < 0).all())
 
     # The rest comes from the running points, with the negative half turned onto the positive.
-    volts, amperes, counts = landmarks.binned(np.abs(v[~branch]), (np.sign(v) * i)[~branch])
-    top = volts >= min(_HIGH_BIAS * volts[-1], volts[-2])
-    conductance, excess = np.polyfit(volts[top], amperes[top], 1)
-    outer = np.abs(v + i) >= np.quantile(np.abs(v + i), _OUTER)
-    noise_of_bins = landmarks.noise(v[outer], i[outer]) / math.sqrt(counts.mean())
-    gap = landmarks.gap_voltage(volts, amperes, noise_of_bins)
-    shows_excess = branch.any() or volts[-1] > _PAST_THE_GAP * gap
-    subgap = np.interp(_SUBGAP * gap, volts, amperes, left=math.nan)
-    shows_subgap = 0 < subgap < conductance * _SUBGAP * gap
-    away = volts > _LEAST_CHORD_VOLTAGE * volts[-1]
-    chords = amperes[away] / volts[away] * volts[-1] / amperes[-1]
-    switching = mean_of_seen([negative.switching, positive.switching])
+    v, i = (v - np.nan_to_num(centre_v))[~branch], (i - np.nan_to_num(centre_i))[~branch]
+    volts, amperes = np.abs(v), np.sign(v) * i
+    # I_c·R is below the gap voltage, so a peak under it is a feature of the switching.
+    widest = np.fmax(negative.switching, positive.switching) * volts.max() / np.abs(i).max()
+    gap = landmarks.gap_voltage(v, i, float(np.nan_to_num(widest)))
+    resistance, excess = landmarks.high_bias_line(v, i, gap)
+    mean_v, mean_i, _ = landmarks.binned(volts, amperes, volts)
+    subgap = np.interp(_SUBGAP * gap, mean_v, mean_i, left=math.nan)
+    away = mean_v > _LEAST_CHORD_VOLTAGE * mean_v[-1]
+    chords = mean_i[away] / mean_v[away] * volts.max() / np.abs(i).max()
     return Summary(
         offset=volt * centre_v,
         current_offset=ampere * centre_i,
-        switching_current=(as_read(-negative.switching), as_read(positive.switching)),
-        retrapping_current=(as_read(-negative.retrapping), as_read(positive.retrapping)),
+        switching_current=(-ampere * negative.switching, ampere * positive.switching),
+        retrapping_current=(-ampere * negative.retrapping, ampere * positive.retrapping),
         series_resistance=ohm * series,
-        resistance=ohm / conductance,
-        excess_current=ampere * excess if shows_excess else math.nan,
+        resistance=ohm * resistance,
+        excess_current=ampere * excess if branch.any() or gap > 0 else math.nan,
         gap_voltage=volt * gap,
-        subgap_resistance=ohm * _SUBGAP * gap / subgap if shows_subgap else math.nan,
-        critical_voltage=volt * switching / conductance,
+        subgap_resistance=ohm * _SUBGAP * gap / float(subgap) if subgap > 0 else math.nan,
+        critical_voltage=volt * switching * resistance,
+        subharmonics=landmarks.subharmonics(v, i, gap),
+        threshold=volt * criterion,
+        _one_way=one_way and math.isfinite(negative.switching + positive.switching),
         _chords=Chords(float(chords.min()), float(chords.max())),
         _branch=branch,
     )
 
 
-def _check(data: Measurement) -> None:
+def _check(data: Measurement, threshold: float | None) -> None:
     checks.instance("data", data, Measurement)
     checks.integer("the number of points", len(data.voltage), _LEAST_POINTS, 10**9)
-    for name, values in [("voltage", data.voltage), ("current", data.current)]:
-        if not np.ptp(values):
-            raise ValueError(f"{name} must change along the curve, got {values[0]:g} throughout")
-    if np.cov(data.voltage, data.current)[0, 1] <= 0:
-        raise ValueError("current must flow with the voltage, got opposite signs: reverse one")
+    if threshold is not None:
+        checks.number("threshold", threshold, 0, above=True)
+    if not np.ptp(data.current):
+        raise ValueError(f"current must change along the curve, got {data.current[0]:g} throughout")

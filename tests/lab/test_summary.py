@@ -1,10 +1,24 @@
 import numpy as np
 import pytest
+from scipy.integrate import cumulative_trapezoid
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import expit
 
 from jjlib import lab
 from tests.benchmarks import barriers, strangers
 
 UP = np.linspace(0, 4e-4, 200)
+BOTH = np.linspace(-4e-4, 4e-4, 401)
+SEEDS = range(10)
+
+
+def rsj(amperes, critical=1e-4):
+    return 2 * np.sign(amperes) * np.sqrt(np.maximum(amperes**2 - critical**2, 0))
+
+
+def integrated(slope):
+    volts = cumulative_trapezoid(slope, BOTH, initial=0)
+    return lab.Measurement(volts - volts[len(BOTH) // 2], BOTH)
 
 
 def noisy(volts, amperes, seed=0):
@@ -34,22 +48,106 @@ def test_a_current_swept_barrier_shows_all_its_landmarks():
     )
 
 
-def test_one_pass_through_a_hysteretic_link_retraps_and_then_switches():
-    amperes = np.linspace(-3e-4, 3e-4, 301)
-    seen = lab.summarise(
-        noisy(np.where((amperes > -4e-5) & (amperes < 1e-4), 0, 2 * amperes), amperes)
-    )
-    assert seen.switching_current == pytest.approx((np.nan, 1e-4), abs=4e-6, nan_ok=True)
-    assert seen.retrapping_current == pytest.approx((-4e-5, np.nan), abs=4e-6, nan_ok=True)
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_one_way_sweep_gives_both_ends_of_the_branch_and_no_offset(seed, direction):
+    volts = np.where((BOTH > -4e-5) & (BOTH < 1e-4), 0, 2 * BOTH)
+    seen = lab.summarise(noisy(volts[::direction], BOTH[::direction], seed))
+    assert seen.switching_current == pytest.approx((-4e-5, 1e-4), abs=3e-6)
+    assert np.isnan([*seen.retrapping_current, seen.current_offset, seen.gap_voltage]).all()
+    assert abs(seen.offset) < 1e-6
+    assert "one-way sweep" in str(seen)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_rounded_link_read_by_a_lock_in_has_no_diode_effect_and_no_gap(seed):
+    rng = np.random.default_rng(seed)
+    slope = gaussian_filter1d(np.gradient(rsj(BOTH), BOTH), rng.uniform(1, 10))
+    seen = lab.summarise(integrated(slope - 0.03 + 0.03 * rng.normal(size=len(BOTH))))
+    negative, positive = seen.switching_current
+    assert -negative == pytest.approx(positive, rel=0.03)
+    crossing = np.interp(seen.threshold, integrated(slope).voltage, BOTH)
+    assert positive == pytest.approx(crossing, rel=0.03)
+    assert np.isnan([seen.gap_voltage, *seen.retrapping_current]).all()
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_true_diode_effect_and_true_offsets_are_seen(seed):
+    diode = np.where(BOTH > 0, rsj(BOTH), rsj(BOTH, 7e-5))
+    seen = lab.summarise(noisy(diode, BOTH, seed))
+    assert seen.switching_current == pytest.approx((-7e-5, 1e-4), abs=3e-6)
+    seen = lab.summarise(noisy(rsj(BOTH) + 0.2 * BOTH + 5e-5, BOTH + 2e-5, seed))
+    assert (seen.offset, seen.current_offset) == pytest.approx((5e-5, 2e-5), rel=0.05)
+    assert seen.series_resistance == pytest.approx(0.2, rel=0.05)
+
+
+@pytest.mark.parametrize("threshold", [2e-5, 1e-4, 3e-4])
+def test_the_switching_current_is_where_the_voltage_crosses_the_threshold(threshold):
+    seen = lab.summarise(lab.Measurement(rsj(BOTH), BOTH), threshold=threshold)
+    crossing = np.hypot(1e-4, threshold / 2)
+    assert seen.switching_current == pytest.approx((-crossing, crossing), abs=1e-6)
+    assert seen.threshold == pytest.approx(threshold)
+
+
+def test_a_threshold_must_be_positive_and_may_never_be_reached():
+    data = lab.Measurement(rsj(BOTH), BOTH)
+    assert lab.summarise(data, threshold=1e-3).never_switches
+    with pytest.raises(ValueError, match="threshold must be"):
+        lab.summarise(data, threshold=0)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_curve_that_never_switches_says_so(seed):
+    noise = np.random.default_rng(seed).normal(size=len(BOTH))
+    curves = [integrated(noise + drift) for drift in (-0.3, 0, 0.3)]
+    for data in [*curves, lab.Measurement(1e-8 * noise, BOTH), lab.Measurement(0 * BOTH, BOTH)]:
+        seen = lab.summarise(data)
+        assert "never switches" in str(seen)
+        assert np.isnan([seen.resistance, *seen.switching_current]).all()
+    assert not lab.summarise(integrated(noise + 10)).never_switches
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_resistance_is_never_taken_from_the_gap_edge(seed):
+    amperes = np.linspace(-1e-3, 1e-3, 801)
+    size = np.interp(np.abs(amperes), [0, 6.5e-4, 8.3e-4, 1e-3], [0, 2.85e-3, 2.95e-3, 3.56e-3])
+    volts = np.sign(amperes) * size
+    seen = lab.summarise(noisy(volts, amperes, seed))
+    assert (seen.resistance, seen.gap_voltage) == pytest.approx((3.6, 2.9e-3), rel=0.03)
+    short = np.abs(amperes) < 8.2e-4
+    assert np.isnan(lab.summarise(noisy(volts[short], amperes[short], seed)).resistance)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("orders", [(), (2,), (2, 3, 4)])
+def test_only_the_subharmonic_steps_that_are_there_are_named(seed, orders):
+    size = np.abs(volts := np.linspace(-4e-3, 4e-3, 1600))
+    steps = sum(0.2 / n * expit((size - 2.8e-3 / n) / 2e-5) for n in orders)
+    current = 100 * size + steps + 250 * size * expit((size - 2.8e-3) / 2e-5)
+    seen = lab.summarise(noisy(volts, 1e-5 * np.sign(volts) * current, seed))
+    assert (seen.subharmonics, seen.gap_voltage) == (orders, pytest.approx(2.8e-3, rel=0.02))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_gap_edge_is_no_branch_and_a_sloping_background_no_offset(seed):
+    volts = np.linspace(-3e-3, 3e-3, 1000)
+    amperes = 1e-6 * volts * (1 - 25 * volts) * expit((np.abs(volts) - 1.5e-3) / 1e-5)
+    seen = lab.summarise(noisy(volts, amperes, seed))
+    assert abs(seen.offset) < 1.5e-5
+    seen = lab.summarise(noisy(volts, amperes - 2e-11, seed))
+    assert np.isnan(seen.switching_current).all()
+    assert seen.gap_voltage == pytest.approx(1.5e-3, rel=0.03)
 
 
 def test_an_excess_current_is_seen_and_no_gap_is_invented():
     volts = 3 * np.maximum(UP - 1e-4, 0)
     seen = lab.summarise(noisy(volts, UP))
     assert (seen.excess_current, seen.resistance) == pytest.approx((1e-4, 3), rel=0.02)
-    assert np.isnan([seen.gap_voltage, seen.subgap_resistance, seen.offset]).all()
+    assert np.isnan([seen.gap_voltage, seen.subgap_resistance, seen.current_offset]).all()
     assert [line.split()[0] for line in str(seen).splitlines()[1:]] == [
+        "offset",
         "switching",
+        "threshold",
         "R",
         "excess",
         "I_c",
@@ -70,5 +168,7 @@ def test_any_rising_scrap_of_data_is_summarised(seed):
     steps = rng.exponential(size=(2, rng.integers(12, 60))) ** rng.uniform(1, 6)
     steps[0, rng.random(steps.shape[1]) < 0.5 * (seed % 2)] = 0
     rows = steps.cumsum(axis=1)
-    seen = lab.summarise(lab.Measurement(*rows - rng.random() * rows[:, -1:]))
-    assert "ohm" in str(seen)
+    with np.errstate(divide="raise", invalid="raise"):
+        seen = lab.summarise(lab.Measurement(*rows - rng.random() * rows[:, -1:]))
+    assert not seen.never_switches
+    assert not seen.resistance <= 0
