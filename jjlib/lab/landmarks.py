@@ -70,7 +70,7 @@ def binned(v: Real, i: Real, along: Real, count: int = _BINS) -> tuple[Real, Rea
     return bins.mean(v), bins.mean(i), bins.counts
 
 
-def is_noise(v: Real, i: Real, scatter: float) -> bool:
+def is_noise(v: Real, i: Real) -> bool:
     """Whether the voltage is white noise, or the random walk that integrated noise makes."""
     if not np.ptp(v):
         return True
@@ -81,7 +81,8 @@ def is_noise(v: Real, i: Real, scatter: float) -> bool:
         return False
     roughness = _deviation(np.diff(steps))
     featureless = np.abs(steps - np.median(steps)).max() < _SIGNIFICANT * roughness
-    walks = roughness > _SIGNIFICANT * scatter / math.sqrt(counts.mean())
+    white = _deviation(np.diff(v[np.argsort(i)], 2)) / math.sqrt(6)
+    walks = roughness > _SIGNIFICANT * white / math.sqrt(counts.mean())
     return bool(featureless and (walks or fall > rise / 2))
 
 
@@ -230,7 +231,7 @@ def subharmonics(v: Real, i: Real, gap: float) -> tuple[int, ...]:
         near = np.abs(orders - n) < min(_PEAK_SHIFT * n, 0.5)
         peak = np.argmax(np.where(near, low, -np.inf))
         dips = orders[high < low[peak]] - orders[peak]
-        if not ((-1 < dips) & (dips < 0)).any() or not ((dips > 0) & (dips < 1)).any():
+        if not ((dips > -1) & (dips < 0)).any() or not ((dips > 0) & (dips < 1)).any():
             break
         found.append(n)
     return tuple(found)

@@ -144,16 +144,15 @@ def summarise(data: Measurement, *, threshold: float | None = None) -> Summary:
     volt, ampere = data._ranges  # The units of v and i.
     v, i = data.voltage / (volt or 1), data.current / ampere
     no_branch = np.zeros(len(v), bool)
-    rises = np.cov(v, i)[0, 1] > 0
-    noise = landmarks.noise(v, i if rises else -i)
-    if landmarks.is_noise(v, i, noise) or volt < (threshold or 0):
+    if landmarks.is_noise(v, i) or volt < (threshold or 0):
         return Summary(straight=True, never_switches=True, _branch=no_branch)
-    if not rises:
+    if np.cov(v, i)[0, 1] <= 0:
         raise ValueError(
             "current must flow with the voltage, got opposite signs: reverse one, "
             "unless the junction never switches and the voltage only drifts"
         )
     ohm = volt / ampere
+    noise = landmarks.noise(v, i)
     centre_v, centre_i = landmarks.centre(v, i)
     line = landmarks.zero_voltage_branch(v, i, noise, centre_v)
     if line is None and landmarks.is_straight(v, i, noise):

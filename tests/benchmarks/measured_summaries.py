@@ -33,53 +33,98 @@ def _micro(negative, positive):
 
 
 ANSWERS = {
-    "nb_coarse": dict(switching=_micro(10.5, 10.5), resistance=128, gap=2.84e-3, subharmonics=()),
-    "nbn_normal_lead": dict(switching=NO_PAIR, resistance=16.4, subharmonics=()),
-    "link_milliohm": dict(switching=_micro(3400, 3400), retrapping=NO_PAIR, gap=NONE),
-    "nb_shunted_4K": dict(switching=_micro(72, 70), resistance=3.6, gap=2.89e-3, subharmonics=()),
-    "nb_shunted_8K": dict(
-        switching=_micro(27, 27), retrapping=NO_PAIR, resistance=3.55, gap=1.65e-3
-    ),
-    "nb_shunted_hysteretic": dict(
-        switching=_micro(113, 112), retrapping=_micro(50, 49), resistance=NONE
-    ),
-    "nb_below_the_gap": dict(
-        switching=_micro(13.9, 13.3), retrapping=_micro(0.6, 0.6), resistance=NONE
-    ),
-    "nb_pinholes_4K": dict(
-        switching=_micro(5.6, 6.2),
-        retrapping=_micro(1.2, 1.2),
-        resistance=102,
-        gap=2.75e-3,
-        subharmonics=(2, 3, 4),
-    ),
-    "nb_pinholes_6K": dict(
-        switching=_micro(2.9, 2.9),
-        retrapping=_micro(1.7, 1.6),
-        resistance=97,
-        gap=2.29e-3,
-        subharmonics=(2, 3, 4),
-    ),
-    "nb_two_in_series": dict(resistance=37.5, gap=4.98e-3),
-    "stm_two_gaps": dict(switching=NO_PAIR, gap=1.49e-3, centred=True),
-    "stm_in_gap_states": dict(switching=NO_PAIR),
-    "link_jump": dict(switching=_micro(1.06, 0.90), resistance=2, gap=NONE),
-    "link_rounded_dvdi": dict(
-        switching=_micro(0.47, 0.47), retrapping=NO_PAIR, resistance=1.57, gap=NONE
-    ),
-    "never_switches_dvdi": dict(switching=NO_PAIR, resistance=NONE, gap=NONE, never_switches=True),
-    "array_of_junctions": dict(switching=(NONE, 3.3e-6)),
-    f"{MAP} 0 T": dict(switching=(-1.91e-9, 0.77e-9), resistance=5e3, gap=NONE, centred=True),
-    f"{MAP} 0.04 T": dict(switching=(-0.87e-9, 0.61e-9), resistance=5.5e3, gap=NONE, centred=True),
-    f"{MAP} 0.06 T": dict(switching=(-0.47e-9, 0.41e-9), resistance=6e3, gap=NONE, centred=True),
-    "diode_dvdi_real": dict(switching=_micro(63, 55), resistance=0.10, gap=NONE),
-    "link_overdamped": dict(switching=_micro(85, 85), resistance=0.9, gap=NONE),
-    "link_excess_current": dict(switching=_micro(1000, 1000), gap=NONE),
-    "barrier_knee": dict(switching=_micro(11, 11), resistance=70, gap=2.74e-3, subharmonics=()),
-    "barrier_two_gaps": dict(switching=NO_PAIR, gap=1.49e-3, subharmonics=()),
-    "stm_lead_real": dict(switching=NO_PAIR, gap=2.68e-3),
-    "point_contact_open": dict(switching=NO_PAIR, resistance=12),
-    "resistor": dict(straight=True, resistance=53),
+    "nb_coarse": {
+        "switching": _micro(10.5, 10.5),
+        "resistance": 128,
+        "gap": 2.84e-3,
+        "subharmonics": (),
+    },
+    "nbn_normal_lead": {"switching": NO_PAIR, "resistance": 16.4, "subharmonics": ()},
+    "link_milliohm": {"switching": _micro(3400, 3400), "retrapping": NO_PAIR, "gap": NONE},
+    "nb_shunted_4K": {
+        "switching": _micro(72, 70),
+        "resistance": 3.6,
+        "gap": 2.89e-3,
+        "subharmonics": (),
+    },
+    "nb_shunted_8K": {
+        "switching": _micro(27, 27),
+        "retrapping": NO_PAIR,
+        "resistance": 3.55,
+        "gap": 1.65e-3,
+    },
+    "nb_shunted_hysteretic": {
+        "switching": _micro(113, 112),
+        "retrapping": _micro(50, 49),
+        "resistance": NONE,
+    },
+    "nb_below_the_gap": {
+        "switching": _micro(13.9, 13.3),
+        "retrapping": _micro(0.6, 0.6),
+        "resistance": NONE,
+    },
+    "nb_pinholes_4K": {
+        "switching": _micro(5.6, 6.2),
+        "retrapping": _micro(1.2, 1.2),
+        "resistance": 102,
+        "gap": 2.75e-3,
+        "subharmonics": (2, 3, 4),
+    },
+    "nb_pinholes_6K": {
+        "switching": _micro(2.9, 2.9),
+        "retrapping": _micro(1.7, 1.6),
+        "resistance": 97,
+        "gap": 2.29e-3,
+        "subharmonics": (2, 3, 4),
+    },
+    "nb_two_in_series": {"resistance": 37.5, "gap": 4.98e-3},
+    "stm_two_gaps": {"switching": NO_PAIR, "gap": 1.49e-3, "centred": True},
+    "stm_in_gap_states": {"switching": NO_PAIR},
+    "link_jump": {"switching": _micro(1.06, 0.90), "resistance": 2, "gap": NONE},
+    "link_rounded_dvdi": {
+        "switching": _micro(0.47, 0.47),
+        "retrapping": NO_PAIR,
+        "resistance": 1.57,
+        "gap": NONE,
+    },
+    "never_switches_dvdi": {
+        "switching": NO_PAIR,
+        "resistance": NONE,
+        "gap": NONE,
+        "never_switches": True,
+    },
+    "array_of_junctions": {"switching": (NONE, 3.3e-6)},
+    f"{MAP} 0 T": {
+        "switching": (-1.91e-9, 0.77e-9),
+        "resistance": 5e3,
+        "gap": NONE,
+        "centred": True,
+    },
+    f"{MAP} 0.04 T": {
+        "switching": (-0.87e-9, 0.61e-9),
+        "resistance": 5.5e3,
+        "gap": NONE,
+        "centred": True,
+    },
+    f"{MAP} 0.06 T": {
+        "switching": (-0.47e-9, 0.41e-9),
+        "resistance": 6e3,
+        "gap": NONE,
+        "centred": True,
+    },
+    "diode_dvdi_real": {"switching": _micro(63, 55), "resistance": 0.10, "gap": NONE},
+    "link_overdamped": {"switching": _micro(85, 85), "resistance": 0.9, "gap": NONE},
+    "link_excess_current": {"switching": _micro(1000, 1000), "gap": NONE},
+    "barrier_knee": {
+        "switching": _micro(11, 11),
+        "resistance": 70,
+        "gap": 2.74e-3,
+        "subharmonics": (),
+    },
+    "barrier_two_gaps": {"switching": NO_PAIR, "gap": 1.49e-3, "subharmonics": ()},
+    "stm_lead_real": {"switching": NO_PAIR, "gap": 2.68e-3},
+    "point_contact_open": {"switching": NO_PAIR, "resistance": 12},
+    "resistor": {"straight": True, "resistance": 53},
 }
 
 
