@@ -39,8 +39,10 @@ parts:
       - file: book/paper_map
   - caption: Your own junction
     chapters:
+      - file: book/notebooks/summaries
       - file: book/notebooks/fit
       - file: book/measured_files
+      - file: book/summary
   - caption: Manual
     chapters:
       - file: book/notation

@@ -51,6 +51,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 _run(options)
             elif options.command == "iv":
                 _iv(options)
+            elif options.command == "summarise":
+                _summarise(options)
             else:
                 return _fit(options)
         except BrokenPipeError:  # As in `jjlib iv ... | head`.
@@ -196,6 +198,29 @@ def _swept(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any
     return dynamics.swept_iv(junction, currents, shunt, drive, options.rtol, **settings)
 
 
+def _summarise(options: argparse.Namespace) -> None:
+    from ..lab import tabulation  # Slow to import.
+
+    beside = options.output or f"{options.files[0].stem}_summary.png"
+    picture = outputs.picture_path(options.plot, beside)
+    outputs.check_ending(options.output)
+    outputs.check_targets([options.output, picture], sources=options.files)
+    reading = _picked(options, "sweep", "differential", *parser.READER_OPTIONS)
+    rows = tabulation.summarise_rows(options.files, options.threshold, reading)
+    table = tabulation.as_dataset(rows)
+    if options.output:
+        storage.write_text(options.output, tabulation.csv_text(table))
+    else:
+        print(tabulation.csv_text(table), end="")
+    if picture:
+        figure, (ax,) = outputs.styled_plotting().panels(height=4.5)
+        from ..lab import summary_plot
+
+        summary_plot.draw(ax, [row.sweep for row in rows], table)
+        outputs.save_picture(figure, picture)
+        print(f"plot: {picture}", file=sys.stdout if options.output else sys.stderr)
+
+
 def _fit(options: argparse.Namespace) -> int:
     """Returns the exit status."""
     from .. import lab  # Slow to import.
@@ -204,7 +229,7 @@ def _fit(options: argparse.Namespace) -> int:
     data = lab.read_iv(options.file, **reading)
     picture = outputs.picture_path(options.plot, f"{options.file.stem}_fit.png")
     outputs.check_ending(options.output)
-    outputs.check_targets([options.output, picture], source=options.file)
+    outputs.check_targets([options.output, picture], sources=[options.file])
     print(lab.summarise(data), flush=True)
     settings = _picked(options, "bias", "kelvin", "free", "mask", "capacitance", "model")
     settings |= _picked(options, "time_limit", *parser.FIT_OPTIONS)

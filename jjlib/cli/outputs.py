@@ -1,5 +1,6 @@
 """The tables and pictures that a command writes."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +24,9 @@ def check_ending(path: Path | None, *more: str) -> None:
         )
 
 
-def check_targets(paths: list[Path | None], source: Path | None = None) -> None:
+def check_targets(paths: list[Path | None], sources: Sequence[Path] = ()) -> None:
     """Refuse, before the work is done, a file that could not or should not be written."""
-    taken = [storage.expanded(source).resolve()] if source else []
+    taken = [storage.expanded(source).resolve() for source in sources]
     for path in filter(None, paths):
         target = storage.check_target(path)
         if any(_same_file(target, other) for other in taken):

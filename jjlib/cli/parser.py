@@ -29,11 +29,20 @@ READER_OPTIONS = {
 }
 
 
+class _ModelNames:
+    """The fit's models as text. They are slow to import, so only `jjlib fit --help` does that."""
+
+    def __str__(self) -> str:
+        from ..lab.fitting.models import NAMES
+
+        return ", ".join(NAMES)
+
+
 def build() -> argparse.ArgumentParser:
     about = "Josephson junctions under DC current bias."
     parser = argparse.ArgumentParser("jjlib", description=about)
     parser.add_argument("--version", action="version", version=f"jjlib {__version__}")
-    commands = parser.add_subparsers(required=True, dest="command", metavar="{list,run,iv,fit}")
+    commands = parser.add_subparsers(required=True, dest="command")
 
     def command(name: str, summary: str) -> Any:
         sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
@@ -43,6 +52,7 @@ def build() -> argparse.ArgumentParser:
     command("list", "List the book's notebooks, with their parameters and defaults.")
     _run(command("run", "Run a notebook, and save it with its figures and their data."))
     _iv(command("iv", "Compute an I-V curve, with V in Delta/e and I in Delta/(e R_N)."))
+    _summarise(command("summarise", "Tabulate the landmarks of each measured sweep, in SI units."))
     _fit(command("fit", "Summarise a measured I-V file, and fit the model that it supports."))
     return parser
 
@@ -89,13 +99,24 @@ def _iv(add: Any) -> None:
     add("--plot", type=Path, nargs="?", const=True, help="save a picture (default: beside -o)")
 
 
+def _summarise(add: Any) -> None:
+    add("files", type=Path, nargs="+", metavar="FILE",
+        help="a table of voltages and currents, in which the field or gate may step")  # fmt: skip
+    add("--threshold", type=float, metavar="VOLTS",
+        help="the voltage that marks switching (default: chosen for each sweep)")  # fmt: skip
+    add("-o", "--output", type=Path, help="a .csv file (default: print the table)")
+    add("--plot", type=Path, nargs="?", const=True,
+        help="save a picture (default: beside -o, or ./NAME_summary.png)")  # fmt: skip
+    _reader(add)
+
+
 def _fit(add: Any) -> None:
     add("file", type=Path, help="a table of voltages and currents")
     add("--bias", choices=BIASES,
         help="what was constant at the Josephson frequency, which is 'voltage' for any tunnel "
         "barrier, even if you swept the current (default: the data decide)")  # fmt: skip
-    add("--model", help="rsj, barrier, diffusive or contact; or overdamped, hysteretic, "
-        "equal-gaps, normal-lead, two-gaps or transparent (default: the data decide)")  # fmt: skip
+    model = add("--model")
+    model.help, model.names = "one of %(names)s (default: the data decide)", _ModelNames()
     _number(add, "kelvin", 0.0, "the temperature")
     add("--channels", type=int, help="how many transparencies (default: the data choose a model)")
     for name, meaning in FIT_OPTIONS.items():
@@ -107,6 +128,10 @@ def _fit(add: Any) -> None:
     add("-o", "--output", type=Path, help="a .csv file for the data, the model and the report")
     add("--plot", type=Path, default=True, help="the picture (default: ./NAME_fit.png)")
     add("--no-plot", dest="plot", action="store_false", help="save no picture")
+    _reader(add)
+
+
+def _reader(add: Any) -> None:
     for name, meaning in READER_OPTIONS.items():
         add("--" + name.replace("_", "-"), help=meaning)
     add("--differential", action=argparse.BooleanOptionalAction,

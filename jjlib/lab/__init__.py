@@ -11,6 +11,7 @@ from .reading.reader import read_iv
 from .sample import Sample, SampleCurve, bcs_gap
 from .summary import Summary, summarise
 from .sweeping import SampleLoop
+from .tabulation import summarise_sweeps
 
 __all__ = [
     "RCSJ",
@@ -25,4 +26,5 @@ __all__ = [
     "fit",
     "read_iv",
     "summarise",
+    "summarise_sweeps",
 ]

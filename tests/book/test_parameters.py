@@ -114,6 +114,13 @@ OTHER_VALUES = {
         "gammas": [0.083],
     },
     "fit": {"transparencies": [0.63], "gap_mev": 1.37, "noise": 0.0021, "points": 41, "seed": 77},
+    "summaries": {
+        "critical_ua": 7.5,
+        "resistance": 13,
+        "capacitance_pf": 0.43,
+        "noise_uv": 0.21,
+        "fields": 8,
+    },
     "examples": {"transparency": 0.63, "gamma": 0.043},
     "method": {"transparencies": [0.63], "voltage": 1.31, "gamma": 0.043},
     "claims": {"weak": 0.07, "strong": 0.43, "gamma": 0.021},

@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import shutil
@@ -50,6 +51,8 @@ def test_list_shows_parameters_and_defaults(call):
         ("iv --diffusive --multiplicity 2", "--multiplicity needs --transparency"),
         ("iv --transparency 0.4 --diffusive", "one of --transparency and --diffusive"),
         ("iv --transparency 0.4 --sweep --noise 0.1", "conductance must be"),
+        ("summarise missing.csv -o table.csv --plot", "missing.csv"),
+        ("summarise missing.csv --threshold -1e-6", "threshold must be"),
         ("fit missing.csv --channels 1 --bias voltage", "missing.csv"),
     ],
 )
@@ -156,6 +159,23 @@ def test_fit_reports_plots_and_spares_the_data(call, tmp_path):
     assert "model [A]" in (tmp_path / "fit.csv").read_text()
     assert "different files" in call("fit data.csv --channels 1 --bias voltage -o data.csv")[2]
     assert "different files" in call("fit data.csv --channels 1 --bias voltage -o Data.csv")[2]
+
+
+def test_summarise_writes_a_row_for_each_file_and_spares_them(call, tmp_path):
+    amperes = np.linspace(-40e-6, 40e-6, 401)
+    for name, edge in [("4,2K.csv", 20.1e-6), ("6K.csv", 10.1e-6)]:
+        lab.Measurement(np.where(abs(amperes) > edge, 2 * amperes, 0), amperes).to_csv(name)
+    assert call("summarise 4,2K.csv 6K.csv -o table.csv --plot") == (0, "plot: table.png\n", "")
+    text = (tmp_path / "table.csv").read_text()
+    rows = list(csv.DictReader(text.splitlines()))
+    assert [row["file"] for row in rows] == ["4,2K.csv", "6K.csv"]
+    assert [float(row["switching_negative"]) for row in rows] == pytest.approx([-2e-5, -1e-5], 0.02)
+    assert call("summarise 4,2K.csv 6K.csv")[1] == text
+    assert call("summarise 6K.csv --plot")[2] == "plot: 6K_summary.png\n"
+    assert "different files" in call("summarise 4,2K.csv 6K.csv -o 6K.csv")[2]
+    (tmp_path / "empty.csv").touch()
+    assert call("summarise empty.csv -o table.csv")[0] == 2
+    assert (tmp_path / "table.csv").read_text() == text
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs FIFOs and modes of folders")
