@@ -7,7 +7,6 @@ Indag. Math. 12, 85 (1950). Nothing here depends on the order of the points.
 """
 
 import math
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +24,7 @@ _LARGEST_FALL = 0.02  # The voltage of a junction falls by less than this share 
 _STEEPEST_BRANCH = 0.4  # Share of V/I at the top. Andreev reflection alone gives 0.5 or more.
 _THRESHOLD = 0.1  # The default voltage criterion, as a share of I_c·R.
 _ASYMMETRY = 0.3  # The most that the even part of a symmetric curve has of the odd part's power.
-_LEAST_PEAK = 0.12  # Radians by which a gap edge is steeper: about a quarter more dI/dV.
+_LARGEST_OFFSET = 0.2  # Share of the current either way. Beyond it lies an edge, not the centre.
 _STRONG_PEAK = 0.4  # The gap edge has at least this share of the greatest prominence in dI/dV.
 _HIGHEST_ORDER = 8  # Later subharmonic steps lie too close together to be numbered.
 _PEAK_SHIFT = 0.125  # A peak of dI/dV may lie this share away from where it is expected.
@@ -179,28 +178,35 @@ def centre(v: Real, i: Real) -> tuple[float, float]:
         heights = even @ weights**4 / (weights**4).sum()
         # Slopes are compared, so that sharp features count for more than a smooth background.
         bend = np.diff(odd) - np.diff(odd).mean(axis=1, keepdims=True)
-        mismatch = np.diff(even) ** 2 @ weights[1:] / (bend**2 @ weights[1:] + np.finfo(float).eps)
+        faint = (_LEAST_CONTRAST * steps[:, 1:2]) ** 2  # So slight a bend fixes no centre.
+        power = bend**2 @ weights[1:] + np.finfo(float).eps
+        mismatch = (np.diff(even) ** 2 + faint) @ weights[1:] / power
         best = np.argmin(mismatch)
         middle, reach = middles[best, 0], 2 * reach / _BINS
     volt, ampere = (middle + heights[best] / 2) / 2, (middle - heights[best] / 2) / 2
-    if mismatch[best] < _ASYMMETRY and abs(ampere) < min(-i.min(), i.max()):
+    if mismatch[best] < _ASYMMETRY and abs(ampere) < _LARGEST_OFFSET * min(-i.min(), i.max()):
         return float(volt), float(ampere)
     return math.nan, math.nan
 
 
 def gap_voltage(v: Real, i: Real, least: float) -> float:
     """The outermost strong peak of dI/dV above `least` on every polarity that passes it, or NaN."""
-    sides = [_strong_peaks(s * v[s * v > 0], s * i[s * v > 0]) for s in (-1, 1)]
+    # dV/dI often undershoots a little after switching, so a peak must then be more prominent.
+    prominence = _LEAST_CONTRAST * (2 if least else 1)
+    sides = [_strong_peaks(s * v[s * v > 0], s * i[s * v > 0], prominence) for s in (-1, 1)]
     for gap in sorted(np.concatenate(sides), reverse=True):
-        near = [peaks[np.abs(peaks - gap) < _PEAK_SHIFT * gap] for peaks in sides]
+        nearest = np.array(
+            [side[np.abs(side - gap).argmin()] if len(side) else 0 for side in sides]
+        )
+        shows = np.abs(nearest - gap) < _PEAK_SHIFT * (nearest + gap)
         passes = np.array([-v.min(), v.max()]) > (1 + _PEAK_SHIFT) * gap
-        if gap > least and all(len(peaks) for peaks in compress(near, passes)):
-            return float(np.concatenate(near).mean())
+        if gap > least and shows[passes].all():
+            return float(nearest[shows].mean())
     return math.nan
 
 
-def _strong_peaks(v: Real, i: Real) -> Real:
-    """The voltages of the strong peaks of dI/dV on one polarity."""
+def _strong_peaks(v: Real, i: Real, prominence: float) -> Real:
+    """The voltages of the strong peaks of dI/dV on one polarity. `prominence` is in radians."""
     if len(v) < 10:
         return np.zeros(0)
     volts, amperes, counts = binned(v, i, v + i, min(_BINS, len(v) // 2))
@@ -212,7 +218,7 @@ def _strong_peaks(v: Real, i: Real) -> Real:
     angle = np.append(math.atan2(amperes[0], volts[0]), angle)
     outer = v + i >= np.median(v + i)  # The noise may grow with the bias.
     error = noise(v[outer], i[outer]) / math.sqrt(counts.mean()) / np.median(rise + run)
-    peaks, found = find_peaks(angle, prominence=max(_LEAST_PEAK, _SIGNIFICANT * error))
+    peaks, found = find_peaks(angle, prominence=max(prominence, _SIGNIFICANT * error))
     strong = peaks[found["prominences"] >= _STRONG_PEAK * found["prominences"].max(initial=0)]
     return volts[strong]
 
@@ -227,13 +233,15 @@ def subharmonics(v: Real, i: Real, gap: float) -> tuple[int, ...]:
     margin = _SIGNIFICANT / 2 * error / math.sqrt(len(seen))
     low, high = slope - margin - _LEAST_CONTRAST * np.abs(slope), slope + margin
     found: list[int] = []
+    passed = 0.0  # The dip that ends the last peak, so that no peak is counted twice.
     for n in range(2, _HIGHEST_ORDER + 1):
-        near = np.abs(orders - n) < min(_PEAK_SHIFT * n, 0.5)
+        near = (np.abs(orders - n) < min(_PEAK_SHIFT * n, 0.5)) & (orders > passed)
         peak = np.argmax(np.where(near, low, -np.inf))
-        dips = orders[high < low[peak]] - orders[peak]
-        if not ((dips > -1) & (dips < 0)).any() or not ((dips > 0) & (dips < 1)).any():
+        dips = orders[(high < low[peak]) & (orders >= passed) & (np.abs(orders - orders[peak]) < 1)]
+        if not near.any() or not (dips < orders[peak]).any() or not (dips > orders[peak]).any():
             break
         found.append(n)
+        passed = dips[dips > orders[peak]][0]
     return tuple(found)
 
 

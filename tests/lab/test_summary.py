@@ -120,9 +120,10 @@ def test_the_resistance_is_never_taken_from_the_gap_edge(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("orders", [(), (2,), (2, 3, 4)])
-def test_only_the_subharmonic_steps_that_are_there_are_named(seed, orders):
+@pytest.mark.parametrize("step_gap", [2.8e-3, 2.55e-3])
+def test_only_the_subharmonic_steps_that_are_there_are_named(seed, orders, step_gap):
     size = np.abs(volts := np.linspace(-4e-3, 4e-3, 1600))
-    steps = sum(0.2 / n * expit((size - 2.8e-3 / n) / 2e-5) for n in orders)
+    steps = sum(0.2 / n * expit((size - step_gap / n) / 2e-5) for n in orders)
     current = 100 * size + steps + 250 * size * expit((size - 2.8e-3) / 2e-5)
     seen = lab.summarise(noisy(volts, 1e-5 * np.sign(volts) * current, seed))
     assert (seen.subharmonics, seen.gap_voltage) == (orders, pytest.approx(2.8e-3, rel=0.02))
@@ -137,6 +138,11 @@ def test_a_gap_edge_is_no_branch_and_a_sloping_background_no_offset(seed):
     seen = lab.summarise(noisy(volts, amperes - 2e-11, seed))
     assert np.isnan(seen.switching_current).all()
     assert seen.gap_voltage == pytest.approx(1.5e-3, rel=0.03)
+
+
+def test_a_gentle_bend_is_no_centre_of_symmetry():
+    seen = lab.summarise(lab.Measurement(BOTH - 2e5 * (BOTH - 6e-5) ** 3, BOTH))
+    assert np.isnan([seen.offset, seen.current_offset]).all()
 
 
 def test_an_excess_current_is_seen_and_no_gap_is_invented():
