@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Real
+from .._core.arrays import Integers, Real
 
 
 class Bins:
     """Points with equal `labels` share a bin. The bins are in the order of their labels."""
 
-    def __init__(self, labels: Real) -> None:
+    def __init__(self, labels: Real | Integers) -> None:
         self.labels, self._index, self.counts = np.unique(
             labels, return_inverse=True, return_counts=True
         )
