@@ -163,8 +163,13 @@ def _swinging_slips(turns: Real, stride: int) -> Real:
 
 
 def _disagreement(slips: Real, parts: int) -> Real:
-    """How far the mean of a part is from the whole. In regular motion it falls very fast."""
-    means = np.array([_birkhoff_mean(part) for part in np.split(slips, parts)])
+    """How far the mean of a part is from the whole. In regular motion it falls very fast.
+
+    The parts overlap, since a few separate ones may all meet a slow beat at the same phase.
+    """
+    length = len(slips) // parts
+    starts = range(0, len(slips) - length + 1, max(length // 4, 1))
+    means = np.array([_birkhoff_mean(slips[start : start + length]) for start in starts])
     return np.abs(means - _birkhoff_mean(slips)).max(axis=0)
 
 

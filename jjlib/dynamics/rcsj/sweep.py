@@ -131,6 +131,7 @@ class _SteppedSweep:
     def __call__(self) -> Tiles:
         solve = self._with_noise if self.batch.theta else self._without_noise
         for turn, biases in enumerate(self.biases.T):
+            clock.check()
             means = solve(biases, switch_on=turn == 0)
             yield Tile(self.places[:, turn], means.scaled(self.voltage_unit))
 
