@@ -1,4 +1,4 @@
-"""Seeded curves of every kind that a fit knows, and of kinds that it does not.
+"""Seeded curves of every kind that a fit knows, and out-of-model data of kinds that it does not.
 
 None comes from the fit's own models: the barriers are plain sums, and the links come from a
 continued fraction or from the whole solver. A "good" fit with a wrong value is a failure.
@@ -94,10 +94,26 @@ def link(rng, kind):
         )
     elif kind == "heating":
         voltage = voltage * (1 + rng.uniform(0.1, 0.4) * (bias / bias[-1]) ** 2)
+    elif kind == "slight heating":
+        voltage = voltage * (1 + rng.uniform(0.02, 0.06) * (bias / bias[-1]) ** 2)
     elif kind == "flux creep":
         voltage = np.sign(bias) * np.abs(bias) ** rng.uniform(2, 6) / 10
         truth = {"critical_current": np.nan}
     return critical * ohms * voltage, critical * bias, kelvin, truth
+
+
+def point_contact(rng, kind):
+    """The probabilities A and B of Blonder, Tinkham and Klapwijk, in terms of u², v² and Z."""
+    gap, ohms, kelvin = rng.uniform(1e-3, 1.5e-3), 10 ** rng.uniform(0.5, 2), rng.uniform(0.5, 2)
+    tau, z = rng.uniform(0.1, 0.9), np.abs(ENERGY) + 1j * rng.uniform(0.006, 0.02)
+    u = (1 + np.sqrt(z - 1) * np.sqrt(z + 1) / z) / 2
+    v, strength = 1 - u, 1 / tau - 1
+    scale = np.abs(u + (u - v) * strength) ** 2
+    conductance = 1 + (np.abs(u * v) - np.abs(u - v) ** 2 * strength * (1 + strength)) / scale
+    voltage, current = overlap(conductance / tau, np.ones(len(z)), kelvin / KELVIN_PER_VOLT / gap)
+    volts = np.linspace(-1, 1, 400) * rng.uniform(3.2, 5)
+    truth = {"resistance": ohms, "gap_mev": 1e3 * gap}
+    return gap * volts, gap / ohms * np.interp(volts, voltage, current), kelvin, truth
 
 
 def diffusive(rng, kind):
@@ -117,10 +133,11 @@ def diffusive(rng, kind):
 
 
 KNOWN = dict.fromkeys(["knee", "two gaps", "normal lead"], barrier)
+KNOWN["point contact"] = point_contact
 KNOWN |= dict.fromkeys(["overdamped", "hysteretic"], link)
 KNOWN |= dict.fromkeys(["diffusive, voltage", "diffusive, current"], diffusive)
 UNKNOWN = dict.fromkeys(["split spins", "two bands", "rising conductance"], barrier)
-UNKNOWN |= dict.fromkeys(["excess current", "heating", "flux creep"], link)
+UNKNOWN |= dict.fromkeys(["excess current", "heating", "slight heating", "flux creep"], link)
 
 
 def random_case(kind, seed):
@@ -145,7 +162,7 @@ def outcome(kind, seed):
     right = all(
         abs(misses[name]) <= RIGHT[name] * case.truth[name] for name in RIGHT.keys() & misses
     )
-    return fit, right, [misses[name] / found[name].uncertainty for name in misses]
+    return fit, right, [misses[name] / (found[name].uncertainty or np.nan) for name in misses]
 
 
 def report(seeds=6):
@@ -159,7 +176,7 @@ def report(seeds=6):
         pulls = np.sqrt(np.mean(np.square([pull for _, _, pull in rows]), axis=0)).round(1)
         print(
             f"{kind:<19} {grades}; good but wrong: {wrong or 'none'}; "
-            f"{f'rms pulls {pulls}; ' * (kind in KNOWN)}"
+            f"rms pulls {pulls}; "
             f"{(time.perf_counter() - start) / len(rows):.1f} s each",
             flush=True,
         )

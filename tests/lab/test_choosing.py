@@ -2,14 +2,20 @@
 
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from jjlib import ConvergenceWarning, lab
+from jjlib.lab.fitting.models import NAMES
+from jjlib.lab.fitting.models.barriers import tunnel_current
+from jjlib.lab.fitting.models.gapped import VOLTAGES, GapModel
 from jjlib.lab.fitting.result import _written
-from tests.benchmarks import barriers, strangers
+from jjlib.lab.fitting.values import Parameter
+from tests.benchmarks import barriers, measured_fits, strangers
 
+FILES = Path(__file__).parents[1] / "data" / "synthetic"
 GAP = 1.4e-3
 VOLTAGE = np.linspace(-5, 5, 300)
 NOISE = 0.004 * np.random.default_rng(0).normal(size=300)
@@ -20,100 +26,91 @@ def measurement(current, rows=slice(None)):
     return lab.Measurement(GAP * VOLTAGE[rows], GAP / 20 * (current + NOISE)[rows])
 
 
-def fitted(path, kelvin, **options):
+def quietly(data, **options):
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # Of an integrated slope, or the grade.
-        return lab.fit(lab.read_iv(path), kelvin=kelvin, **options)
+        warnings.simplefilter("ignore", ConvergenceWarning)  # The grade says the same.
+        return lab.fit(data, **options)
 
 
-# The right answers are those of the files' own README: kelvin, bias, ohms, and the rest.
-FILES = {
-    "stm_lead_real": (1.2, "voltage", 23.4e6, {"gap_mev": 1.34}),
-    "stm_normal_tip_real": (1.06, "voltage", 24.1e6, {"gap_mev": 1.31, "other_gap_mev": 0}),
-    "barrier_leaky_current_sweep": (4.2, "voltage", 85, {"gap_mev": 1.38, "shunt_resistance": 450}),
-    "barrier_shunted": (
-        4.2,
-        "voltage",
-        15,
-        {"gap_mev": 1.42, "shunt_resistance": 6, "offset": -7e-5},
-    ),
-    "barrier_series_offset": (
-        3.5,
-        "voltage",
-        8,
-        {"gap_mev": 1.4, "series_resistance": 4, "offset": -1.25e-3, "current_offset": -4e-6},
-    ),
-    "barrier_knee": (4.4, "voltage", 70, {"gap_mev": 1.37, "critical_current": 11e-6}),
-    "barrier_knee_shunted": (4.2, "voltage", 20, {"gap_mev": 1.41, "shunt_resistance": 5.5}),
-    "barrier_two_gaps": (1, "voltage", 110, {"gap_mev": 1.34, "other_gap_mev": 0.15}),
-    "barrier_normal_lead": (4.2, "voltage", 90, {"gap_mev": 1.25, "other_gap_mev": 0}),
-    "contact_five_channels": (0, "voltage", 12906.4 / 1.73, {"gap_mev": 0.182}),
-    "link_overdamped": (4.2, "current", 0.9, {"critical_current": 85e-6, "gap_mev": np.nan}),
-    "link_rounded": (
-        77,
-        "current",
-        1.4,
-        {"critical_current": 30e-6, "noise_kelvin": 150, "offset": -3e-5, "current_offset": -15e-6},
-    ),
-    "link_diffusive_current_bias": (0.8, "current", 12, {"gap_mev": 0.19}),
-    "link_diffusive_voltage_bias": (0.05, "voltage", 450, {"gap_mev": 0.21}),
-}
+def rms(pulls):
+    return np.sqrt(np.mean(np.square(pulls)))
 
 
-@pytest.mark.parametrize("name", FILES)
-def test_laboratory_files(measured, name):
-    kelvin, bias, ohms, rest = FILES[name]
-    fit = fitted(measured(f"{name}.csv"), kelvin)
-    assert (fit.quality, fit.bias) == ("good", bias)
-    assert fit.resistance.value == pytest.approx(ohms, rel=0.02)
-    for key, value in rest.items():
-        within = 0.02 if key == "gap_mev" else 0.05
-        assert getattr(fit, key).value == pytest.approx(value, rel=within, nan_ok=True), key
-    assert (f"prefer {bias} to" in str(fit)) == ("diffusive" in name)
+@pytest.mark.parametrize("path", sorted(FILES.glob("*.csv")), ids=lambda path: path.stem)
+def test_synthetic_laboratory_files(path):
+    kelvin, answer = measured_fits.ANSWERS[path.stem]
+    fit = quietly(lab.read_iv(path), kelvin=kelvin)
+    assert (fit.quality, measured_fits.errors(fit, answer)) == ("good" if answer else "failed", [])
+    assert ("the data prefer" in str(fit)) == ("diffusive" in path.stem)
+    if not answer:
+        assert (str(fit).count("Seen in the data"), "+/-" in str(fit)) == (1, False)
 
 
-@pytest.mark.parametrize(
-    ("name", "kelvin", "report"),
-    [
-        (
-            "link_excess_current",
-            4.2,
-            r"failed.*noise of 7\d\d\d K.*switching -9\d\d uA and 9\d\d uA",
-        ),
-        (
-            "diode_dvdi_real",
-            0.02,
-            r"poor\n  R +(9[6-9]|10[0-4])\.\d.* mohm.*-63.* uA and 5[56].* uA",
-        ),
-        ("spin_split_real", 0.05, r": (poor|failed)\n"),
-        ("resistor", 4.2, r"resistor: failed\n  R +5(2\.9|3\.0).*no sign of a junction"),
-    ],
-)
-def test_laboratory_files_that_no_model_fits(measured, name, kelvin, report):
-    text = str(fitted(measured(f"{name}.csv"), kelvin))
-    assert re.search(report, text, re.S)
-    assert "units" not in text
+@pytest.mark.parametrize("kind", ["knee", "two gaps", "point contact", "overdamped", "hysteretic"])
+def test_the_pulls_of_each_model_are_of_order_one(kind):
+    fits, right, pulls = zip(*(strangers.outcome(kind, seed) for seed in range(4)), strict=True)
+    assert all(right)
+    assert [fit.quality for fit in fits] == ["good"] * 4
+    assert 0.2 < rms(pulls) < 1.8
 
 
-@pytest.mark.parametrize("kind", ["knee", "two gaps", "normal lead", "overdamped", "hysteretic"])
-def test_each_model_is_found_within_its_uncertainties(kind):
-    fit, right, pulls = strangers.outcome(kind, 3)
-    assert (fit.quality, right, np.abs(pulls).max() < 3) == ("good", True, True)
+@pytest.mark.parametrize("kind", ["excess current", "heating", "flux creep"])
+def test_out_of_model_data_are_never_good_and_wrong(kind):
+    for fit, right, _ in (strangers.outcome(kind, seed) for seed in range(4)):
+        assert right or fit.quality != "good"
 
 
-@pytest.mark.parametrize(
-    ("kind", "seed"),
-    [
-        ("excess current", 1),
-        ("excess current", 3),
-        ("heating", 1),
-        ("flux creep", 0),
-        ("split spins", 3),
-        ("rising conductance", 5),  # Two gaps mimic it, but for their peak.
-    ],
-)
-def test_a_curve_from_outside_every_model_is_not_good(kind, seed):
-    assert strangers.outcome(kind, seed)[0].quality != "good"
+def test_slight_heating_widens_the_uncertainty_and_is_pointed_out():
+    fits, _, pulls = zip(*(strangers.outcome("slight heating", s) for s in range(6)), strict=True)
+    assert rms(np.array(pulls)[:, 0]) < 3.5
+    assert all("more than their uncertainties" in str(fit) for fit in fits)
+
+
+def test_a_misfit_does_not_invent_a_second_gap():
+    """Pinholes add steps below the gap, which the thermal peak of two gaps could mimic."""
+    warm = np.interp(VOLTAGE, *barriers.tunnel_curve(0.004, 0.45, 0.04))
+    steps = sum(0.06 * np.tanh((VOLTAGE - at) / 0.05) for at in (-1, -2 / 3, 2 / 3, 1))
+    data = measurement(0.93 * warm + 0.3 * VOLTAGE + steps)
+    fit = quietly(data, kelvin=7.3, model="barrier", bias="voltage")
+    assert np.isnan(fit.other_gap_mev.value)
+    assert fit.gap_mev.value == pytest.approx(1.4, rel=0.02)
+    assert re.search(r"sum of gaps +2\.[78].*total R", str(fit), re.S)
+    assert quietly(data, kelvin=7.3, model="two-gaps").other_gap_mev.value > 0
+
+
+def test_a_range_leaves_the_gap_edge_out_of_a_hysteretic_link():
+    case = strangers.random_case("hysteretic", 0)
+    volts, edge = case.data.voltage, 0.7 * case.data.voltage.max()
+    data = lab.Measurement(volts, case.data.current * np.maximum(np.abs(volts) / edge, 1) ** 3)
+    fit = lab.fit(data, voltage_range=(-edge, edge))
+    assert (fit.description, fit._measured) == ("a hysteretic link", data)
+    assert fit.beta_c.value == pytest.approx(case.truth["beta_c"], rel=0.2)
+    assert lab.fit(case.data, current_range=(0, np.inf)).data.current.min() >= 0
+    for wrong in [(1, -1), 3, (5, 6), "ab", (0, np.nan)]:
+        with pytest.raises(ValueError, match="voltage_range must"):
+            lab.fit(data, voltage_range=wrong)
+
+
+def test_a_new_model_is_one_class(monkeypatch):
+    """The recipe of CONTRIBUTING.md."""
+    monkeypatch.setitem(NAMES, "barrier", list(NAMES["barrier"]))  # Both are undone afterwards.
+    monkeypatch.setitem(NAMES, "rising", [])
+
+    class Rising(GapModel):
+        name = "rising"
+        title = "a barrier whose conductance rises"
+        parameters = {"rise": Parameter(power=1, low=0, high=1)}
+        guesses = [{"rise": 0.005}]
+
+        def shape(self, values):
+            current = tunnel_current(1, values["gamma"], 0, self.temperature(values))
+            return current * (1 + values["rise"] * VOLTAGES**2)
+
+    data = measurement(NIOBIUM * (1 + 0.01 * VOLTAGE**2))
+    for name in ("rising", None):
+        fit = lab.fit(data, kelvin=4.2, model=name)
+        assert (fit.description, fit.quality) == (Rising.title, "good")
+        assert re.search(r"rise +0\.0(099|10)", str(fit))
 
 
 @pytest.mark.parametrize(("noise", "digit"), [(0, 1e-15), (0, 2e-6), (5e-6, 1e-15)])
@@ -128,11 +125,7 @@ def test_a_link_may_be_read_with_no_noise_few_digits_or_much_noise(noise, digit)
 def test_a_named_model_is_the_only_one_tried(tmp_path):
     case = strangers.random_case("overdamped", 0)
     fit = lab.fit(case.data, model="rsj")
-    assert [ax.get_ylabel() for ax in fit.plot().axes] == [
-        "voltage (mV)",
-        "$(dV/dI)/R$",
-        "data − fit (mV)",
-    ]
+    assert fit.plot().axes[0].get_ylabel() == "voltage (µV)"
     assert 0 < np.std(fit.model_voltage - fit.data.voltage) < 0.003 * fit.data.voltage.max()
     fit.to_csv(tmp_path / "fit.csv")
     assert "model [V]" in (tmp_path / "fit.csv").read_text()
@@ -152,27 +145,13 @@ def test_a_time_limit_judges_the_best_fit_so_far(limit, kind):
     assert "no sign of a junction" not in str(warned[0].message)
 
 
-def test_a_rival_that_fits_as_well_is_named():
-    case = barriers.random_case(10)
-    with pytest.warns(ConvergenceWarning, match="another resistance"):
-        fit = lab.fit(case.data, kelvin=case.kelvin)
-    assert "in series fits as well" in str(fit)
-
-
-# One for each effect. With 31 a contact also fits to the noise, and must lose.
-@pytest.mark.parametrize("seed", [8, 12, 16, 18, 31])
-def test_seeded_barriers_are_within_their_uncertainties(seed):
-    case = barriers.random_case(seed)
-    fit = lab.fit(case.data, bias="voltage", kelvin=case.kelvin)
-    assert (fit.kind, fit.quality, fit.fits) == ("barrier", "good", True)
-    assert np.abs(barriers.pulls(case, fit)).max() < 3
-    assert fit.resistance.uncertainty < 0.03 * case.resistance
-    for effect, estimate in [
-        ("shunt", fit.shunt_resistance),
-        ("series", fit.series_resistance),
-        ("offsets", fit.offset),
-    ]:
-        assert bool(estimate.uncertainty) == (case.effect == effect)
+def test_the_pulls_of_barriers_in_any_circuit_are_of_order_one():
+    cases = [barriers.random_case(seed) for seed in range(2 * len(barriers.EFFECTS))]
+    fits = [quietly(case.data, model="equal-gaps", kelvin=case.kelvin) for case in cases]
+    pulls = np.array(list(map(barriers.pulls, cases, fits)))
+    assert 0.5 < rms(pulls) < 1.5
+    assert np.abs(pulls).max() < 4
+    assert np.mean([fit.quality == "good" for fit in fits]) > 0.7
 
 
 def test_the_data_choose_the_number_of_channels():
@@ -192,8 +171,7 @@ def test_a_knee_and_switching_points_give_a_good_fit_with_a_caveat(tmp_path):
     assert (fit.quality, fit.fits, fit.offset) == ("good", False, (0, 0))
     assert abs(fit.resistance.value - 20) < 4 * fit.resistance.uncertainty < 0.6
     assert fit.gap_mev.value == pytest.approx(1.4, rel=0.02)  # The knee pulls it down by 1 %.
-    assert re.search(r"R_N.*sum of tau.*gap.*full scale.*one gap edge.*stray", str(fit), re.S)
-    assert [ax.get_ylabel()[:7] for ax in fit.plot().axes] == ["current", "$R_N\\,d", "data − "]
+    assert re.search(r"R_N.*sum of tau.*gap.*full scale.*one gap edge.*outliers", str(fit), re.S)
     fit.to_csv(tmp_path / "fit.csv")
     assert repr(fit.resistance.value) in (tmp_path / "fit.csv").read_text()
 

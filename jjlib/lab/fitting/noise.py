@@ -1,4 +1,5 @@
-"""How much of a fit's residual is noise, and what that does to the uncertainties."""
+"""How much of a fit's residual is noise: a difference-based estimate of the variance function,
+and the overdispersion from the integrated autocorrelation time of the residuals."""
 
 import math
 
@@ -7,10 +8,9 @@ from scipy.optimize import nnls
 
 from ..._core.arrays import Real
 
-STRAY = 6.0  # Points this many deviations off, as in a switching jump, are left out.
+OUTLIER = 6.0  # Points this many deviations off, as in a switching jump, are left out.
 _LEAST_NOISE = 2e-4  # of the reading; no model is better than this
-_LARGEST_SQUARE = 12  # variances, so that a few stray points do not pass for noise
-_REWEIGHINGS = 10
+_LARGEST_SQUARE = 12  # variances, so that a few outliers do not pass for noise
 _TINY = 1e-300  # Keeps 0/0 away.
 
 
@@ -23,7 +23,7 @@ def noise_and_spread(residual: Real, reading: Real, slope: Real) -> tuple[Real, 
     basis = np.column_stack([np.ones(len(reading)), reading**2, slope**2])
     floor = _LEAST_NOISE**2 * (reading**2 + 1e-2 * np.max(reading**2))
     noise = _variance(np.diff(residual, 2) ** 2 / 6, basis, floor, slice(1, -1))
-    if is_noise(np.clip(residual / np.sqrt(noise), -STRAY, STRAY)):
+    if is_noise(np.clip(residual / np.sqrt(noise), -OUTLIER, OUTLIER)):
         return np.sqrt(noise), np.sqrt(noise)
     total = _variance(residual**2, basis, floor, slice(None))
     return np.sqrt(noise), np.sqrt(np.maximum(noise, total))
@@ -36,7 +36,7 @@ def _variance(squares: Real, basis: Real, floor: Real, where: slice) -> Real:
     """
     basis = basis / (basis.max(axis=0) + _TINY)
     variance = np.full(len(floor), 2 * np.median(squares)) + floor
-    for _ in range(_REWEIGHINGS):
+    for _ in range(10):  # Iteratively reweighted least squares.
         weights = 1 / variance[where]
         capped = np.minimum(squares * weights, _LARGEST_SQUARE)
         unit = variance.mean()
@@ -50,8 +50,8 @@ def is_noise(residuals: Real) -> bool:
     return bool(np.mean(residuals**2) < 1.1 + 5 / math.sqrt(len(residuals)))
 
 
-def inflation(residuals: Real) -> float:
-    """The factor on variances: the mean square, times the number of neighbours that err alike."""
+def overdispersion(residuals: Real, fitted: int) -> float:
+    """The factor on variances: the reduced χ² times the integrated autocorrelation time."""
     count = len(residuals)
     power = float(residuals @ residuals) + _TINY
     spectrum = np.abs(np.fft.rfft(residuals, 2 * count)) ** 2
@@ -60,4 +60,4 @@ def inflation(residuals: Real) -> float:
     if correlation[0] > 3 / math.sqrt(count):  # Three deviations beyond chance.
         first_zero = np.argmax(correlation <= 0)
         neighbours = float(2 * correlation[:first_zero].sum())
-    return max(power / count, 0.5) * (1 + neighbours)
+    return max(power / max(count - fitted, 1), 0.5) * (1 + neighbours)

@@ -10,12 +10,13 @@ from ..._core.choices import FREE
 from ..._core.parallel import progress_bar, serial_blas
 from ...floquet.request import LOWEST_GAMMA, LOWEST_VOLTAGE, MAX_VOLTAGE
 from ..measurement import Measurement
-from ..summary import Summary, summarise
+from ..summary import summarise
 from ..units import CONDUCTANCE_QUANTUM
-from .descent import best_of
-from .models import MOST_CHANNELS, NAMES, Model, Resistor, all_models
+from .model import Model, Resistor
+from .models import NAMES
+from .models.andreev import MOST_CHANNELS
 from .result import FitResult
-from .search import fit_model, on_all_points, search
+from .search import fit_model, search
 from .values import USUAL_GAMMA, Setup, Values
 from .verdict import judged
 
@@ -47,12 +48,14 @@ def fit(
     capacitance: float = 0.0,
     model: str | None = None,
     time_limit: float | None = clock.TIME_LIMIT,
+    voltage_range: tuple[float, float] | None = None,
+    current_range: tuple[float, float] | None = None,
 ) -> FitResult:
     """Find the model that a measured curve supports, and its values.
 
-    `summarise` rules models out, and the others are fitted, cheapest first: an RCSJ link, a
-    tunnel barrier, a diffusive link, and a contact of a few channels. A model, or a part of the
-    measuring circuit, is chosen if it lowers χ² by 12 for each parameter that it adds.
+    The models that the curve allows are fitted by least squares, cheapest first: an RCSJ link, a
+    tunnel barrier, a normal lead, a diffusive link, and a contact of a few channels. The Bayesian
+    information criterion chooses among them, and among the parts of the measuring circuit.
     A doubtful fit is warned about, and says why in `notes`.
 
     Parameters
@@ -66,7 +69,8 @@ def fit(
     bias
         What was constant *at the Josephson frequency*, or None to find out. That is "voltage"
         for any tunnel barrier, even if the current was swept, because of its capacitance.
-        "current" is for a weak link.
+        "current" is for a weak link. While nothing fits, only one of the slow models under
+        current bias is tried, unless this or `model` is given.
     gap_mev
         The larger gap at the sample's temperature, from 1e-4 to 100 meV. If None it is searched
         for and fitted; the sweep must then end between 1.5 and 40 Δ/e.
@@ -99,6 +103,9 @@ def fit(
         "hysteretic", "equal-gaps", "normal-lead", "two-gaps" or "transparent".
     time_limit
         Seconds, above 0, or None. When the time is up, the best fit so far is judged.
+    voltage_range, current_range
+        (low, high) in volts and in amperes, as read. Only the points within both are summarised
+        and fitted. Either end may be infinite.
 
     Returns
     -------
@@ -140,12 +147,12 @@ def fit(
     capacitance = checks.number("capacitance", capacitance, 0, 1)
     starts = checks.integer("starts", starts, 1, 1000)
 
+    checks.instance("data", data, Measurement)
+    measured, data = data, _cropped(data, voltage_range, current_range)
     seen = summarise(data)
-    _check_reach(data, given, mask, (channels or 2) + len(free) + _LEAST_SPARE_POINTS)
-    if channels and "shunt" not in free:
-        _check_conductance(data, seen, given, channels)
-    if bias == "current" and not (model or capacitance):
-        _check_current_bias(seen)
+    has_junction = not (seen.straight or seen._branch.all())
+    if not seen._branch.all():
+        _check_reach(data, given, mask, (channels or 2) + len(free) + _LEAST_SPARE_POINTS)
 
     has_offset = any(name in free or given.get(name) for name in ("offset", "current_offset"))
     data, branch = _distinct(data, seen._branch, fold=bool(channels) and not has_offset)
@@ -157,20 +164,43 @@ def fit(
         setup = Setup(
             data, branch, seen, given, free, kelvin, mask, capacitance, channels, starts, advance
         )
-        models = all_models(setup)
-        fits = search(_allowed(models, model, bias), forced=model is not None)
+        if channels and "shunt" not in free:
+            _check_conductance(setup, channels)
+        if bias == "current" and not (model or capacitance):
+            _check_current_bias(setup)
+        models = _allowed(setup, model, bias)
+        fits = search(models, bool(model), bool(model or bias)) if has_junction or channels else []
     with serial_blas:
         fits = fits or [fit_model(Resistor(setup), [])]
-        best = best_of(fits)
-        rivals = [other for other in fits if other is not best]
-        return judged(on_all_points(best), rivals, clock.cause(timer, time_limit))
+        return judged(fits, measured, clock.cause(timer, time_limit))
 
 
-def _allowed(models: list[Model], name: str | None, bias: str | None) -> list[Model]:
-    allowed = [m for m in models if name in (None, m.kind, m.name) and bias in (None, m.bias)]
+def _allowed(setup: Setup, name: str | None, bias: str | None) -> list[Model]:
+    """Cheapest first."""
+    classes = NAMES[name] if name else dict.fromkeys(sum(NAMES.values(), []))
+    allowed = [m for cls in classes for m in cls.variants(setup) if bias in (None, m.bias)]
     if not allowed:
         raise ValueError(f"bias must be left out for the model {name!r}, got {bias!r}")
-    return allowed
+    return sorted(allowed, key=lambda model: model.cost)
+
+
+def _cropped(data: Measurement, *ranges: tuple[float, float] | None) -> Measurement:
+    """The points within the ranges of the voltage and of the current."""
+    kept = np.ones(len(data.voltage), bool)
+    for name, limits in zip(("voltage", "current"), ranges, strict=True):
+        if limits is None:
+            continue
+        readings, ends = getattr(data, name), np.asarray(limits)
+        if ends.shape != (2,) or ends.dtype.kind not in "if" or not ends[0] < ends[1]:
+            raise ValueError(f"{name}_range must be (low, high) with low < high, got {limits!r}")
+        kept &= (ends[0] <= readings) & (readings <= ends[1])
+        if kept.sum() < _LEAST_SPARE_POINTS + 2:
+            raise ValueError(
+                f"{name}_range must keep at least {_LEAST_SPARE_POINTS + 2} points, got "
+                f"{kept.sum()} with {limits!r}: in SI units the {name} runs from "
+                f"{readings.min():.3g} to {readings.max():.3g}"
+            )
+    return Measurement(data.voltage[kept], data.current[kept])
 
 
 def _distinct(data: Measurement, branch: Flags, fold: bool) -> tuple[Measurement, Flags]:
@@ -218,22 +248,23 @@ def _check_reach(data: Measurement, given: Values, mask: float, needed: int) -> 
         )
 
 
-def _check_conductance(data: Measurement, seen: Summary, given: Values, channels: int) -> None:
+def _check_conductance(setup: Setup, channels: int) -> None:
     """Both the chord and the slope, since excess current raises one and a gap edge the other."""
-    chord = np.abs(data.current).max() / np.abs(data.voltage).max()
-    least = min(chord / _CHORD_MARGIN, 1 / (_SLOPE_MARGIN * abs(seen.resistance)))
-    least -= given.get("shunt", 0)
+    chord = np.abs(setup.data.current).max() / np.abs(setup.data.voltage).max()
+    least = min(chord / _CHORD_MARGIN, 1 / (_SLOPE_MARGIN * setup.ohms)) - setup.given.get(
+        "shunt", 0
+    )
     if least > channels * CONDUCTANCE_QUANTUM:
         raise ValueError(
             f"channels = {channels} can carry at most {channels} times 2e²/h, and the data have "
-            f"about {1 / (seen.resistance * CONDUCTANCE_QUANTUM):.3g} times: "
+            f"about {1 / (setup.ohms * CONDUCTANCE_QUANTUM):.3g} times: "
             "leave out channels (--channels) to let the data choose the model, or check the units"
         )
 
 
-def _check_current_bias(seen: Summary) -> None:
+def _check_current_bias(setup: Setup) -> None:
     """With no capacitor, a junction that runs under current bias carries nearly I_c or more."""
-    if seen.subgap_resistance > _MOST_SUBGAP * seen.resistance:
+    if setup.seen.subgap_resistance > _MOST_SUBGAP * setup.ohms:
         raise ValueError(
             "bias must be 'voltage' for these data: below the gap they carry far less than the "
             "critical current, so a capacitor or the circuit holds the voltage steady, even if "

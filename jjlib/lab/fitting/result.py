@@ -41,6 +41,7 @@ class FitResult:
     """What `fit` found. Print it for a report.
 
     Each fitted number but the channels is an `Estimate`, with a `value` and an `uncertainty`.
+    If the fit failed they mean nothing, and the report shows the `summary` in their place.
 
     Attributes
     ----------
@@ -48,9 +49,12 @@ class FitResult:
         "rsj", "barrier", "diffusive", "contact" or "resistor"; the model in words; and its bias.
     resistance, total_transparency
         R_N in ohms, or the whole R of an RSJ link, and the same as Στ = h/(2e²R_N).
+    total_resistance
+        R_N in parallel with any shunt, in ohms.
     gap_mev, other_gap_mev, knee
-        The larger gap in meV, and the smaller if they differ, which is 0 for a normal lead. With a
-        `knee`, Δ/g in McMillan's model, a gap is the edge of the density of states.
+        The larger gap in meV, and the smaller, which is 0 for a normal lead. If the data do not
+        tell two gaps apart, the first is half their sum and the second is NaN. With a `knee`,
+        Δ/g in McMillan's model, a gap is the edge of the density of states.
     critical_current, noise_kelvin, beta_c
         I_c in amperes, and an RSJ link's noise temperature or β_c. Only an overdamped link's
         I_c is fitted; any other is the switching current. What does not apply is NaN.
@@ -108,6 +112,8 @@ class FitResult:
     description: str = ""
     model_voltage: Real = field(default_factory=lambda: np.zeros(0))
     summary: Summary = field(default_factory=Summary)
+    total_resistance: Estimate = _UNKNOWN
+    _others: dict[str, Estimate] = field(default_factory=dict)  # A model's further parameters.
     _measured: Measurement | None = None  # Every point that was given, for the plot.
 
     def __repr__(self) -> str:
@@ -150,35 +156,44 @@ class FitResult:
         write_table(path, self.data._columns() | model, self._report(exact=True).splitlines())
 
     def _report(self, exact: bool) -> str:
+        notes = [f"Note: {note}." for note in self.notes]
+        if self.quality == "failed":
+            return "\n".join(
+                [f"Fit of {len(self.model)} points: failed", *notes, repr(self.summary)]
+            )
+        is_sum = self.kind == "barrier" and math.isnan(self.other_gap_mev.value)
+        has_shunt = self.shunt_resistance != _NO_SHUNT
         has_gap = math.isfinite(self.gap_mev.value)
         channels = enumerate(map(Estimate, self.transparency, self.uncertainty), 1)
         rows = [
             ("R_N" if has_gap else "R", self.resistance, "ohm"),
             ("sum of tau", self.total_transparency if has_gap else _UNKNOWN, ""),
             ("gap", self.gap_mev, "meV"),
+            ("sum of gaps", Estimate(*2 * np.array(self.gap_mev)) if is_sum else _UNKNOWN, "meV"),
             ("other gap", self.other_gap_mev, "meV"),
             *((f"transparency {n}", tau, "") for n, tau in channels if tau.uncertainty),
             ("I_c", self.critical_current if self.kind == "rsj" else _UNKNOWN, "A"),
             ("noise", self.noise_kelvin, "K"),
             ("beta_c", self.beta_c, ""),
             ("knee", self.knee, ""),
+            *((name, estimate, "") for name, estimate in self._others.items()),
             ("gamma", self.gamma, ""),
             ("smearing", self.smearing, "V"),
             ("in parallel", self.shunt_resistance, "ohm"),
+            ("total R", self.total_resistance if has_shunt else _UNKNOWN, "ohm"),
             ("in series", self.series_resistance, "ohm"),
             ("offset", self.offset, "V"),
             ("current offset", self.current_offset, "A"),
         ]
-        bias = "" if self.kind == "resistor" else f", under {self.bias} bias"
-        lines = [f"Fit of {len(self.model)} points as {self.description}{bias}: {self.quality}"]
+        theory = f"{self.description}, under {self.bias} bias"
+        lines = [f"Fit of {len(self.model)} points as {theory}: {self.quality}"]
         for name, estimate, unit in rows:
             if estimate not in (_NONE, _NO_SHUNT) and not math.isnan(estimate.value):
                 lines.append(f"  {name:<15} {_written(estimate, unit, exact)}")
         lines.append(
             f"  {'residual':<15} {self.residual:.2g} A rms, for a noise of {self.noise:.2g} A"
         )
-        lines += [f"Note: {note}." for note in self.notes]
-        return "\n".join(lines)
+        return "\n".join(lines + notes)
 
 
 def _written(estimate: Estimate, unit: str, exact: bool) -> str:

@@ -1,145 +1,156 @@
-"""One routine that fits any model, and the walk through the models, cheapest first."""
+"""Stepwise model selection: fit the models, cheapest first, and drop what the data do not need.
+
+Channels are added by forward selection, and optional values are dropped by backward elimination.
+"""
 
 import math
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from functools import partial
-from itertools import combinations
 
 from ..._core import clock
-from .descent import SIGNIFICANT, Fit, best_of, descend
-from .models import Model
-from .models.likeness import Unsolved
-from .values import Values, parameter
+from .criterion import best_of, penalty, ranked
+from .least_squares import Fit, minimise
+from .model import Model
+from .models.surrogate import Unsolved
+from .values import Values
 
-_ROUNDS = 5  # of polishing at most,
-_GAIN_PER_POINT = 0.002  # which ends once χ² falls by less than 1 and this for each point
-_TWINS = ("series", "smearing")  # Both tilt the gap edge, so neither can be judged alone.
-_HOPELESS = 3.0  # A fit that is so many times further off than the best is left rough,
-_CONTENDER = 1.4  # and one so many times further off is left with all its parts.
-_VALLEY = (-0.25, -0.06, 0.06, 0.25)  # Changes of R_N; 6 % is just too much for a good fit.
-_ALL_POINTS = 20_000
+_REFINEMENTS = 5  # at most, for one fit
+_SKIP_REFINING_RATIO = 3.0  # Fits whose rms distance exceeds the best by this factor stay rough.
+_BUDGET = 20  # While every fit fails, no model is begun once their `cost` adds up to this.
+_EDGE_TILTS = {"series", "smearing"}  # Either can stand in for the other.
 
 
-def search(models: list[Model], forced: bool) -> list[Fit]:
-    """The fits that are in the running, or those that were made before the time ran out.
+def search(models: list[Model], forced: bool, thorough: bool) -> list[Fit]:
+    """Every fit that was made, before the time ran out.
 
-    If `forced`, the first model is tried whatever the summary says.
+    If `forced`, the first model is tried in any case. A `thorough` search has no budget.
     """
     fits: list[Fit] = []
     with suppress(clock.TimeUp):
         for model in models:
-            if model.worth_trying(fits) or (forced and not fits):
+            best = best_of(fits) if fits else None
+            wanted = model.worth_trying(best.model if best else None, bool(best and best.explains))
+            if wanted or (forced and not fits):
                 try:
-                    fits.append(fit_model(model, fits))
+                    _select_forward(model, fits, math.inf if thorough else _BUDGET)
                 except Unsolved:
                     if not fits:  # With nothing to fall back on, the user must hear of it.
                         raise
-        for fit in _contenders(fits):
-            fits += pruned(fit)
-            fits.remove(fit)
+        leaders: dict[tuple[str, str], Fit] = {}
+        for fit, score in (ranked(fits) if fits else {}).items():
+            could_win = score <= penalty(fit) * len(_optional(fit.model))
+            if could_win and not fit.fails:
+                leaders.setdefault((fit.model.name, fit.model.bias), fit)
+        for fit in leaders.values():
+            fits += _eliminate_backward(fit)
     return fits
 
 
-def _contenders(fits: list[Fit]) -> list[Fit]:
-    """The best number of channels, and every other model, if it comes close to the best of all."""
-    families: dict[tuple[str, str], list[Fit]] = {}
-    for fit in fits:
-        families.setdefault((fit.model.name, fit.model.bias), []).append(fit)
-    leaders = [best_of(family) for family in families.values()]
-    return [f for f in leaders if f.points.distance <= _CONTENDER * best_of(fits).points.distance]
+def _select_forward(model: Model | None, fits: list[Fit], budget: float) -> None:
+    """Add to `fits` the model and its extensions, until two in a row gain nothing, or one does
+    once only noise is left."""
+    series: list[Fit] = []
+    while model and not (sum(fit.model.cost for fit in fits) >= budget and best_of(fits).fails):
+        series.append(fit_model(model, fits))
+        if _is_identifiable(series[-1]) or not fits:
+            fits.append(series[-1])
+        best = best_of(series)
+        if best not in series[-1 if best.explains or best.fails else -2 :]:
+            break
+        model = model.extended(best.values)
 
 
-def _rough(
-    model: Model, start: Values, free: Collection[str], **within: tuple[float, float]
-) -> Fit:
-    """A short descent on few points, which only has to find the valley."""
-    return descend(model, start, free, most_points=200, steps=7, **within)
+def _is_identifiable(fit: Fit) -> bool:
+    miss = fit.points.misses(fit.model, fit.values).std()
+    return fit.is_noise or fit.model.is_identifiable(fit.values, miss)
+
+
+def _rough(model: Model, start: Values, free: Collection[str]) -> Fit:
+    """A few iterations on few points, which only have to find the basin."""
+    return minimise(model, start, free, most_points=200, iterations=7)
 
 
 def fit_model(model: Model, earlier: list[Fit]) -> Fit:
-    """With every part of the circuit that may be there."""
-    setup = model.setup
-    starts = model.starts(earlier)
-    free = {name for name in model.needs if setup.is_open(name)} | _optional(model)
-    free |= setup.free & set(model.extras)
-    if "shunt" in setup.free and "gap" in model.needs:  # Under current bias it is no extra.
-        free.add("shunt")
+    """With every optional value that may be there."""
+    setup, starts = model.setup, model.starts()
+    free = set(filter(setup.is_open, [*model.needs, *model.parameters])) | _optional(model)
+    free |= setup.free & set(model.optional)
     if not model.can_place_offset(starts[0]):
         free.discard("offset")
-    roughs = [_rough(model, start, free) for start in starts]
-    fit = best_of([_rough(model, rough.values, free) for rough in roughs])
-    reached = [other.points.distance for other in earlier if not other.flaws]
-    hopeless = fit.points.distance > _HOPELESS * min(reached, default=math.inf)
-    return fit if hopeless else polished(fit, free)
+    # The first fit has the weights of a poor guess, so a second follows.
+    fit = best_of([_rough(model, _rough(model, start, free).values, free) for start in starts])
+    for other in earlier:
+        # Refining under current bias takes seconds, so there it must beat the cheaper models first.
+        slow = model.bias == "current" and model.cost > other.model.cost
+        limit = (1 if slow else _SKIP_REFINING_RATIO) * other.points.distance
+        if fit.points.distance > limit and not other.flaws:
+            return fit
+    fit = _refined(fit, free)
+    # A series resistor trades against R_N and the gap, and so would soak up a misfit. Then it must
+    # be known to a tenth, as from a supercurrent branch, or bring the curve a third closer.
+    loose = "series" in _optional(model) and fit.errors["series"] > fit.values["series"] / 10
+    if loose and not (fit.is_noise or fit.fails):
+        plain = _refined(_without(fit, {"series"}), free - {"series"})
+        return plain if plain.points.distance < 1.5 * fit.points.distance else fit
+    return fit
 
 
-def pruned(fit: Fit) -> list[Fit]:
-    """Without the parts that the data do not call for; and its rivals that differ in `_TWINS`."""
-    optional = _optional(fit.model) & set(fit.free)
-    for name in sorted(optional - set(_TWINS), key=partial(_significance, fit)):
-        # A part that could soak up a misfit is put to the test, however needed it seems.
-        suspect = not fit.is_noise and name not in ("offset", "current_offset")
-        if suspect or _significance(fit, name) < 2 * SIGNIFICANT:
-            fit = best_of([fit, _without(fit, (name,))])
-    twins = [name for name in _TWINS if name in optional]
-    fits = [fit]
-    for count in (1, 2):
-        fits += [_without(fit, some) for some in combinations(twins, count)]
-    best = best_of(fits)
-    if "series" in best.free and set(_TWINS) <= set(fit.free):
-        best = polished(best, fit.free)  # Holding the smearing at zero would bias the resistor.
-        rivals = list(_along_the_valley(best))
-        rivals += [other for other in fits if "series" not in other.free]
-        return [best, *rivals]
-    rivals = [other for other in fits if other is not best]
-    return [polished(best, best.free), *rivals]
-
-
-def _along_the_valley(fit: Fit) -> Iterator[Fit]:
-    """The `_TWINS` make a long valley in χ², often with two minima, so both sides are tried."""
-    values = fit.values
-    own = fit.model.conductance(values)
-    for change in _VALLEY:
-        series = values["series"] - change * own / (own + values["shunt"]) ** 2
-        if series > 0:
-            moved = values | {"series": series}
-            further = (0.0, series) if change > 0 else (series, math.inf)
-            rough = _rough(fit.model, moved, fit.free, series=further)
-            yield descend(fit.model, rough.values, fit.free, series=further)
-
-
-def _optional(model: Model) -> set[str]:
-    """The extras about which the user has said nothing."""
-    return {name for name in model.extras if model.setup.may_guess(name)} - model.setup.free
-
-
-def polished(fit: Fit, free: Collection[str]) -> Fit:
-    """Descend again, with new weights and on a closer likeness, until nothing more is gained."""
-    for _ in range(_ROUNDS):
-        model = fit.model.around(fit.values)
-        start = fit.values
-        fit = descend(model, start, free)
+def _refined(fit: Fit, free: Collection[str]) -> Fit:
+    """Iteratively reweighted least squares, which also moves a surrogate to each new minimum."""
+    for _ in range(_REFINEMENTS):
+        model, start = fit.model.around(fit.values), fit.values
+        fit = minimise(model, start, free)
         before = fit.points.residuals(model, start)
-        if before @ before - fit.residuals @ fit.residuals < 1 + _GAIN_PER_POINT * len(before):
+        if fit.fails or before @ before - fit.residuals @ fit.residuals < 1 + len(before) / 500:
             break
     return fit
 
 
-def on_all_points(fit: Fit) -> Fit:
-    """Twice, since each descent takes its weights from where it starts."""
-    for _ in range(2):
-        fit = descend(fit.model, fit.values, fit.free, _ALL_POINTS)
-    return fit
+def _without(fit: Fit, names: set[str]) -> Fit:
+    free = set(fit.free) - names
+    rough = _rough(fit.model, fit.values | dict.fromkeys(names, 0.0), free)
+    return minimise(fit.model, rough.values, free)
 
 
-def _without(fit: Fit, names: tuple[str, ...]) -> Fit:
-    """The first descent has the weights of a poor guess, so a second follows."""
-    start = fit.values | dict.fromkeys(names, 0.0)
-    free = set(fit.free) - set(names)
-    return descend(fit.model, _rough(fit.model, start, free).values, free)
+def _optional(model: Model) -> set[str]:
+    """The optional values about which the user has said nothing."""
+    return set(filter(model.setup.may_guess, model.optional)) - model.setup.free
 
 
-def _significance(fit: Fit, name: str) -> float:
-    """About what χ² would lose without this part."""
-    return fit.values[name] ** (2 * parameter(name).power) / fit.variance(name)
+def _profile(fit: Fit, values: Values) -> Iterator[Fit]:
+    """Fits whose R_N is at least 6 % either side of `values`, which is too much for a good fit.
+
+    The series resistor and the smearing make a long valley in χ², often with two minima.
+    """
+    own = fit.model.conductance(values)
+    for change in (-0.06, 0.06):
+        series = values["series"] + change * own / (own + values["shunt"]) ** 2
+        if series > 0:
+            further = {"series": (series, math.inf) if change > 0 else (0.0, series)}
+            start = minimise(fit.model, values | {"series": series}, fit.free, within=further)
+            yield minimise(fit.model, start.values, fit.free, within=further)
+
+
+def _eliminate_backward(fit: Fit) -> list[Fit]:
+    """Fits without each optional value in turn, the least significant first."""
+
+    def deviations(name: str) -> float:
+        return abs(fit.values[name]) / (fit.errors[name] or math.inf)
+
+    fits = [fit]
+    optional = _optional(fit.model) & set(fit.free)
+    for name in sorted(sorted(optional - _EDGE_TILTS), key=deviations):
+        # A Wald test spares the hopeless trials. A misfit can make a value seem far better known.
+        if deviations(name) ** 2 < (2 if fit.is_noise else 10) * penalty(fit):
+            fits.append(_without(fit, {name}))
+            fit = best_of([fit, fits[-1]])
+    tilts = sorted(optional & _EDGE_TILTS)
+    for name in tilts:  # The other must move far to take its place, and the weights with it.
+        rough = _without(fit, {name})
+        fits.append(minimise(rough.model, rough.values, rough.free))
+    if len(tilts) > 1:
+        fits.append(_without(fits[-1], _EDGE_TILTS))
+    best = best_of(fits)
+    if len(tilts) > 1 and "series" in best.free:
+        fits += _profile(fit, best.values)
+    return [_refined(other, other.free) if other is best else other for other in fits[1:]]

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._core.arrays import Flags, Real
+from ..averages import Bins, mean_of_seen
 from ..measurement import Measurement
 from ..summary import Summary
 
@@ -34,13 +36,18 @@ class Parameter(NamedTuple):
 
     def plain(self, varied: float) -> float:
         """The value itself, kept between `low` and `high`."""
-        if self.power == 0:
-            value = math.exp(varied)
-        elif self.power == 1:
-            value = varied
-        else:
-            value = math.sqrt(max(varied, 0))
-        return min(max(value, self.low), self.high)
+        value = varied if self.power else math.exp(varied)
+        return min(max(math.sqrt(max(value, 0)) if self.power == 2 else value, self.low), self.high)
+
+    def unit(self, volts: float, amperes: float) -> float:
+        """A typical change of the form that is varied."""
+        return self.size(volts, amperes) ** self.power if self.power else 3.0
+
+    def range(self, start: float, factor: float) -> tuple[float, float]:
+        """Its bounds, which for a logarithm are also within `factor` of the `start`."""
+        if self.power:
+            return self.low, self.high
+        return max(self.low, start / factor), min(self.high, start * factor)
 
 
 PARAMETERS = {
@@ -48,10 +55,6 @@ PARAMETERS = {
     "conductance": Parameter(0),  # 1/R_N
     "gamma": Parameter(0, 1e-4, 1),
     "tau": Parameter(1, LEAST_TRANSPARENCY, 1),  # "tau 1" and so on
-    "ratio": Parameter(1, 0.02, 1),  # of the smaller gap to the larger
-    "knee": Parameter(1, 0, 1),  # the gap over McMillan's coupling
-    "critical": Parameter(0),  # I_c
-    "theta": Parameter(0, 1e-5, 10),  # kT/E_J
     "smearing": Parameter(2, size=lambda volt, ampere: 0.05 * volt),  # It acts as its square.
     "shunt": Parameter(1, size=lambda volt, ampere: ampere / volt),
     "series": Parameter(1, size=lambda volt, ampere: volt / ampere),
@@ -60,12 +63,8 @@ PARAMETERS = {
 }
 
 
-def parameter(name: str) -> Parameter:
-    return PARAMETERS["tau" if is_channel(name) else name]
-
-
 def is_channel(name: str) -> bool:
-    return name.startswith("tau")
+    return name.split()[0] == "tau"
 
 
 def channels_of(values: Values) -> tuple[float, ...]:
@@ -112,8 +111,9 @@ class Setup:
 
     def start(self, **guesses: float) -> Values:
         """Starting values: what was given, else the guesses, else what was seen."""
+        resting = np.median(self.data.voltage[self.branch]) if self.branch.any() else math.nan
         seen = {
-            "offset": self.seen.offset,
+            "offset": self.seen.offset if math.isfinite(self.seen.offset) else resting,
             "current_offset": self.seen.current_offset,
             "series": self.seen.series_resistance,
         }
@@ -122,3 +122,26 @@ class Setup:
             if self.may_guess(name) and np.isfinite(guess):
                 values[name] = float(guess)
         return values | self.given
+
+    @property
+    def ohms(self) -> float:
+        """The slope at high bias, or that from end to end if the curve shows none."""
+        return self.seen.resistance if self.seen.resistance > 0 else self.data._ohms
+
+    @cached_property
+    def deficit(self) -> float:
+        """The largest share by which I/V falls short of its value at the top, as inside a gap."""
+        start = self.start()
+        volts = (self.data.voltage - start["offset"])[~self.branch]
+        amperes = np.sign(volts) * (self.data.current - start["current_offset"])[~self.branch]
+        bins = Bins(np.round(20 * np.abs(volts) / np.abs(volts).max()))
+        chords = (bins.mean(amperes) / bins.mean(np.abs(volts) + 1e-300))[bins.labels > 1]
+        return float(1 - chords.min() / chords[-1])
+
+    def mean_size(self, currents: tuple[float, float]) -> tuple[float, float]:
+        """Of a current seen in each polarity, known to half their difference and half a step."""
+        sizes = np.abs(np.subtract(currents, self.start()["current_offset"]))
+        steps = np.abs(np.diff(self.data.current[self.branch]))
+        if np.isnan(sizes).all() or not len(steps):
+            return mean_of_seen(sizes), math.nan
+        return mean_of_seen(sizes), math.hypot(np.median(steps) / 2, np.nanstd(sizes))

@@ -1,4 +1,5 @@
-"""Junctions with multiple Andreev reflection, under either bias, on the Floquet solvers."""
+"""Junctions with multiple Andreev reflection, under either bias. They are fitted through
+surrogates of the Floquet solvers, which are linearised again at each minimum."""
 
 import copy
 import math
@@ -13,7 +14,7 @@ from ...._core.arrays import Real
 from ....floquet.request import LOWEST_VOLTAGE
 from ....model.junction import Junction, Shunt, dorokhov_channels
 from ...units import CONDUCTANCE_QUANTUM
-from ..descent import Fit, best_of
+from ..model import Model
 from ..values import (
     LEAST_TRANSPARENCY,
     USUAL_GAMMA,
@@ -23,22 +24,17 @@ from ..values import (
     is_channel,
     reduced_voltage,
 )
-from . import likeness
-from .base import explained
+from . import surrogate
 from .gapped import GapModel
 
 MOST_CHANNELS = 8
-# Outside this range of Στ, single channels cannot be told from a barrier.
-_LEAST_TOTAL, _MOST_TOTAL = 0.02, 6.0
+_TOTALS = (0.02, 6.0)  # Outside this range of Στ, single channels cannot be told from a barrier.
 _OPEN_SHARE = 0.75  # The first number of channels to try can carry this share of the seen Στ.
-_DEFICIT = 0.9  # A curve has one if I/V falls below this share of its value at the top.
-_SHOWS_STEP = 0.1  # A channel more transparent than this shows the gap already at V = Δ/e.
+_MOST_DEFICIT = 0.1  # of a diffusive link, and of any link under current bias with no capacitor
 _OPAQUE = 300  # A sub-gap resistance of so many R_N leaves no room for Andreev steps.
 _TRUSTED = 0.1  # A tangent is followed so far in a transparency,
 _CLOSE = 0.002  # and holds to the solver's own error within this.
 _DIFFUSIVE_CHANNELS, _DIFFUSIVE_MASK = 5, 0.3  # So many give its current to 1e-3 above that mask.
-# The steps that give a tangent's slopes: in τ, as a share of Γ, and as a share of 1/R_N.
-_TAU_STEP, _GAMMA_STEP, _SHUNT_STEP = 1e-3, 0.03, 0.01
 _BELOW = 0.85  # A curve is solved down to this share of the lowest voltage, so the gap may move.
 
 
@@ -48,36 +44,39 @@ class Andreev(GapModel):
     def __init__(self, setup: Setup, bias: str) -> None:
         super().__init__(setup)
         self.bias = bias
+        self.cost = 20 if bias == "current" else 1
         self._anchor = setup.start(gamma=USUAL_GAMMA, gap=self.likely_gap)
-        self._anchor["conductance"] = 1 / abs(self.seen.resistance)
+        self._anchor["conductance"] = 1 / setup.ohms
+        self._total = 1 / (setup.ohms * CONDUCTANCE_QUANTUM)  # Στ
         self._tangent: Real | None = None  # The solved curve at the anchor.
         self._slopes: dict[str, Real] = {}
-        if bias == "current":  # A shunt would act on the phase, so it is fitted only on request.
-            self.extras = tuple(name for name in self.extras if name != "shunt")
+        if bias == "current" and "shunt" not in setup.free:  # A shunt would act on the phase.
+            self.optional = tuple(name for name in self.optional if name != "shunt")
+
+    @classmethod
+    def variants(cls, setup: Setup) -> list[Self]:
+        return [cls(setup, "voltage"), cls(setup, "current")]
 
     @abstractmethod
     def channels(self, values: Values) -> tuple[Real, Real]:
         """The transparencies, and the share of 1/R_N that each carries."""
 
-    def worth_trying(self, fits: list[Fit]) -> bool:
-        """Under current bias a junction carries nearly I_c at any voltage, so it has no deficit."""
-        deficit = self.seen._chords.least < _DEFICIT
-        if self.bias == "current" and ((deficit and not self.setup.capacitance) or explained(fits)):
-            return False
-        return (deficit or self.may_have_gap) and not self.seen.straight
-
-    @property
-    def may_have_gap(self) -> bool:
-        return self.shows_gap
+    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+        """Open channels show hardly any peak. But a supercurrent with no peak is an RSJ link's."""
+        setup = self.setup
+        if self.bias == "current" and setup.deficit > _MOST_DEFICIT and not setup.capacitance:
+            return False  # Under current bias a junction carries nearly I_c at any voltage.
+        opaque = setup.seen.subgap_resistance > _OPAQUE * setup.ohms
+        return not (explained or opaque) and (self.shows_gap or not setup.branch.any())
 
     def least_reach(self, values: Values) -> float:
-        transparencies, _ = self.channels(values)
-        return 1 if transparencies.max() > _SHOWS_STEP else 2
+        """A channel more transparent than 0.1 shows the gap already at V = Δ/e."""
+        return 0.5 if self.channels(values)[0].max() > 0.1 else 1.0
 
     def shape(self, values: Values) -> Real:
         if self._tangent is None:
             transparencies, shares = self.channels(values)
-            return shares @ likeness.table(self._conditions(self._anchor))(transparencies)
+            return shares @ surrogate.table(self._conditions(self._anchor))(transparencies)
         moves = (
             (values[name] - self._anchor[name]) * slope for name, slope in self._slopes.items()
         )
@@ -89,7 +88,7 @@ class Andreev(GapModel):
         self.setup.advance(1)
         junction = self._junction(values)
         conditions = self._conditions(values)
-        near = likeness.solved_near(junction, conditions)
+        near = surrogate.solved_near(junction, conditions)
         new = copy.copy(self)
         new._anchor = values
         new._tangent = near(junction, conditions.shunt)
@@ -101,18 +100,17 @@ class Andreev(GapModel):
         return new
 
     def _steps(self, values: Values) -> Values:
-        """For each value that needs a slope. τ and Γ step towards 0.5, and so stay in range."""
+        """The finite-difference steps. τ and Γ step towards 0.5, and so stay in range."""
         steps = {}
         for name in filter(is_channel, values):
-            steps[name] = _TAU_STEP if values[name] < 0.5 else -_TAU_STEP
+            steps[name] = math.copysign(1e-3, 0.5 - values[name])
         if self.setup.is_open("gamma"):
-            step = _GAMMA_STEP * values["gamma"]
-            steps["gamma"] = step if values["gamma"] < 0.5 else -step
+            steps["gamma"] = math.copysign(0.03 * values["gamma"], 0.5 - values["gamma"])
         if self.bias == "current" and "shunt" in self.setup.free:
-            steps["shunt"] = _SHUNT_STEP * self.conductance(values)
+            steps["shunt"] = 0.01 * self.conductance(values)
         return steps
 
-    def limits(self) -> dict[str, tuple[float, float]]:
+    def trust_region(self) -> dict[str, tuple[float, float]]:
         anchor = self._anchor
         if self._tangent is None:
             return {"gamma": (anchor["gamma"], anchor["gamma"])}
@@ -128,7 +126,7 @@ class Andreev(GapModel):
         counts = (shares / transparencies).tolist()
         return Junction(transparencies.tolist(), values["gamma"], self.temperature(values), counts)
 
-    def _conditions(self, values: Values) -> likeness.Conditions:
+    def _conditions(self, values: Values) -> surrogate.Conditions:
         shunt = Shunt()
         lowest = min(self.setup.mask, 2)
         if self.bias == "current":  # Low voltages are dear, so it stops where the data do.
@@ -141,7 +139,7 @@ class Andreev(GapModel):
             if rounded > 0:
                 lowest = rounded
         lowest = max(_BELOW * lowest, LOWEST_VOLTAGE[self.bias])
-        return likeness.Conditions(
+        return surrogate.Conditions(
             values["gamma"], self.temperature(values), shunt, self.bias, lowest
         )
 
@@ -152,16 +150,14 @@ class TransparentBarrier(Andreev):
     needs = (*GapModel.needs, "tau")
     guesses = [{"tau": tau} for tau in (0.02, 0.3, 0.6, 0.85)]
 
-    def worth_trying(self, fits: list[Fit]) -> bool:
-        """Under current bias it is slow, and is left for when a model with a gap leads."""
-        if self.seen.subgap_resistance > _OPAQUE * self.seen.resistance or explained(fits):
-            return False
-        if fits:
-            leader = best_of(fits)
-            has_normal_lead = leader.model.name == "normal-lead" and not leader.flaws
-            if has_normal_lead or (self.bias == "current" and "gap" not in leader.values):
-                return False
-        return super().worth_trying(fits)
+    def __init__(self, setup: Setup, bias: str) -> None:
+        super().__init__(setup, bias)
+        self.cost += bias == "current"  # It is the rarest, so it comes last.
+
+    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+        """Under current bias it is slow, and is left for when another model with a gap leads."""
+        has_gap = self.bias == "voltage" or isinstance(leader, Andreev | None)
+        return has_gap and super().worth_trying(leader, explained)
 
     def channels(self, values: Values) -> tuple[Real, Real]:
         return np.array([values["tau"]]), np.ones(1)
@@ -171,11 +167,11 @@ class Diffusive(Andreev):
     kind = name = "diffusive"
     title = "a diffusive link"
 
-    def worth_trying(self, fits: list[Fit]) -> bool:
-        """Once either bias leads, the other is tried too."""
-        shows = self.shows_gap and self.seen._chords.least > _DEFICIT
-        leads = bool(fits) and best_of(fits).model.kind == self.kind
-        return leads or (shows and not explained(fits))
+    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+        """It has many channels. Once either bias leads, the other is tried too."""
+        allowed = self.setup.deficit < _MOST_DEFICIT and super().worth_trying(leader, explained)
+        allowed &= self.bias == "voltage" or self._total > _TOTALS[1]
+        return allowed or isinstance(leader, Diffusive)
 
     def shape(self, values: Values) -> Real:
         if self._tangent is None:  # With no transparency to find, one solution is all it needs.
@@ -196,39 +192,38 @@ class Contact(Andreev):
 
     kind = name = "contact"
 
-    def __init__(self, setup: Setup, bias: str, count: int) -> None:
+    def __init__(
+        self, setup: Setup, bias: str, count: int = 0, fewer: Values | None = None
+    ) -> None:
+        """`fewer` are the fitted values of a contact with fewer channels."""
         super().__init__(setup, bias)
-        self.count = count
+        least = min(math.ceil(_OPEN_SHARE * self._total), MOST_CHANNELS)
+        self.count = count = count or setup.channels or least
         self.title = "a contact of 1 channel" if count == 1 else f"a contact of {count} channels"
         self.needs = ("gap", "gamma", *(f"tau {n}" for n in range(1, count + 1)))
-        self._total = 1 / (abs(self.seen.resistance) * CONDUCTANCE_QUANTUM)
+        self._fewer = fewer
+        if fewer:
+            self._anchor |= {name: fewer[name] for name in ("gap", "gamma")}
 
-    @property
-    def may_have_gap(self) -> bool:
-        """Open channels show hardly any peak. But a supercurrent with no peak is an RSJ link's."""
-        return self.shows_gap or not self.setup.branch.any()
+    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+        """Many equal channels can mimic a few, so a contact is tried even if they explain all."""
+        explained &= not (isinstance(leader, TransparentBarrier) and self.bias == leader.bias)
+        return _TOTALS[0] < self._total < _TOTALS[1] and super().worth_trying(leader, explained)
 
-    def worth_trying(self, fits: list[Fit]) -> bool:
-        """Channels are added until only noise is left and one more gains nothing, or two do."""
-        if fewer := self._fewer(fits):
-            more = 1 if explained(fewer) else 2
-            return self.count <= len(channels_of(best_of(fewer).values)) + more
-        in_range = _LEAST_TOTAL < self._total < min(_MOST_TOTAL, self.count / _OPEN_SHARE)
-        # Inside the gap, channels of transparency τ conduct better than τ/4 times 1/R_N.
-        opaque = self.seen.subgap_resistance > 4 * self.count / self._total * self.seen.resistance
-        return super().worth_trying(fits) and in_range and not opaque
+    def extended(self, values: Values) -> Model | None:
+        if self.setup.channels or self.count == MOST_CHANNELS:
+            return None
+        return Contact(self.setup, self.bias, self.count + 1, values)
 
-    def starts(self, fits: list[Fit]) -> list[Values]:
+    def starts(self) -> list[Values]:
         """Sets of channels at each likely gap, and the best contact so far with more channels."""
         seeds = self._seeds()
         total = max(self._total - seeds[0]["shunt"] / CONDUCTANCE_QUANTUM, 0.1 * self._total)
         starts = [self._with(seed, self._sets(total, 1)[0]) for seed in seeds]
-        if fewer := self._fewer(fits):
-            last = best_of(fewer).values
-            self._anchor |= {name: last[name] for name in ("gap", "gamma")}
-            own = channels_of(last)
+        if self._fewer:
+            own = channels_of(self._fewer)
             more = np.append(own, np.full(self.count - len(own), 0.3 * min(own)))
-            starts += [self._with(last, sets) for sets in [more, *self._sets(sum(own), 2)]]
+            starts += [self._with(self._fewer, sets) for sets in [more, *self._sets(sum(own), 2)]]
         else:
             starts += [
                 self._with(seeds[0], sets) for sets in self._sets(total, self.setup.starts)[1:]
@@ -245,16 +240,12 @@ class Contact(Andreev):
     def _seeds(self) -> list[Values]:
         """A start without channels for each likely gap."""
         if self.shows_gap:  # The peak may be that at 2Δ, or at 2Δ/2 or 2Δ/3.
-            gaps = self.seen.gap_voltage / 2 * np.array([1, 2, 3])
+            gaps = self.setup.seen.gap_voltage / 2 * np.array([1, 2, 3])
         else:
             gaps = np.abs(self.setup.data.voltage).max() / np.geomspace(1.6, 12, 7)
         if "gap" in self.setup.given:
             gaps = gaps[:1]
         return [self.setup.start(gap=gap, gamma=USUAL_GAMMA, smearing=0.02 * gap) for gap in gaps]
-
-    def _fewer(self, fits: list[Fit]) -> list[Fit]:
-        """The contacts that were fitted before this one, under the same bias."""
-        return [fit for fit in fits if (fit.model.kind, fit.model.bias) == (self.kind, self.bias)]
 
     def _sets(self, total: float, starts: int) -> list[Real]:
         """Different ways to share the transparency `total`."""

@@ -1,21 +1,26 @@
-"""Tunnel barriers: the overlap of two leads' densities of states."""
+"""Tunnel barriers, as the overlap of two densities of states with Dynes broadening and McMillan's
+proximity model, and a normal lead at any transparency after Blonder, Tinkham and Klapwijk (BTK),
+Phys. Rev. B 25, 4515 (1982)."""
 
 from functools import lru_cache
 
 import numpy as np
 from scipy.fft import irfft, rfft
+from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import brentq
+from scipy.signal import find_peaks
 
 from ...._core.arrays import Real
-from ..descent import Fit
-from ..values import Values
-from .base import explained
-from .gapped import EVEN, STEP, VOLTAGES, GapModel
+from ....floquet.request import MAX_VOLTAGE
+from ..model import Model
+from ..values import Parameter, Values
+from .gapped import EVEN, STEP, VOLTAGES, GapModel, broadening, smeared
 
 _REACH = 3 * EVEN // 2  # The energies go beyond the even voltages, for the thermal tails.
-_EDGE_SHARE = 0.5  # of the smaller gap: so far below the sum of the two, the edge is left behind
-_STANDS_OUT = 3  # times the rms misfit
-_DEFICIT = 0.97  # Somewhere a barrier's I/V falls below this share of its value at the top.
+_LEAST_DEFICIT = 0.03  # of a barrier, even if it is heavily shunted
+_DISTINCT_RATIO = 0.25  # With gaps so unequal, the jump at the edge is a fifth lower.
+# They crowd towards the gap edge, where the BTK conductance can be nearly singular.
+_ENERGIES = 1 + np.append(-np.geomspace(1, 1e-6, 600), np.geomspace(1e-6, MAX_VOLTAGE, 900))
 
 
 @lru_cache(maxsize=8)
@@ -24,8 +29,6 @@ def density(edge: float, gamma: float, knee: float) -> Real:
 
     A thin normal layer gives McMillan's D = Δ/(1 + knee·sqrt(1 - z²/Δ²)), with an `edge` below Δ.
     """
-    if not edge:
-        return np.ones(2 * _REACH)
     # The edge over Δ.
     share = brentq(lambda x: 1 - x - (knee * x) ** 2 * (1 + x), 0, 1, xtol=1e-15)
     z = (STEP * np.arange(_REACH + 1) / edge + 1j * gamma) * share
@@ -52,71 +55,81 @@ def tunnel_current(ratio: float, gamma: float, knee: float, temperature: float) 
     return np.append(current[:-1], far + (current[-1] - far[0]) * far[0] / far)
 
 
+def btk_conductance(energy: Real, transparency: float, gamma: float) -> Real:
+    """R_N dI/dV between a normal lead and a superconductor at T = 0, for eV/Δ = `energy`.
+
+    It is (1 + τ|a|² - (1 - τ)|a|⁴)/|1 - (1 - τ)a²|², with the Andreev amplitude a at ε + iΓ.
+    """
+    z = energy + 1j * gamma
+    a = 1 / (z + 1j * np.sqrt(1 - z**2))
+    andreev, reflection = np.abs(a) ** 2, 1 - transparency
+    return (1 + transparency * andreev - reflection * andreev**2) / np.abs(
+        1 - reflection * a**2
+    ) ** 2
+
+
+@lru_cache(maxsize=8)
+def _btk_current(transparency: float, gamma: float, temperature: float) -> Real:
+    cold = cumulative_trapezoid(
+        btk_conductance(_ENERGIES, transparency, gamma), _ENERGIES, initial=0
+    )
+    return smeared(np.interp(VOLTAGES, _ENERGIES, cold), 0, temperature)
+
+
 class Barrier(GapModel):
     name = "equal-gaps"
     title = "a tunnel barrier"
-    extras: tuple[str, ...] = (*GapModel.extras, "knee")
+    parameters = {"knee": Parameter(1, 0, 1)}  # the gap over McMillan's coupling
+    optional = (*GapModel.optional, "knee")
     guesses = [{"knee": 0.0}, {"knee": 0.12}]
 
-    def worth_trying(self, fits: list[Fit]) -> bool:
-        return self.seen._chords.least < _DEFICIT and not self.seen.straight
+    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+        return self.setup.deficit > _LEAST_DEFICIT
 
     def shape(self, values: Values) -> Real:
-        knee = values.get("knee", 0.0)
-        return tunnel_current(self.ratio(values), values["gamma"], knee, self.temperature(values))
-
-    def ratio(self, values: Values) -> float:
-        """The smaller gap over the larger."""
-        return 1.0
-
-    def estimates(self, fit: Fit) -> dict[str, tuple[float, float]]:
-        return {"knee": (fit.values["knee"], fit.error("knee"))}
-
-    def least_reach(self, values: Values) -> float:
-        return 1 + self.ratio(values)
+        ratio = self.edge_at(values) - 1
+        return tunnel_current(ratio, values["gamma"], values["knee"], self.temperature(values))
 
 
-class NormalLead(Barrier):
+class NormalLead(GapModel):
     name = "normal-lead"
-    title = "a tunnel barrier with one normal lead"
+    title = "a junction with one normal lead"
     edge = 1.0
-    guesses = [{"knee": 0.0}]
+    needs = (*GapModel.needs, "tau")
+    guesses = [{"tau": tau} for tau in (0.01, 0.4, 0.8)]
 
-    def ratio(self, values: Values) -> float:
-        return 0.0
+    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+        return not self.setup.branch.any()
 
-    def estimates(self, fit: Fit) -> dict[str, tuple[float, float]]:
-        return super().estimates(fit) | {"other_gap_mev": (0.0, 0.0)}
+    def shape(self, values: Values) -> Real:
+        return _btk_current(values["tau"], values["gamma"], self.temperature(values))
+
+    def quantities(self, values: Values) -> Values:
+        return super().quantities(values) | {"other_gap_mev": 0.0}
 
 
 class TwoGaps(Barrier):
     name = "two-gaps"
     title = "a tunnel barrier with two different gaps"
     edge = 1.4
-    needs = (*Barrier.needs, "ratio")
+    parameters = Barrier.parameters | {"ratio": Parameter(1, 0.02, 1)}  # smaller gap over larger
     guesses = [{"knee": 0.0, "ratio": ratio} for ratio in (0.12, 0.25, 0.45, 0.7)]
 
-    def worth_trying(self, fits: list[Fit]) -> bool:
-        return super().worth_trying(fits) and not explained(fits)
+    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+        return super().worth_trying(leader, explained) and not explained
 
-    def ratio(self, values: Values) -> float:
-        return values["ratio"]
+    def edge_at(self, values: Values) -> float:
+        return 1 + values["ratio"]
 
-    def doubts(self, fit: Fit) -> list[str]:
-        """Only the thermal peak at their difference tells the gaps apart in spite of a misfit."""
-        values, doubts = fit.values, super().doubts(fit)
-        if fit.is_noise:
-            return doubts
-        ratio = values["ratio"]
-        below_edge = slice(np.searchsorted(VOLTAGES, 1 + ratio - _EDGE_SHARE * ratio))
-        cold = tunnel_current(ratio, values["gamma"], values.get("knee", 0.0), 0.0)
-        thermal = (self.shape(values) - cold)[below_edge]
-        peak = thermal.max() * values["gap"] * self.conductance(values)
-        if peak < _STANDS_OUT * np.std(fit.points.misses(self, values)):
-            doubts.append("the peak at the difference of the gaps is lost in the misfit")
-        return doubts
+    def is_identifiable(self, values: Values, miss: float) -> bool:
+        """The edge fixes only the sum of the gaps. A far lower jump there tells them apart, and
+        so does a thermal peak at their difference that stands out of the misfit."""
+        volts, amperes = self.curve(values)
+        covered = amperes[(self.setup.mask * values["gap"] < volts) & (volts < values["gap"])]
+        peaks, _ = find_peaks(covered, prominence=3 * miss)
+        return broadening(values) < values["ratio"] < _DISTINCT_RATIO or len(peaks) > 0
 
-    def estimates(self, fit: Fit) -> dict[str, tuple[float, float]]:
-        other = 1000 * fit.values["gap"] * fit.values["ratio"]
-        spread = abs(fit.relative_error("ratio") - fit.relative_error("gap"))  # The sum is sharp.
-        return super().estimates(fit) | {"other_gap_mev": (other, other * spread)}
+    def quantities(self, values: Values) -> Values:
+        found = super().quantities(values)
+        found["other_gap_mev"] = found.pop("ratio") * found["gap_mev"]
+        return found

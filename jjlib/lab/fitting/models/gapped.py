@@ -1,4 +1,5 @@
-"""What the models with a gap share: a curve in the paper's units, smearing, and a scan to start."""
+"""What the models with a gap share: a curve in the paper's units, smearing by a sine transform,
+and a start from a grid search over the gap with variable projection of the conductances."""
 
 from abc import abstractmethod
 
@@ -10,16 +11,14 @@ from ....floquet.request import MAX_VOLTAGE
 from ....model.junction import MAX_TEMPERATURE
 from ...measurement import Measurement
 from ...units import VOLTS_PER_KELVIN
-from ..descent import Fit
+from ..model import Model, mirrored
 from ..points import thinned
 from ..values import USUAL_GAMMA, Values, inner_voltage, reduced_voltage
-from .base import Model, mirrored
 
 STEP = 0.004  # Δ/e
 EVEN = 2048  # So many voltages are even, up to 8Δ/e, and the rest thin out.
 VOLTAGES = np.append(STEP * np.arange(EVEN), np.geomspace(STEP * EVEN, MAX_VOLTAGE, 100))
-_STARTS = 3  # The best of the scan, from which a fit descends.
-_SCAN_POINTS = 200
+_STARTS = 3  # The best of the scan, from which fits start.
 _SCAN_REACHES = np.geomspace(0.7, 20, 60)  # The end of the sweep over the gap edges that it tries.
 _SCAN_SERIES = (0.1, 0.2, 0.3, 0.4, 0.5)  # Its series resistors, as shares of the whole resistance.
 _MOST_SHUNT = 0.95  # The share of the whole conductance that it may give to the shunt.
@@ -30,18 +29,22 @@ _BROADEST = 0.45  # and this leaves no gap at all.
 _LARGEST_MASKING_GAP = 1.5  # times the voltage of the peak in dI/dV
 
 
-def smeared(current: Real, width: float) -> Real:
-    """The curve under a Gaussian noise on the voltage, of `width` Δ/e."""
-    if not width:
+def smeared(current: Real, width: float, temperature: float = 0.0) -> Real:
+    """Convolved with a Gaussian of `width` Δ/e, and with a normal lead's -df/dε."""
+    if not (width or temperature):
         return current
-    bend = current[1:EVEN] - VOLTAGES[1:EVEN] * current[EVEN] / VOLTAGES[EVEN]
+    nonlinear = current[1:EVEN] - VOLTAGES[1:EVEN] * current[EVEN] / VOLTAGES[EVEN]
     waves = np.pi * np.arange(1, EVEN) / VOLTAGES[EVEN]
+    kernel = np.exp(-0.5 * (width * waves) ** 2)
+    if temperature:
+        x = np.minimum(np.pi * temperature * waves, 100)
+        kernel *= x / np.sinh(x)
     result = current.copy()
-    result[1:EVEN] += idst(dst(bend, 1) * np.expm1(-0.5 * (width * waves) ** 2), 1)
+    result[1:EVEN] += idst(dst(nonlinear, 1) * (kernel - 1), 1)
     return result
 
 
-def _broadening(values: Values) -> float:
+def broadening(values: Values) -> float:
     return values["gamma"] + values["smearing"] / values["gap"]
 
 
@@ -51,7 +54,7 @@ class GapModel(Model):
     kind = "barrier"
     edge = 2.0
     needs: tuple[str, ...] = ("gap", "conductance", "gamma")
-    extras: tuple[str, ...] = (*Model.extras, "shunt", "smearing")
+    optional: tuple[str, ...] = (*Model.optional, "shunt", "smearing")
     guesses: list[Values] = [{}]
 
     @abstractmethod
@@ -61,12 +64,14 @@ class GapModel(Model):
     @property
     def shows_gap(self) -> bool:
         """Whether dI/dV peaks at a voltage that could be the gap of a real superconductor."""
-        return self.seen.gap_voltage > 2 * max(_LEAST_GAP, VOLTS_PER_KELVIN * self.setup.kelvin)
+        return self.setup.seen.gap_voltage > 2 * max(
+            _LEAST_GAP, VOLTS_PER_KELVIN * self.setup.kelvin
+        )
 
     @property
     def likely_gap(self) -> float:
         reach = self.setup.data._ranges.volts / 2
-        return (self.seen.gap_voltage if self.shows_gap else reach / 2) / self.edge
+        return (self.setup.seen.gap_voltage if self.shows_gap else reach / 2) / self.edge
 
     def temperature(self, values: Values) -> float:
         return min(VOLTS_PER_KELVIN * self.setup.kelvin / values["gap"], MAX_TEMPERATURE)
@@ -82,25 +87,50 @@ class GapModel(Model):
         sizes = np.abs(inner_voltage(values, data.voltage, data.current))
         gap = values["gap"]
         if self.setup.is_open("gap") and self.shows_gap:
-            gap = min(gap, _LARGEST_MASKING_GAP * self.seen.gap_voltage)
+            gap = min(gap, _LARGEST_MASKING_GAP * self.setup.seen.gap_voltage)
         return (sizes >= self.setup.mask * gap * (1 - 1e-9)) & (sizes <= MAX_VOLTAGE / 2 * gap)
 
-    def flaws(self, fit: Fit) -> list[str]:
-        values = fit.values
-        reach = np.abs(reduced_voltage(values, fit.points.data)).max()
-        if reach < self.least_reach(values):
+    def quantities(self, values: Values) -> Values:
+        gap = 1000 * values["gap"]
+        own = {name: values[name] for name in ("gamma", *self.parameters)}
+        return (
+            super().quantities(values) | own | {"gap_mev": gap, "_edge": gap * self.edge_at(values)}
+        )
+
+    def edge_at(self, values: Values) -> float:
+        """The sum of the two leads' gaps, over Δ."""
+        return self.edge
+
+    def reach(self, values: Values) -> float:
+        return np.abs(reduced_voltage(values, self.setup.data)).max() / self.edge_at(values)
+
+    def least_reach(self, values: Values) -> float:
+        """What a sweep must reach to show the gap."""
+        return 1.0
+
+    def flaws(self, values: Values, errors: Values) -> list[str]:
+        if self.reach(values) < self.least_reach(values):
             return ["the sweep does not reach the gap edge of the best fit"]
-        if _broadening(values) > _BROADEST:
+        if broadening(values) > _BROADEST:
             return ["the best fit is so broadened that it has no gap"]
         return []
 
-    def doubts(self, fit: Fit) -> list[str]:
-        if not fit.is_noise and (width := _broadening(fit.values)) > _BROAD:
+    def doubts(self, values: Values) -> list[str]:
+        if (width := broadening(values)) > _BROAD:
             return [f"a broadening of {width:.2f} of the gap may hide what the model lacks"]
         return []
 
-    def least_reach(self, values: Values) -> float:
-        return self.edge
+    def remarks(self, values: Values, errors: Values) -> list[str]:
+        remarks = []
+        wanted = "offset" in self.setup.free or self.setup.may_guess("offset")
+        if wanted and not errors["offset"] and not self.can_place_offset(values):
+            remarks.append(
+                "with one gap edge, an offset of the voltage cannot be told from a change of the "
+                f"gap, so it was held at {values['offset']:g}; any error in it moves the gap too"
+            )
+        if self.reach(values) < 1.1 * self.least_reach(values):
+            remarks.append("the sweep hardly passes the gap, so R_N rests on the model alone")
+        return remarks
 
     def can_place_offset(self, values: Values) -> bool:
         """With one gap edge and nothing else to go by, an offset looks just like another gap."""
@@ -110,12 +140,14 @@ class GapModel(Model):
         if "offset" in setup.free and self.kind != "barrier":  # Andreev steps can place it.
             return True
         voltage = reduced_voltage(values, setup.data)
-        return bool(min(-voltage.min(), voltage.max()) > self.least_reach(values))
+        return bool(
+            min(-voltage.min(), voltage.max()) > self.least_reach(values) * self.edge_at(values)
+        )
 
-    def starts(self, fits: list[Fit]) -> list[Values]:
+    def starts(self) -> list[Values]:
         """The best gap for each of the `guesses`, with no series resistor and with one."""
         setup = self.setup
-        data = thinned(setup.data, ~setup.branch, _SCAN_POINTS)
+        data = thinned(setup.data, ~setup.branch, 200)
         plain = setup.start(gamma=USUAL_GAMMA, gap=self.likely_gap)
         reach = np.abs(data.voltage - plain["offset"]).max()
         gaps = np.array([plain["gap"]])
@@ -142,7 +174,7 @@ class GapModel(Model):
         column = gaps[:, None]  # Each row of `own` is the junction's I·R_N for one gap.
         own = np.sign(volts) * column * np.interp(np.abs(volts) / column, VOLTAGES, shape)
         shunt = np.full(len(gaps), values["shunt"])
-        if "shunt" in self.extras and self.setup.may_guess("shunt"):
+        if "shunt" in self.optional and self.setup.may_guess("shunt"):
             # Only the part of Ohm's line that the junction cannot mimic measures the shunt.
             across = volts - own * (own @ volts / (own**2).sum(axis=1))[:, None]
             most = _MOST_SHUNT * amperes @ volts / (volts @ volts)

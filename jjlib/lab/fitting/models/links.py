@@ -1,4 +1,5 @@
-"""Links far below the gap, in the RCSJ model with a pure sin φ."""
+"""Links far below the gap, in the RCSJ model with a pure sin φ: the thermally rounded curve of
+Ambegaokar and Halperin, and the running branch of Stewart and McCumber."""
 
 import math
 from functools import cached_property, lru_cache
@@ -12,24 +13,23 @@ from ...._core.arrays import Real
 from ....dynamics.circuit import MAX_BETA
 from ....dynamics.rcsj import steady
 from ....dynamics.rcsj.relation import sine
-from ...averages import mean_of_seen
 from ...measurement import Measurement
-from ..descent import Fit
-from ..values import Values
-from .base import Model, mirrored
+from ..model import Model, mirrored
+from ..values import Parameter, Values
 
 _BEYOND = np.geomspace(1e-4, 1e3, 1500)  # How far the points of a curve lie from its corner.
-# The hottest noise that is believed. Wires bring in the room's, and some interference.
-_NOISE_KELVIN = 300
-_NOISE_FACTOR = 10  # times the sample's temperature, on top of that
-# A link's I/V, over its value at the top, never falls far below 1. With no branch it must rise.
-_LEAST_CHORD = 0.85
-_RAISED_CHORD = 1.03
+_ROOM = 300  # Kelvin. Noise is believed up to this plus ten times the temperature of the sample.
+_MOST_DEFICIT = 0.15  # A link's I/V never falls far below its value at the top.
 _LATEST_SWITCH = 1.1  # Up to so many I_c, a point of a hysteretic link may be at rest.
 
 
 def noise_kelvin(values: Values) -> float:
     return values["theta"] * values["critical"] * constants.hbar / (2 * constants.e * constants.k)
+
+
+def _least_noise(values: Values, errors: Values) -> float:
+    """The noise temperature less two deviations."""
+    return noise_kelvin(values | {"theta": values["theta"] - 2 * errors["theta"]})
 
 
 @lru_cache(maxsize=8)
@@ -48,20 +48,19 @@ class Overdamped(Model):
     name = "overdamped"
     title = "an overdamped link"
     bias = "current"
-    needs: tuple[str, ...] = ("critical", "conductance", "theta")
+    parameters = {"critical": Parameter(0), "theta": Parameter(0, 1e-5, 10)}  # I_c and kT/E_J
     gives_voltage = True
     good_misfit = 0.006  # So smooth a curve mimics much else.
     good_slope_misfit = 0.05
 
-    def worth_trying(self, fits: list[Fit]) -> bool:
-        least, most = self.seen._chords
-        return bool(self.setup.branch.any() or most > _RAISED_CHORD) and least > _LEAST_CHORD
+    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+        return self.setup.deficit < _MOST_DEFICIT
 
-    def starts(self, fits: list[Fit]) -> list[Values]:
+    def starts(self) -> list[Values]:
         """A sharp corner at the switching current, if one was seen, and a much rounded one."""
         data = self.setup.data
         top = np.abs(data.current).max()
-        guesses = [(self._size(self.seen.switching_current), 0.01), (0.3 * top, 0.3)]
+        guesses = [(self._switching[0], 0.01), (0.3 * top, 0.3)]
         return [
             self.setup.start(critical=critical, conductance=0.9 / data._ohms, theta=theta)
             for critical, theta in guesses
@@ -72,29 +71,39 @@ class Overdamped(Model):
         voltage, bias = map(mirrored, self._half(values))
         return voltage * values["critical"] / values["conductance"], bias * values["critical"]
 
-    def flaws(self, fit: Fit) -> list[str]:
-        reach = np.abs(self.setup.data.current - fit.values["current_offset"]).max()
-        if reach < fit.values["critical"]:
+    def quantities(self, values: Values) -> Values:
+        own = {"critical_current": values["critical"], "noise_kelvin": noise_kelvin(values)}
+        return super().quantities(values) | own
+
+    def reach(self, values: Values) -> float:
+        return np.abs(self.setup.data.current - values["current_offset"]).max() / values["critical"]
+
+    def flaws(self, values: Values, errors: Values) -> list[str]:
+        if self.reach(values) < 1:
             return ["the sweep does not reach the critical current of the best fit"]
-        least = noise_kelvin(fit.values) * (1 - 2 * fit.relative_error("theta"))
-        if least > _NOISE_KELVIN + _NOISE_FACTOR * self.setup.kelvin:
-            return [f"the rounding needs a noise of {noise_kelvin(fit.values):.0f} K"]
+        if _least_noise(values, errors) > _ROOM + 10 * self.setup.kelvin:
+            return [f"the rounding needs a noise of {noise_kelvin(values):.0f} K"]
+        if noise_kelvin(values | {"theta": max(1, 2 * values["theta"])}) < self.setup.kelvin:
+            return ["so small a critical current would be washed out at this temperature"]
         return []
 
-    def estimates(self, fit: Fit) -> dict[str, tuple[float, float]]:
-        kelvin = noise_kelvin(fit.values)
-        return {
-            "critical_current": (fit.values["critical"], fit.error("critical")),
-            "noise_kelvin": (kelvin, kelvin * fit.relative_error("theta")),
-        }
+    def remarks(self, values: Values, errors: Values) -> list[str]:
+        rows = self.setup.seen._rows()
+        remarks = [f"{n} is at {rows[n]}" for n in ("switching", "retrapping") if n in rows]
+        if _least_noise(values, errors) > 2 * self.setup.kelvin > 0:
+            remarks.append(
+                f"the rounding needs a noise of {noise_kelvin(values):.3g} K in a sample at "
+                f"{self.setup.kelvin:g} K, so it is interference, or is not due to noise"
+            )
+        return remarks
 
     def _half(self, values: Values) -> tuple[Real, Real]:
         """V/(I_c R) and I/I_c, from zero upwards."""
         return _rounded(values["theta"])
 
-    def _size(self, pair: tuple[float, float]) -> float:
-        """The mean size of a current that the summary has for each polarity."""
-        return mean_of_seen(np.abs(np.subtract(pair, self.setup.start()["current_offset"])))
+    @property
+    def _switching(self) -> tuple[float, float]:
+        return self.setup.mean_size(self.setup.seen.switching_current)
 
 
 class Hysteretic(Overdamped):
@@ -102,23 +111,24 @@ class Hysteretic(Overdamped):
 
     name = "hysteretic"
     title = "a hysteretic link"
-    needs = ("conductance",)
+    parameters = {}
 
-    def worth_trying(self, fits: list[Fit]) -> bool:
-        return super().worth_trying(fits) and self.retrapping < 1
+    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+        return super().worth_trying(leader, explained) and self.retrapping < 1
 
-    def starts(self, fits: list[Fit]) -> list[Values]:
+    def starts(self) -> list[Values]:
         if not self.retrapping < 1:
             raise ValueError("a hysteretic link needs data that switch, and retrap further down")
-        return super().starts(fits)[:1]
+        return [super().starts()[0] | {"theta": 0.0}]
 
-    def flaws(self, fit: Fit) -> list[str]:
-        return []
+    def quantities(self, values: Values) -> Values:
+        return Model.quantities(self, values)
 
-    def estimates(self, fit: Fit) -> dict[str, tuple[float, float]]:
-        beta = beta_for(self.retrapping)
-        step = self.spacing / fit.values["critical"]
-        return {"beta_c": (beta, beta * step * math.hypot(1, 1 / self.retrapping) / math.sqrt(2))}
+    def readings(self) -> dict[str, tuple[float, float]]:
+        """β_c goes nearly as the inverse square of the retrapping current over I_c."""
+        beta, pairs = beta_for(self.retrapping), (self._switching, self._retrapping)
+        spread = 2 * math.hypot(*(error / value for value, error in pairs))
+        return super().readings() | {"beta_c": (beta, beta * spread)}
 
     def predict(self, values: Values, data: Measurement) -> tuple[Real, Real]:
         """Where the link may rest or run, each point takes the nearer."""
@@ -131,14 +141,12 @@ class Hysteretic(Overdamped):
 
     @cached_property
     def retrapping(self) -> float:
-        """Over I_c. The link retraps between the last running point and the next."""
-        last = self._size(self.seen.retrapping_current)
-        return max(last - self.spacing / 2, last / 2) / self._size(self.seen.switching_current)
+        """Over I_c."""
+        return self._retrapping[0] / self._switching[0]
 
-    @cached_property
-    def spacing(self) -> float:
-        """Of the currents, which limits how well switching and retrapping are known."""
-        return float(np.median(np.abs(np.diff(self.setup.data.current))))
+    @property
+    def _retrapping(self) -> tuple[float, float]:
+        return self.setup.mean_size(self.setup.seen.retrapping_current)
 
     @cached_property
     def _running(self) -> tuple[Real, Real]:

@@ -1,5 +1,7 @@
-"""Quick stand-ins for the Floquet solvers, which are too slow to call at each step of a fit."""
+"""Surrogate models for the Floquet solvers, which are too slow to call at each step of a fit:
+a spline table over the transparency, and a linearisation about one solved curve."""
 
+import math
 import warnings
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
@@ -22,9 +24,7 @@ from .gapped import VOLTAGES
 _NODES = {"voltage": 240, "current": 80}  # voltages up to 3Δ/e
 _RTOL = {"voltage": 1e-4, "current": 3e-4}
 _TABLE_ROWS = {"voltage": 19, "current": 9}  # transparencies
-# A table only finds a start, so it has a share of the nodes and a looser tolerance.
-_ROUGH_NODES = 0.7
-_ROUGH_RTOL = 1e-3
+_ROUGH_RTOL = 1e-3  # A table only finds a start, so it has this tolerance and fewer nodes.
 
 
 class Unsolved(ValueError):
@@ -55,7 +55,7 @@ class Conditions(NamedTuple):
 def solved(junction: Junction, conditions: Conditions, rough: bool = False) -> IVCurve:
     """A curve from `lowest` up. A fit passes through many, and asks only the last to converge."""
     bias = conditions.bias
-    count = int(_ROUGH_NODES * _NODES[bias]) if rough else _NODES[bias]
+    count = 2 * _NODES[bias] // 3 if rough else _NODES[bias]
     below = features.grid(conditions.lowest, 3, count, 0.01)
     nodes = np.concatenate([below, np.geomspace(3.2, 6, 5), np.geomspace(8, MAX_VOLTAGE, 7)])
     options = {"rtol": _ROUGH_RTOL if rough else _RTOL[bias], "progress": False, "time_limit": None}
@@ -79,12 +79,18 @@ def _own(curve: IVCurve) -> Real:
     return _resampled(curve.voltage, curve.junction_current, slope)
 
 
-@lru_cache(maxsize=4)
 def table(conditions: Conditions) -> CubicSpline:
     """One channel's curve against its transparency.
 
     Under current bias the channels share a phase, so a sum of these is only a guide.
+    The conditions are rounded, so that nearby fits share a table.
     """
+    gamma = 0.01 * 3 ** max(round(math.log(conditions.gamma / 0.01, 3)), -1)
+    return _table(conditions._replace(gamma=gamma, temperature=round(conditions.temperature, 1)))
+
+
+@lru_cache(maxsize=4)
+def _table(conditions: Conditions) -> CubicSpline:
     angles = np.linspace(0, np.pi / 2, _TABLE_ROWS[conditions.bias])
     transparencies = np.maximum(np.sin(angles) ** 2, 1e-4)
     junctions = [Junction(tau, conditions.gamma, conditions.temperature) for tau in transparencies]

@@ -1,0 +1,168 @@
+"""What a model must provide, and the measuring circuit through which every model is seen."""
+
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+
+from ..._core.arrays import Flags, Real
+from ..measurement import Measurement
+from ..units import CONDUCTANCE_QUANTUM
+from .values import PARAMETERS, Parameter, Setup, Values, is_channel
+
+# What `fit` takes as its `model`, and the classes that each name stands for.
+NAMES: dict[str, list[type["Model"]]] = {}
+
+
+class Model(ABC):
+    """A junction's own curve, with a way to start a fit of it.
+
+    A subclass that sets `name` is registered under that and its `kind`. `title` is for the report.
+    `needs` are always fitted, and so are the model's own `parameters` unless they are `optional`.
+    The information criterion keeps or drops each optional one.
+    """
+
+    kind: str
+    name: str
+    title: str
+    bias = "voltage"
+    cost = 0  # Models are tried in order of this: 1 takes about a second.
+    gives_voltage = False  # as a function of the current; otherwise the other way round
+    good_misfit = 0.01  # Real niobium and lead leave nearly so much,
+    good_slope_misfit = 0.15  # and so much in dI/dV.
+    needs: tuple[str, ...] = ("conductance",)
+    optional: tuple[str, ...] = ("offset", "current_offset", "series")
+    parameters: dict[str, Parameter] = {}
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            for name in dict.fromkeys([cls.kind, cls.name]):
+                NAMES.setdefault(name, []).append(cls)
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+
+    @classmethod
+    def variants(cls, setup: Setup) -> list[Self]:
+        """One instance for each bias that the model has."""
+        return [cls(setup)]
+
+    def worth_trying(self, leader: "Model | None", explained: bool) -> bool:
+        """`leader` is the best model so far, and `explained` says that it leaves only noise."""
+        return not explained
+
+    @abstractmethod
+    def starts(self) -> list[Values]:
+        """Where to start from."""
+
+    @abstractmethod
+    def curve(self, values: Values) -> tuple[Real, Real]:
+        """The junction's rising volts and amperes, for both polarities, with any shunt."""
+
+    def extended(self, values: Values) -> "Model | None":
+        """The next larger model of a nested series, which starts from these fitted `values`."""
+        return None
+
+    def parameter(self, name: str) -> Parameter:
+        return self.parameters.get(name) or PARAMETERS["tau" if is_channel(name) else name]
+
+    def conductance(self, values: Values) -> float:
+        """1/R_N."""
+        return values["conductance"]
+
+    def quantities(self, values: Values) -> Values:
+        """The numbers to report, by their names in `FitResult`. Any others are only printed."""
+        conductance, shunt = self.conductance(values), values["shunt"]
+        return {
+            "resistance": 1 / conductance,
+            "total_resistance": 1 / (conductance + shunt),
+            "total_transparency": conductance / CONDUCTANCE_QUANTUM,
+            "series_resistance": values["series"],
+            **({"shunt_resistance": 1 / shunt} if shunt else {}),
+            **{name: values[name] for name in ("smearing", "offset", "current_offset")},
+        }
+
+    def readings(self) -> dict[str, tuple[float, float]]:
+        """The fields of a `FitResult` that are read off the data, each with its uncertainty."""
+        return {"critical_current": self.setup.mean_size(self.setup.seen.switching_current)}
+
+    def flaws(self, values: Values, errors: Values) -> list[str]:
+        """Reasons why the fitted values mean nothing, however well they fit."""
+        return []
+
+    def doubts(self, values: Values) -> list[str]:
+        """Reasons why a fit that leaves more than noise cannot be called good."""
+        return []
+
+    def remarks(self, values: Values, errors: Values) -> list[str]:
+        """What else the user should know about the fitted values."""
+        return []
+
+    def reach(self, values: Values) -> float:
+        """The end of the sweep, over the bias of the curve's main feature."""
+        return 1.0
+
+    def is_identifiable(self, values: Values, miss: float) -> bool:
+        """Whether the values mean what they say in spite of a misfit, whose rms is `miss`."""
+        return True
+
+    def covers(self, values: Values, data: Measurement) -> Flags:
+        """The points that this model describes."""
+        return np.ones(len(data.voltage), bool)
+
+    def can_place_offset(self, values: Values) -> bool:
+        """Whether the data can tell an offset of the voltage from the other values."""
+        return True
+
+    def around(self, values: Values) -> "Model":
+        """A surrogate model gives one that is exact at `values`."""
+        return self
+
+    def trust_region(self) -> dict[str, tuple[float, float]]:
+        """The ranges in which a surrogate holds."""
+        return {}
+
+    def axes(self, data: Measurement) -> tuple[Real, Real]:
+        """The readings that this model is a function of, and those that it gives."""
+        return (data.current, data.voltage) if self.gives_voltage else (data.voltage, data.current)
+
+    def predict(self, values: Values, data: Measurement) -> tuple[Real, Real]:
+        """What the instrument reads at each point, and the slope of that."""
+        volts, amperes = self.curve(values)
+        volts = volts + values["series"] * amperes + values["offset"]
+        amperes = amperes + values["current_offset"]
+        x, y = (amperes, volts) if self.gives_voltage else (volts, amperes)
+        at, _ = self.axes(data)
+        rising = np.append(True, x[1:] > np.maximum.accumulate(x)[:-1])
+        x, y = x[rising], y[rising]
+        # Linear interpolation, and extrapolation beyond the ends.
+        cell = np.clip(np.searchsorted(x, at), 1, len(x) - 1)
+        slope = (y[cell] - y[cell - 1]) / (x[cell] - x[cell - 1])
+        return y[cell] + slope * (at - x[cell]), slope
+
+
+def mirrored(half: Real) -> Real:
+    """An odd function on both polarities, from its values from zero upwards."""
+    return np.append(-half[:0:-1], half)
+
+
+class Resistor(Model):
+    """No junction at all. It has no `name`, and is what is left when no other model was fitted."""
+
+    kind = "resistor"
+    title = "a resistor"
+    optional = ("offset",)
+
+    def starts(self) -> list[Values]:
+        return [self.setup.start(conductance=1 / self.setup.data._ohms)]
+
+    def curve(self, values: Values) -> tuple[Real, Real]:
+        volts = np.abs(self.setup.data.voltage).max() * np.array([-1, 1])
+        return volts, values["conductance"] * volts
+
+    def flaws(self, values: Values, errors: Values) -> list[str]:
+        if self.setup.branch.all():
+            return ["the junction is superconducting throughout: sweep to a higher current"]
+        if self.setup.seen.straight:
+            return ["the curve has no gap and no supercurrent, so there is no sign of a junction"]
+        return ["no model of a junction was fitted"]
