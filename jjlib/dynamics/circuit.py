@@ -9,7 +9,7 @@ from .._core import checks
 from .._core.choices import MODELS
 from ..model.equilibrium import critical_current
 from ..model.junction import MAX_GAMMA, Junction, Shunt, checked_shunt
-from .rcsj.relation import CurrentPhaseRelation, relation_of
+from .relation import CurrentPhaseRelation, relation_of
 
 MAX_VOLTAGE = 10.0  # of the exact model
 MAX_SOURCE = 15.0  # Room for the excess current and for ripple, at a mean of MAX_VOLTAGE.

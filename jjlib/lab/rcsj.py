@@ -12,7 +12,7 @@ from scipy import constants
 from .._core import checks
 from .._core.arrays import Real
 from ..dynamics.circuit import Circuit, check_capacitance, check_noise
-from ..dynamics.rcsj.relation import CurrentPhaseRelation
+from ..dynamics.relation import CurrentPhaseRelation
 from ..model.junction import Shunt
 from .sweeping import Sweepable
 from .units import CONDUCTANCE_QUANTUM, VOLTS_PER_KELVIN

@@ -15,7 +15,7 @@ from ..._core import clock
 from ..._core.arrays import Real
 from ..._core.jit import kernel
 from ...model.quadrature import gauss_rule
-from .relation import CurrentPhaseRelation
+from ..relation import CurrentPhaseRelation
 
 _REACH = 22.0  # The nodes of a slip come within exp(-_REACH) of its slowest point.
 _NEGLECTED = 1e-8  # The share of a slip that lies beyond those nodes, with room for rounding.

@@ -13,9 +13,9 @@ from ..._core.jit import lean_kernel
 from ...model.quadrature import gauss_rule
 from .. import scheme
 from ..circuit import Circuit
+from ..relation import CurrentPhaseRelation
 from ..step_kernel import COLUMNS, PAST, PHASE, TARGET, local_error, predict, record
 from ..stepper import FINER, Stepper
-from .relation import CurrentPhaseRelation
 
 _STEP = 0.15  # of the junction's unit of time, at the coarsest tolerance
 _CELLS_AT_UNIT_TOLERANCE = 2**9  # This gives 2**13 at the coarsest, which holds a sine to 1e-7.

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from ...._core.arrays import Real
 from ....dynamics.circuit import MAX_BETA
 from ....dynamics.rcsj import steady
-from ....dynamics.rcsj.relation import sine
+from ....dynamics.relation import sine
 from ...measurement import Measurement
 from ..model import Model, mirrored
 from ..values import Parameter, Values

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
-from ..._core.arrays import Real
-from ...model.equilibrium import critical_current, current_phase_relation
-from ...model.junction import Junction
+from .._core.arrays import Real
+from ..model.equilibrium import critical_current, current_phase_relation
+from ..model.junction import Junction
 
 _CELL_COUNTS = 2 ** np.arange(13, 18)  # The lookup needs a power of two. Small tables are quicker.
 _TABLE_ERROR = 1e-7  # The smallest table interpolates a sine this well.
