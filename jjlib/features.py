@@ -1,5 +1,7 @@
 """Resolve, measure and find the subharmonic features of a curve."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -7,6 +7,8 @@ to the equations with that many modes, so raise `modes` to see what they miss.
 R_N is that of the wide-band junction with the same coupling.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import numpy as np

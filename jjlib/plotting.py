@@ -1,5 +1,7 @@
 """The book's figure style, and the plots that more than one place needs."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,5 +1,7 @@
 """Curves on a grid of junction parameters, on any executor, resumable from a folder."""
 
+from __future__ import annotations
+
 import hashlib
 import itertools
 import json
@@ -47,7 +49,7 @@ def sweep(
     folder: PathLike | None = None,
     progress: bool | None = None,
     time_limit: float | None = TIME_LIMIT,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     """One single-channel curve for every combination of the parameters.
 
     Parameters
@@ -146,7 +148,7 @@ def _row(curve: IVCurve) -> dict[str, Any]:
 
 def _as_dataset(
     rows: list[dict[str, Any]], axes: dict[str, Real], voltages: Real, settings: dict[str, Any]
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     import xarray  # Slow to import.
 
     variables = {}

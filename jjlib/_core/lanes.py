@@ -214,7 +214,7 @@ _define((operator.mul, operator.imul), _times)
 
 
 @intrinsic
-def spread(_: Any, number: Any) -> Any:
+def broadcast(_: Any, number: Any) -> Any:
     """In a kernel: `number` in every lane."""
     return _formula(lambda real, imag: (real, imag), number)
 

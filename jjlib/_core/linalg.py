@@ -23,7 +23,7 @@ def product(out: Matrix, how: float, left: Matrix, right: Matrix) -> None:
             j2 = min(j + 1, columns - 1)  # An odd end is done twice.
             for i in range(first, min(first + _ROWS, rows), 2):
                 i2 = min(i + 1, rows - 1)
-                a = b = c = d = lanes.spread(0.0)
+                a = b = c = d = lanes.broadcast(0.0)
                 for k in range(len(right)):
                     a += left[i, k] * right[k, j]
                     b += left[i, k] * right[k, j2]
@@ -47,18 +47,18 @@ def invert(matrix: Matrix, scratch: Matrix) -> None:
         stop = min(start + _PIVOTS, n)
         for k in range(start, stop):
             factor = lanes.reciprocal(matrix[k, k])
-            matrix[k, k] = lanes.spread(1.0)
+            matrix[k, k] = lanes.broadcast(1.0)
             for j in range(n):
                 matrix[k, j] *= factor
             for i in range(start, stop):
                 if i != k:
                     factor = matrix[i, k]
-                    matrix[i, k] = lanes.spread(0.0)
+                    matrix[i, k] = lanes.broadcast(0.0)
                     for j in range(n):
                         matrix[i, j] -= factor * matrix[k, j]
         for low, high in ((0, start), (stop, n)):
             for i in range(low, high):
                 for k in range(start, stop):
                     scratch[i, k] = matrix[i, k]
-                    matrix[i, k] = lanes.spread(0.0)
+                    matrix[i, k] = lanes.broadcast(0.0)
             product(matrix[low:high], SUBTRACT, scratch[low:high, start:stop], matrix[start:stop])

@@ -111,7 +111,7 @@ def add_jacobian(
                 _to_time(response[q, row], -1j, folded, strip)
         for t in range(points):
             for u in range(first, min(first + STRIP, points)):
-                total = lanes.spread(0.0)
+                total = lanes.broadcast(0.0)
                 for p in range(2):
                     for q in range(2):
                         c_y = b[q, p, u, t] + lanes.conj(b[p, q, t, u])
@@ -120,7 +120,7 @@ def add_jacobian(
                         c_u = b[q, 3 - p, u, t] + lanes.mirrored(b[p, 3 - q, t, u])
                         r_y = response[1 - q, p, u - first, t]
                         r_u = response[1 - q, 3 - p, u - first, t]
-                        mixing = lanes.spread(1 / s) * w[1 - p, t]
+                        mixing = lanes.broadcast(1 / s) * w[1 - p, t]
                         term = r_y * (lanes.conj(c_y) - r2 * mixing * lanes.conj(c_u))
                         term -= r2 * r_u * lanes.conj(c_u + mixing * c_y)
                         total += s * term * w[1 - q, u]

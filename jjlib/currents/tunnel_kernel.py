@@ -36,7 +36,7 @@ def add_spectra(levels: Levels, batches: Real, scratch: Real, series: Real) -> N
         weight = (-1.0 if whole else 1.0) * lanes.real(lead[pair, batch, WEIGHT, 0])
         for i in range(2 * (edge + points)):
             m = i - edge - points
-            a, h = lanes.spread(0.0), lanes.spread(1.0 if m >= 0 else -1.0)
+            a, h = lanes.broadcast(0.0), lanes.broadcast(1.0 if m >= 0 else -1.0)
             if -edge <= m < edge:
                 a = lead[pair, batch, AMPLITUDE, size // 2 + m]
                 h = lanes.real(lead[pair, batch, FILLING, size // 2 + m])
@@ -46,7 +46,7 @@ def add_spectra(levels: Levels, batches: Real, scratch: Real, series: Real) -> N
             table[i, 2], table[i, 3] = anomalous, h * anomalous
         for index in range((points + 1) // 2):
             k = 2 * index + 1
-            q = p = lanes.spread(0.0)
+            q = p = lanes.broadcast(0.0)
             for i in range(points - k, points + 2 * edge):
                 q += lanes.real(table[i, 1]) * table[i + k, 0]
                 p += lanes.real(table[i, 3]) * table[i + k, 2]

@@ -1,5 +1,7 @@
 """Whether a periodic solution survives a small disturbance."""
 
+from __future__ import annotations
+
 import cmath
 import math
 from dataclasses import dataclass
@@ -65,7 +67,7 @@ class Stability:
         counts = zip(*np.unique(self.kind, return_counts=True), strict=True)
         return f"<Stability: {', '.join(f'{count} {kind}' for kind, count in counts)}>"
 
-    def plot(self, quantity: str = "current", ax: "Axes | None" = None, **style: Any) -> "Axes":
+    def plot(self, quantity: str = "current", ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the curve, solid where it is stable and dotted elsewhere.
 
         Parameters

@@ -1,5 +1,7 @@
 """What a sweep and a run give back, and the drive that a sweep takes."""
 
+from __future__ import annotations
+
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -102,7 +104,7 @@ class Loop:
         motions = ", ".join(f"{counts[motion]} {motion}" for motion in sorted(counts))
         return f"<Loop: {motions}; {self.converged.sum()} of {len(self.current)} converged>"
 
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """The current against the voltage, with triangles and arrows for the way of the sweep.
 
         Parameters
@@ -184,7 +186,7 @@ class Run:
         span = f"t from {self.time[0]:g} to {self.time[-1]:g}"
         return f"<Run: {span}, {self.converged.sum()} of {len(self.time)} converged>"
 
-    def plot(self, quantity: str = "voltage", ax: "Axes | None" = None, **style: Any) -> "Axes":
+    def plot(self, quantity: str = "voltage", ax: Axes | None = None, **style: Any) -> Axes:
         """Plot one quantity against time. Points that did not converge are crossed.
 
         Parameters

@@ -1,5 +1,7 @@
 """Current sweeps as an experiment does them: one loop, or a map over the strength of a drive."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing, suppress
@@ -145,7 +147,7 @@ def shapiro_map(
     workers: int | None = None,
     progress: bool | None = None,
     time_limit: float | None = clock.TIME_LIMIT,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     """A sweep of `currents`, from rest, for each amplitude of a microwave current.
 
     Parameters
@@ -192,7 +194,7 @@ def solved_map(
     workers: int | None = None,
     progress: bool | None = None,
     time_limit: float | None = clock.TIME_LIMIT,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     if executor is not None:
         checks.instance("executor", executor, Executor)
     tasks: Iterable[Task]
@@ -203,7 +205,7 @@ def solved_map(
     return _as_dataset(request, *_solved(request, tasks, executor, workers, progress, time_limit))
 
 
-def _as_dataset(request: Request, means: Means, converged: Flags) -> "xarray.Dataset":
+def _as_dataset(request: Request, means: Means, converged: Flags) -> xarray.Dataset:
     import xarray  # Slow to import.
 
     axes = ("amplitude", "current")

@@ -3,6 +3,8 @@
 `source` and `origin` check the input, and `pair` does the stepping.
 """
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The junction under DC current bias."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The junction under DC voltage bias: multiple Andreev reflection."""
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np

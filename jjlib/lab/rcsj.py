@@ -1,5 +1,7 @@
 """The resistively and capacitively shunted junction (RCSJ) in SI units, which needs no gap."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

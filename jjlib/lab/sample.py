@@ -1,5 +1,7 @@
 """A junction in laboratory units."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -156,7 +158,7 @@ class Sample(Sweepable):
         _ = self.shunt  # This reads, and so checks, every field.
 
     @classmethod
-    def diffusive(cls, resistance: float, **options: Any) -> "Sample":
+    def diffusive(cls, resistance: float, **options: Any) -> Sample:
         """A short disordered wire or bridge, with the channels of `Junction.diffusive`.
 
         `iv` refines them as its tolerance needs, and a sweep in time takes eight of them.

@@ -1,5 +1,7 @@
 """What a measured curve shows to the eye, with no model."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """Sweeps in amperes and gigahertz."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -51,7 +53,7 @@ class SampleLoop(Measurement):
     def __post_init__(self) -> None:
         """A point that was not reached is NaN, which a measurement may not be."""
 
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+    def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the current in µA against the voltage in mV.
 
         Parameters
@@ -97,7 +99,7 @@ class Sweepable(ABC):
     def _description(self) -> dict[str, Any]:
         """The numbers in SI units, and the words, that a saved result keeps."""
 
-    def _prepared(self, options: dict[str, Any], *more: str) -> tuple["_Units", dict[str, Any]]:
+    def _prepared(self, options: dict[str, Any], *more: str) -> tuple[_Units, dict[str, Any]]:
         """The units and the description. Only the solver's options are left in `options`."""
         known = ["seed", "workers", "progress", "time_limit", *more, *self._model_options]
         if unknown := [name for name in options if name not in known]:
@@ -158,7 +160,7 @@ class Sweepable(ABC):
 
     def shapiro_map(
         self, amperes: ArrayLike, drive_amperes: ArrayLike, drive_ghz: float, **options: Any
-    ) -> "xarray.Dataset":
+    ) -> xarray.Dataset:
         """A sweep for each strength of a drive: `dynamics.shapiro_map` in laboratory units.
 
         Parameters

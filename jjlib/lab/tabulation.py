@@ -1,5 +1,7 @@
 """One row of landmarks for each sweep of a map, or for each of several files."""
 
+from __future__ import annotations
+
 import math
 import os
 import warnings
@@ -44,9 +46,9 @@ def summarise_sweeps(
     sweeps: storage.PathLike | Iterable[storage.PathLike] | Mapping[Any, Measurement],
     *,
     threshold: float | None = None,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     **reading: Any,
-) -> "xarray.Dataset":
+) -> xarray.Dataset:
     """Summarise every sweep of a map, or of several files, in one table.
 
     A sweep that cannot be summarised, or a file that cannot be read as a table, gives a row of
@@ -150,7 +152,7 @@ def _labelled(
             yield name, error
 
 
-def as_dataset(rows: list[Row]) -> "xarray.Dataset":
+def as_dataset(rows: list[Row]) -> xarray.Dataset:
     import xarray  # Slow to import.
 
     summaries = [row.summary for row in rows]
@@ -181,7 +183,7 @@ def as_dataset(rows: list[Row]) -> "xarray.Dataset":
     return xarray.Dataset(variables, {"sweep": np.arange(1, len(rows) + 1), **coordinates})
 
 
-def csv_text(table: "xarray.Dataset") -> str:
+def csv_text(table: xarray.Dataset) -> str:
     """The labels of each sweep, and then its summary."""
     frame = table.to_dataframe().rename_axis(table.sweep.attrs.get("long_name", "sweep"))
     columns = [name for name in [*table.coords, *table.data_vars] if name != "sweep"]

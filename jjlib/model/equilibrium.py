@@ -1,5 +1,7 @@
 """The supercurrent at zero voltage."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The junction and the circuit around it, in units where hbar = e = Delta = 1."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -69,7 +71,7 @@ class Junction:
     @classmethod
     def from_coupling(
         cls, coupling: float, gamma: float = 0.01, temperature: float = 0.0
-    ) -> "Junction":
+    ) -> Junction:
         """One channel, given as in the paper.
 
         Parameters
@@ -95,7 +97,7 @@ class Junction:
         normal_conductance: float = 1.0,
         *,
         channels: int = 8,
-    ) -> "Junction":
+    ) -> Junction:
         """A short disordered wire or bridge, whose channels have Dorokhov's distribution.
 
         Its conductance is spread evenly over sqrt(1 - τ), and the junction lists the nodes of

@@ -1,5 +1,7 @@
 """Surface Green's functions of superconducting leads, for the matrix method."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Protocol
 

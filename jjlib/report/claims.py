@@ -1,5 +1,7 @@
 """A statement of the paper, with the number that decides it."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 

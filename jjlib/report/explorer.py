@@ -1,5 +1,7 @@
 """Figures with sliders over precomputed frames, which need neither a kernel nor a network."""
 
+from __future__ import annotations
+
 import base64
 import html
 import itertools

@@ -1,5 +1,7 @@
 """Numbers, prose and tables that nbval can compare on any CPU."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any

@@ -1,5 +1,7 @@
 """Results: a current-voltage curve, and the traced branch behind it."""
 
+from __future__ import annotations
+
 from dataclasses import asdict, dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -284,11 +286,11 @@ class IVCurve:
     def plot(
         self,
         quantity: str = "current",
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         stable: ArrayLike | None = None,
         **style: Any,
-    ) -> "Axes":
+    ) -> Axes:
         """Plot one quantity against the voltage. Points that did not converge are crossed.
 
         Parameters
@@ -356,7 +358,7 @@ class IVCurve:
         storage.write_archive(path, header, arrays)
 
     @classmethod
-    def load(cls, path: storage.PathLike) -> "IVCurve":
+    def load(cls, path: storage.PathLike) -> IVCurve:
         """Read a curve written by `save`, in this or any earlier version of jjlib.
 
         Parameters
@@ -390,7 +392,7 @@ class IVCurve:
                 f"{path} is damaged: an entry is missing or has the wrong form"
             ) from None
 
-    def _filled_from(self, other: "IVCurve", rows: Flags) -> "IVCurve":
+    def _filled_from(self, other: IVCurve, rows: Flags) -> IVCurve:
         """This curve with its `rows` taken from `other`, which has just those voltages."""
         arrays = {}
         for name in UNITS:

@@ -8,6 +8,8 @@ on the Keldysh contour. The loop is built from its right end, as functions of th
 lag s = t - t'. A *chain* is the pair (lesser, greater) of such functions.
 """
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass

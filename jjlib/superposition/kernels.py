@@ -1,5 +1,7 @@
 """The real-time Green's functions, and the second-order kernels built from them."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Histories of the phase φ(t), for which the time-domain currents can be computed."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 

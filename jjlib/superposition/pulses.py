@@ -1,5 +1,7 @@
 """The superposition principle: the pair current as a sum over voltage pulses."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The supplement's fourth-order responses to a single sharp pulse."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

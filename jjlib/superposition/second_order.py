@@ -1,5 +1,7 @@
 """The second-order (Werthamer-Larkin) current for a given phase."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial

@@ -1,5 +1,7 @@
 """The DC current of an endless train of pulses, and where it resonates."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import NamedTuple

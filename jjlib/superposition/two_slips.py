@@ -6,6 +6,8 @@ A history is weighted by u_1·u_3, where u = ±1 is the sign that the slips give
 or the third interval between its four crossings.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

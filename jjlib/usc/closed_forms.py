@@ -1,5 +1,7 @@
 """The closed-form DC currents of the paper's main text and Appendix F."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The paper's Appendix B: one order of the current, for any set of harmonics W_m."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,5 +1,7 @@
 """Sums of the first orders, in the units of the exact curves."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The universal singularity conditions."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterable, Mapping

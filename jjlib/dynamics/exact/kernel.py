@@ -72,11 +72,11 @@ def _carry(scheme: Scheme, contact: Contact, memory: Real, forces: Real, out: _S
     y, carry = lanes.of(memory), lanes.of(scheme.carry)
     residues, rows = lanes.of(contact.residues), lanes.of(out.rows)
     for b in range(len(residues)):
-        rows[0, b] = rows[1, b] = lanes.spread(0.0)
+        rows[0, b] = rows[1, b] = lanes.broadcast(0.0)
     for c in range(len(carry)):
         slot = contact.slots[c]
         weight = _entry(contact.weights, slot)
-        upper_sum = lower_sum = lanes.spread(0.0)
+        upper_sum = lower_sum = lanes.broadcast(0.0)
         for b in range(len(residues)):
             upper = carry[c, b, 0] * y[c, 0, b]
             lower = carry[c, b, 0] * y[c, 1, b]
@@ -127,7 +127,7 @@ def _respond(
     forces, columns, gain = lanes.of(newest), lanes.of(sums.columns), lanes.of(scheme.column_gain)
     weights, sources = lanes.of(contact.weights), lanes.of(contact.sources)
     hop, r = s * w, math.sqrt(1 - s * s)
-    bracket = lanes.spread(0.0)
+    bracket = lanes.broadcast(0.0)
     for block in range(len(weights)):
         upper = sources[block] - columns[0, block] - gain[block] * forces[0, block]
         lower = 0.0 - columns[1, block] - gain[block] * forces[1, block]

@@ -87,7 +87,7 @@ def _steps(
         for _ in range(2):
             before = current
             # The table is looked up in lanes, which here all hold the same phase.
-            position = lanes.spread(per_radian * (phase + circuit[0, 1] * target))
+            position = lanes.broadcast(per_radian * (phase + circuit[0, 1] * target))
             current = lanes.total(lanes.interpolated(table, position)).real / lanes.WIDTH
             target = track[now, TARGET] - feedback * current
             change = feedback * (current - before)

@@ -1,5 +1,7 @@
 """Read an I-V file as instruments and spreadsheets save it."""
 
+from __future__ import annotations
+
 import warnings
 from contextlib import suppress
 from typing import NamedTuple
