@@ -232,9 +232,12 @@ def _fit(options: argparse.Namespace) -> int:
     outputs.check_targets([options.output, picture], sources=[options.file])
     print(lab.summarise(data), flush=True)
     settings = _picked(options, "bias", "kelvin", "free", "mask", "capacitance", "model")
-    settings |= _picked(options, "time_limit", *parser.FIT_OPTIONS)
+    settings |= _picked(
+        options, "voltage_range", "current_range", "time_limit", *parser.FIT_OPTIONS
+    )
     result = lab.fit(data, options.channels, **settings)
-    print(result)
+    # The report of a failed fit ends in the summary, which is already printed.
+    print(str(result).removesuffix(f"\n{result.summary}"))
     if options.output:
         result.to_csv(options.output)
     if picture:

@@ -121,6 +121,9 @@ def _fit(add: Any) -> None:
     add("--channels", type=int, help="how many transparencies (default: the data choose a model)")
     for name, meaning in FIT_OPTIONS.items():
         add("--" + name.replace("_", "-"), type=float, help=meaning)
+    for name, unit in [("voltage", "volts"), ("current", "amperes")]:
+        add(f"--{name}-range", type=float, nargs=2, metavar=("LOW", "HIGH"),
+            help=f"fit only the points between these, in {unit}")  # fmt: skip
     add("--free", nargs="+", default=[], choices=FREE, help="fit these in any case")
     _number(add, "capacitance", 0.0, "in farads, for current bias")
     _number(add, "mask", 0.3, "leave out |V| below this many Delta/e")

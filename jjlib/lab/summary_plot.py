@@ -104,6 +104,7 @@ def _draw_map(ax: Axes, sweeps: list[Sweep], table: "xarray.Dataset", ampere: fl
         x[order], grid / ampere, slopes[order].T / ohm, cmap="gray", vmin=0, vmax=top / ohm
     )
     mesh.set_rasterized(True)
+    ax.set_facecolor("wheat")  # Where nothing was measured must not look like a high dV/dI.
     bar = ax.inset_axes((1.02, 0, 0.04, 1))
     ax.figure.colorbar(mesh, cax=bar, extend="max", label=f"dV/dI ({prefix}Ω)")
     for edge, (marker, colour) in _EDGES.items():

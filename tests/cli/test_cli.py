@@ -13,6 +13,7 @@ import pytest
 import jjlib
 from jjlib import cli, lab
 from jjlib.cli import runner
+from jjlib.lab.fitting.models import NAMES
 
 
 @pytest.fixture
@@ -145,6 +146,22 @@ def test_a_failed_fit_exits_with_1(call):
     lab.Measurement(volts, 1e-8 * np.tanh(3e3 * volts)).to_csv("data.csv")
     status, out, _ = call("fit data.csv --channels 1 --bias voltage --no-plot")
     assert (status, ": failed" in out, "fewer channels" in out) == (1, True, False)
+    assert (out.count("Seen in the data"), out.count("R at high bias") <= 1) == (1, True)
+
+
+def test_fit_takes_ranges_with_negative_ends(call):
+    amperes = np.linspace(-90e-6, 90e-6, 181)
+    volts = 2 * np.sign(amperes) * np.sqrt(np.maximum(amperes**2 - 30e-6**2, 0))
+    lab.Measurement(volts + np.random.default_rng(0).normal(0, 2e-7, 181), amperes).to_csv("d.csv")
+    command = "fit d.csv --model overdamped --no-plot"
+    assert "Fit of 121 points" in call(f"{command} --current-range -6.05e-5 6.05e-5")[1]
+    assert "Fit of 101 points" in call(f"{command} --voltage-range -8.1e-5 8.1e-5")[1]
+
+
+def test_the_help_lists_every_model(capsys):
+    with pytest.raises(SystemExit):
+        cli.main(["fit", "--help"])
+    assert ",".join(NAMES) in "".join(capsys.readouterr().out.split())
 
 
 def test_fit_reports_plots_and_spares_the_data(call, tmp_path):
