@@ -24,7 +24,7 @@ MAX_BETA = 1e4
 MAX_SEED = 2**64 - 1
 _MAX_RCSJ_SOURCE = 1e4
 _RCSJ_FREQUENCIES = (1e-6, 1e4)  # times 1/`time`; a period takes steps in proportion to its length
-LOWEST_SHARE = 0.01  # of the natural voltage, below which rtol is relative to that instead
+VOLTAGE_FLOOR = 0.01  # of the natural voltage, below which rtol is relative to that instead
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Circuit:
         """Below this mean voltage, rtol is relative to it instead. Noise hides small voltages."""
         if self.noise:
             return self.voltage
-        return LOWEST_SHARE * (1.0 if self.is_exact else self.voltage)
+        return VOLTAGE_FLOOR * (1.0 if self.is_exact else self.voltage)
 
     @property
     def max_current(self) -> float:

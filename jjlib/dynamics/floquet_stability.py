@@ -19,7 +19,7 @@ from ..results.curves import IVCurve
 from .circuit import MAX_VOLTAGE
 from .exact.multipliers import MARGIN, Multiplier, largest_multiplier
 from .exact.orbit import check_curve
-from .stepper import FINER
+from .stepper import REFINEMENT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -162,7 +162,7 @@ def _decide(curve: IVCurve, state: Real, voltage: float) -> Multiplier:
     for _ in range(_REFINEMENTS):
         if trusted and found.error < _SHARP * abs(found.value) and found.distance > _CLEAR:
             break
-        tolerance /= FINER
+        tolerance /= REFINEMENT
         problem = Problem(ScalarModel(curve.junction), curve.shunt)
         rtol = min(curve.rtol, tolerance / 10)  # rtol covers the DC current; the phase is rougher.
         if better := solve_point(problem, state, voltage, rtol, _REACH):

@@ -14,11 +14,11 @@ from .noise import johnson_current
 from .origin import Origin
 from .source import Bias
 from .step_kernel import COLUMNS, ERROR
-from .stepper import FINER, Stepper, Unresolved, step_at
+from .stepper import REFINEMENT, Stepper, Unresolved, step_at
 
 
 class Pair(NamedTuple):
-    """A row of each stepper's track for each of the times, or NaN where it was not reached.
+    """A row of each stepper's history for each of the times, or NaN where it was not reached.
 
     Its ERROR is the largest local error so far.
     """
@@ -55,7 +55,7 @@ def step_pair(
         else:
             coarse = connected(origin.coarse(circuit, tolerance))
             jobs = [(coarse, coarse_rows)]
-        fine = connected(origin.fine(circuit, tolerance / FINER))
+        fine = connected(origin.fine(circuit, tolerance / REFINEMENT))
         jobs.append((fine, fine_rows))
         _take_turns(jobs, bias._replace(signal=source), times, advance)
         return Pair(coarse_rows, fine_rows, ends=[coarse, fine])
@@ -79,7 +79,7 @@ def _take_turns(
 
 
 def _filling(stepper: Stepper, rows: Real, bias: Bias, times: Real) -> Iterator[float]:
-    """Fill `rows` a stretch at a time, and after each give the time elapsed so far."""
+    """Fill `rows` a segment at a time, and after each give the time elapsed so far."""
     first = times[0]
     elapsed = times - first
     longest_step = min(step_at(stepper.tolerance, bias.longest_step), stepper.longest_step)
@@ -89,13 +89,13 @@ def _filling(stepper: Stepper, rows: Real, bias: Bias, times: Real) -> Iterator[
         return to_voltage * bias.signal(first + elapsed)
 
     stepper.time = 0.0
-    rows[0] = stepper.state.track[0]
+    rows[0] = stepper.state.history[0]
     rows[0, ERROR] = stepper.peak_error * stepper.tolerance
     filled = 1
     try:
-        for stretch in stepper.follow(scaled_source, elapsed[-1], longest_step, elapsed):
+        for segment in stepper.integrate(scaled_source, elapsed[-1], longest_step, elapsed):
             passed = int(np.searchsorted(elapsed, stepper.time, "right"))
-            rows[filled:passed] = stretch.at(elapsed[filled:passed])
+            rows[filled:passed] = segment.at(elapsed[filled:passed])
             rows[filled:passed, ERROR] = stepper.peak_error * stepper.tolerance
             filled = passed
             yield stepper.time

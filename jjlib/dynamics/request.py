@@ -20,7 +20,7 @@ _NOISY_RTOL_RANGE = (RTOL_RANGE[0], 0.1)
 
 
 @dataclass(frozen=True)
-class Request:
+class SweepRequest:
     """Each amplitude is a row, in which the currents are swept in order."""
 
     circuit: Circuit
@@ -41,7 +41,7 @@ def checked_request(
     frequency: float | None,
     rtol: float | None,
     ampere: float | None = None,
-) -> Request:
+) -> SweepRequest:
     """`frequency` is None with no drive."""
     if rtol is None:
         rtol = _NOISY_RTOL if circuit.noise else _DEFAULT_RTOL
@@ -56,7 +56,7 @@ def checked_request(
     currents = checks.vector("currents", currents, -most, most)
     checks.integer("the number of currents", len(currents), 1, _MAX_CURRENTS)
     checks.integer("the number of points", len(currents) * len(amplitudes), 1, _MAX_POINTS)
-    return Request(circuit, currents, amplitudes, frequency, rtol, ampere)
+    return SweepRequest(circuit, currents, amplitudes, frequency, rtol, ampere)
 
 
 class Means(NamedTuple):
@@ -80,20 +80,9 @@ class Means(NamedTuple):
         return Means(unit * self.voltage, unit * self.error, self.motion)
 
 
-class Tile(NamedTuple):
-    """One or more finished points. Their `places` count along the rows of the table."""
-
-    places: Any
-    means: Means
-
-
-Tiles: TypeAlias = Iterator[Tile]
-Task: TypeAlias = Callable[[], Tiles]
-
-
-def finished(tile: Tile) -> Tiles:
-    """The task for a tile that needs no more work."""
-    yield tile
+# Finished points, as their flat indices in the table of amplitudes by currents, and their means.
+Points: TypeAlias = Iterator[tuple[Any, Means]]
+Task: TypeAlias = Callable[[], Points]  # It can be pickled, and so run in any executor.
 
 
 def allowed_error(voltage: Any, rtol: float, floor: float) -> Any:

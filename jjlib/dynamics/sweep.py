@@ -20,7 +20,7 @@ from ..results import tables
 from .circuit import checked_circuit
 from .exact import sweep as exact
 from .rcsj import sweep as rcsj
-from .request import Means, Request, Task, Tile, Tiles, checked_request
+from .request import Means, Points, SweepRequest, Task, checked_request
 from .results import Drive, Loop
 
 if TYPE_CHECKING:
@@ -107,7 +107,7 @@ def swept_iv(
 
 
 def solved_loop(
-    request: Request,
+    request: SweepRequest,
     drive: Drive | None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -189,7 +189,7 @@ def shapiro_map(
 
 
 def solved_map(
-    request: Request,
+    request: SweepRequest,
     executor: Executor | None = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -205,7 +205,7 @@ def solved_map(
     return _as_dataset(request, *_solved(request, tasks, executor, workers, progress, time_limit))
 
 
-def _as_dataset(request: Request, means: Means, converged: Flags) -> xarray.Dataset:
+def _as_dataset(request: SweepRequest, means: Means, converged: Flags) -> xarray.Dataset:
     import xarray  # Slow to import.
 
     axes = ("amplitude", "current")
@@ -232,14 +232,14 @@ def _as_dataset(request: Request, means: Means, converged: Flags) -> xarray.Data
     return xarray.Dataset(variables, coordinates, settings)
 
 
-def _exact_row(request: Request, row: int) -> Tiles:
+def _exact_row(request: SweepRequest, row: int) -> Points:
     """A whole sweep as one task, since each point starts from the state of the last."""
     for task in exact.tasks(request, row):
         yield from task()
 
 
 def _solved(
-    request: Request,
+    request: SweepRequest,
     tasks: Iterable[Task],
     executor: Executor | None,
     workers: int | None,
@@ -250,10 +250,10 @@ def _solved(
     means = Means.not_reached((len(request.amplitudes), len(request.currents)))
     threads = worker_count(workers)
 
-    def keep(tiles: Iterable[Tile]) -> None:
-        for tile in _until_time_is_up(tiles):
-            means.put(*tile)
-            advance(np.size(tile.places))
+    def keep(points: Iterable[tuple]) -> None:
+        for indices, found in _until_time_is_up(points):
+            means.put(indices, found)
+            advance(np.size(indices))
 
     with (
         clock.limit(time_limit) as timer,
@@ -263,16 +263,16 @@ def _solved(
             jobs = (partial(keep, task()) for task in _until_time_is_up(tasks))
             run_all(jobs, threads)
         else:
-            with closing(completed(executor, _finished_tiles, tasks)) as results:
-                for tiles in results:
-                    keep(tiles)
+            with closing(completed(executor, _finished_points, tasks)) as results:
+                for points in results:
+                    keep(points)
     converged = means.error <= request.allowed(means.voltage)
     if not converged.all():
         _warn(request, means, ~converged, clock.cause(timer, time_limit))
     return means, converged
 
 
-def _warn(request: Request, means: Means, failed: Flags, cause: str) -> None:
+def _warn(request: SweepRequest, means: Means, failed: Flags, cause: str) -> None:
     currents = request.currents[failed.any(axis=0)]
     unit = " A" if request.ampere else ""
     if "metastable" in means.motion[failed & np.isfinite(means.voltage)]:
@@ -289,5 +289,5 @@ def _until_time_is_up(items: Iterable[Item]) -> Iterator[Item]:
         yield from items
 
 
-def _finished_tiles(task: Task) -> list[Tile]:
+def _finished_points(task: Task) -> list[tuple]:
     return list(_until_time_is_up(task()))

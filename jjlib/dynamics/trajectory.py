@@ -15,14 +15,14 @@ from .._core import checks, clock
 from .._core.arrays import Real
 from .._core.parallel import serial_blas
 from ..model.junction import Junction, Shunt
-from .circuit import LOWEST_SHARE, RTOL_RANGE, Circuit
+from .circuit import RTOL_RANGE, VOLTAGE_FLOOR, Circuit
 from .noise import johnson_current
 from .origin import Origin, Start, circuit_of, origin_of
 from .pair import Pair, step_pair
 from .results import Run
 from .source import Bias, Source, checked_bias, checked_times
 from .step_kernel import ERROR, EXCESS, PHASE, VOLTAGE
-from .stepper import FINER, Signal
+from .stepper import REFINEMENT, Signal
 
 _ATTEMPTS = 3  # The first pair of resolutions, and two refinements.
 _SLOPE_STEP = 1e-6  # An imposed V(t) is differenced over ± this, for the capacitor's current.
@@ -104,10 +104,10 @@ def evolve(
         pair = step_pair(circuit, bias, times, origin, origin.tolerance, progress)
         run = _as_run(pair, circuit, bias, times, origin, rtol)
         for refinement in range(1, _ATTEMPTS):
-            gain_left = FINER ** (_ATTEMPTS - refinement)
+            gain_left = REFINEMENT ** (_ATTEMPTS - refinement)
             if run.converged.all() or timer.struck or _only_timing_is_lost(run, circuit, gain_left):
                 break
-            tolerance = origin.tolerance / FINER**refinement
+            tolerance = origin.tolerance / REFINEMENT**refinement
             pair = step_pair(circuit, bias, times, origin, tolerance, progress, earlier=pair)
             if not timer.struck:  # Or else the coarser run, which is whole, is the better one.
                 run = _as_run(pair, circuit, bias, times, origin, rtol)
@@ -177,7 +177,7 @@ def _under_voltage(
         "current": current,
         "error": error,
         "voltage_error": np.zeros(len(times)),
-        "converged": error <= rtol * _largest(excess + voltage, LOWEST_SHARE),
+        "converged": error <= rtol * _largest(excess + voltage, VOLTAGE_FLOOR),
     }
 
 

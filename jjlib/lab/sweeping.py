@@ -14,7 +14,7 @@ from .._core.arrays import Flags, Real
 from .._core.version import __version__
 from ..dynamics import Drive, Loop
 from ..dynamics.circuit import MAX_SEED, Circuit
-from ..dynamics.request import Request, checked_request
+from ..dynamics.request import SweepRequest, checked_request
 from ..dynamics.sweep import solved_loop, solved_map
 from ..results import drawing
 from .measurement import Measurement, write_table
@@ -199,7 +199,7 @@ class _Units:
 
     def request(
         self, amperes: ArrayLike, drive_amperes: ArrayLike, drive_ghz: Any, rtol: float | None
-    ) -> Request:
+    ) -> SweepRequest:
         """With no amplitude, `drive_ghz` may be None."""
         most = self.ampere * self.circuit.max_current  # bias and drive together
         amplitudes = checks.vector("drive_amperes", drive_amperes, 0, most)

@@ -188,13 +188,13 @@ def test_the_kick_does_not_throw_a_driven_junction_off_its_zero_step():
 def in_chaos():
     """A falling current lands on this state by chance, so it falls until it does."""
     running = connected(Shunt())
-    list(running.follow(lambda t: np.interp(t, [0, 200, 400], [0, 1.9, 1.72]), 1000, 0.06))
+    list(running.integrate(lambda t: np.interp(t, [0, 200, 400], [0, 1.9, 1.72]), 1000, 0.06))
     for end in range(1200, 1300):
         stepper = running.copy()
-        list(stepper.follow(partial(np.interp, xp=[1000, end], fp=[1.72, 1.66102]), 2000, 0.06))
-        before = stepper.state.track[0, PHASE]
-        list(stepper.follow(lambda t: 0 * t + 1.66102, 2500, 0.06))
-        if stepper.state.track[0, PHASE] > before + 300:
+        list(stepper.integrate(partial(np.interp, xp=[1000, end], fp=[1.72, 1.66102]), 2000, 0.06))
+        before = stepper.state.history[0, PHASE]
+        list(stepper.integrate(lambda t: 0 * t + 1.66102, 2500, 0.06))
+        if stepper.state.history[0, PHASE] > before + 300:
             return stepper
     pytest.fail("no fall landed on the chaotic state")
 

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from ..._core import lanes
 from ..._core.arrays import Integers, Real
 from ..._core.jit import inner_kernel, lean_kernel
-from ..step_kernel import EXTRAPOLATE, PAST, TARGET, local_error, predict, record
+from ..step_kernel import EXTRAPOLATE, ORDER, TARGET, local_error, predict, record
 
 _PASSES = 3  # for the newest F. Two are unstable beyond steps of 0.08, and three beyond 0.2 to 0.7.
 _scratch = lanes.Arena()
@@ -26,10 +26,10 @@ _scratch = lanes.Arena()
 class Scheme(NamedTuple):
     """The coefficients for one length of step."""
 
-    carry: Real  # lanes (columns, B, PAST): the factors on the memory, then on the past F
+    carry: Real  # lanes (columns, B, ORDER): the factors on the memory, then on the past F
     row_gain: Real  # lanes (columns, B): the column's weight times ∂Y/∂F for the newest F
     column_gain: Real  # lanes (C,): Σ_j r_j ∂Y/∂F
-    circuit: Real  # (2, PAST + 1): the factors on V, the new U and the past U, for φ and for V
+    circuit: Real  # (2, ORDER + 1): the factors on V, the new U and the past U, for φ and for V
     step: float
 
 
@@ -48,8 +48,8 @@ class State(NamedTuple):
     """All that the next step needs. The past is stored newest first."""
 
     memory: Real  # lanes (sectors, columns, 2, B)
-    forces: Real  # lanes (sectors, PAST, 2, C)
-    track: Real  # (PAST, 5)
+    forces: Real  # lanes (sectors, ORDER, 2, C)
+    history: Real  # (ORDER, 5)
 
 
 class _Sums(NamedTuple):
@@ -80,7 +80,7 @@ def _carry(scheme: Scheme, contact: Contact, memory: Real, forces: Real, out: _S
         for b in range(len(residues)):
             upper = carry[c, b, 0] * y[c, 0, b]
             lower = carry[c, b, 0] * y[c, 1, b]
-            for k in range(1, PAST):
+            for k in range(1, ORDER):
                 upper += carry[c, b, k] * _entry(forces[k - 1, 0], slot)
                 lower += carry[c, b, k] * _entry(forces[k - 1, 1], slot)
             y[c, 0, b], y[c, 1, b] = upper, lower
@@ -100,8 +100,8 @@ def _age(forces: Real) -> None:
     past = lanes.of(forces)
     for a in range(2):
         for block in range(past.shape[2]):
-            guess = EXTRAPOLATE[PAST - 1] * past[PAST - 1, a, block]
-            for k in range(PAST - 2, -1, -1):
+            guess = EXTRAPOLATE[ORDER - 1] * past[ORDER - 1, a, block]
+            for k in range(ORDER - 2, -1, -1):
                 guess += EXTRAPOLATE[k] * past[k, a, block]
                 past[k + 1, a, block] = past[k, a, block]
             past[0, a, block] = guess
@@ -140,13 +140,13 @@ def _respond(
     return -lanes.total(bracket).real
 
 
-def advance(scheme: Scheme, contact: Contact, state: State, feedback: float, track: Real) -> None:
-    """Fill `track`, whose targets hold the source so far, and move the leads of `state` on."""
+def advance(scheme: Scheme, contact: Contact, state: State, feedback: float, history: Real) -> None:
+    """Fill `history`, whose targets hold the source so far, and move the leads of `state` on."""
     sectors, blocks = len(contact.hops), len(contact.residues)
     shapes = (sectors, 2, len(contact.weights)), (sectors, 2, blocks), (2, blocks)
     columns, rows, work = _scratch.carve(*shapes)
     columns.fill(0)  # The spare lanes must stay finite.
-    _steps(scheme, contact, state, _Sums(columns, rows), work, feedback, track)
+    _steps(scheme, contact, state, _Sums(columns, rows), work, feedback, history)
 
 
 @lean_kernel
@@ -157,14 +157,14 @@ def _steps(
     sums: _Sums,
     work: Real,
     feedback: float,
-    track: Real,
+    history: Real,
 ) -> None:
     memory, forces = state.memory, state.forces
-    for now in range(PAST, len(track)):
+    for now in range(ORDER, len(history)):
         for i in range(len(memory)):
             _carry(scheme, contact, memory[i], forces[i], _Sums(sums.columns[i], sums.rows[i]))
             _age(forces[i])
-        phase, voltage, guess = predict(scheme.circuit, track, now)
+        phase, voltage, guess = predict(scheme.circuit, history, now)
         target, excess, before = guess, 0.0, 0.0
         for _ in range(_PASSES):
             angle = 0.5 * (phase + scheme.circuit[0, 1] * target)
@@ -174,6 +174,6 @@ def _steps(
                 own = _Sums(sums.columns[i], sums.rows[i])
                 current = _respond(scheme, contact, own, contact.hops[i], w, forces[i, 0], work)
                 excess += contact.shares[i] * current
-            target = track[now, TARGET] - feedback * excess
+            target = history[now, TARGET] - feedback * excess
         error = local_error(scheme.step, target - guess, excess - before)
-        record(scheme.circuit, track[now], phase, voltage, target, excess, error)
+        record(scheme.circuit, history[now], phase, voltage, target, excess, error)

@@ -10,7 +10,7 @@ from ..._core.jit import brief_kernel
 from ...model import ripple
 from ...results.curves import IVCurve
 from ..circuit import Circuit, checked_circuit
-from ..step_kernel import EXCESS, PAST, PHASE, TARGET, VOLTAGE
+from ..step_kernel import EXCESS, ORDER, PHASE, TARGET, VOLTAGE
 from .kernel import State
 from .krylov import gmres
 from .stepper import ExactStepper
@@ -19,7 +19,7 @@ _NUDGE = 1e-7  # For derivatives, against a rounding error of 1e-15.
 _EASY_VOLTAGE = 3.5  # Up to this V(t), the stepper's longest step meets its tolerance.
 _HELD_SHARE = 0.01  # of the tolerance, to which the held memory must repeat
 # The weights in the state's norm. A force acts for only a step.
-_FORCE_WEIGHT, _TRACK_WEIGHT = 0.01, 0.4
+_FORCE_WEIGHT, _HISTORY_WEIGHT = 0.01, 0.4
 
 
 def check_curve(curve: IVCurve) -> None:
@@ -46,14 +46,16 @@ class Orbit:
         count = math.ceil(self._period / stepper.longest_step * max(1, fastest / _EASY_VOLTAGE))
         stepper.set_step(self._period / count)
 
-        angles = angle + 2 * np.pi * np.arange(1 - PAST, count + 1) / count  # The past, and a slip.
+        angles = (
+            angle + 2 * np.pi * np.arange(1 - ORDER, count + 1) / count
+        )  # The past, and a slip.
         phases = np.sign(voltage) * (angles + ripple.ripple_at(state, angles))
         self._voltages = voltage * (1 + ripple.ripple_at(state, angles, 1))
         self._rates = 2 * voltage * abs(voltage) * ripple.ripple_at(state, angles, 2)  # dV/dt
-        past = stepper.state.track[::-1]
-        past[:, PHASE] = phases[:PAST]
-        past[:, TARGET] = past[:, VOLTAGE] = self._voltages[:PAST]
-        self._source = self._voltages[PAST:]
+        past = stepper.state.history[::-1]
+        past[:, PHASE] = phases[:ORDER]
+        past[:, TARGET] = past[:, VOLTAGE] = self._voltages[:ORDER]
+        self._source = self._voltages[ORDER:]
 
         self._packing = _Packing(stepper)
         self._base = self._packing.vector()
@@ -66,18 +68,18 @@ class Orbit:
         That is the DC current, with a ripple as small as the errors of the two methods.
         """
         stepper = self.stepper
-        excess = stepper.run(self._source).track[PAST:, EXCESS]
+        excess = stepper.run(self._source).history[ORDER:, EXCESS]
         self._packing.load(self._base)
         stepper.connect(stepper.circuit)
-        targets = self._voltages + stepper.lag * self._rates
-        stepper.state.track[::-1, TARGET] = targets[:PAST]
-        self._source = targets[PAST:] + stepper.feedback * excess
+        targets = self._voltages + stepper.rc_time * self._rates
+        stepper.state.history[::-1, TARGET] = targets[:ORDER]
+        self._source = targets[ORDER:] + stepper.feedback * excess
         self._base, self._images = self._packing.vector(), {}
 
     def kick(self) -> Real:
         """A jump of the phase by one radian, as a change of the state."""
         self._packing.load(self._base)
-        self.stepper.state.track[:, PHASE] += 1
+        self.stepper.state.history[:, PHASE] += 1
         return self._packing.vector() - self._base
 
     def carried(self, change: Real, slips: int = 1) -> Real:
@@ -103,10 +105,10 @@ class Orbit:
             return _combined(1.0, change, -1.0, self.carried(change))
 
         mismatch = self._image(1) - self._base
-        mismatch[self._packing.track] = 0
+        mismatch[self._packing.history] = 0
         held = self._base + built_up(gmres(lost, mismatch, _HELD_SHARE * tolerance))
         self._base, self._images = self._slip(held, 1), {}  # This also fills in the current.
-        self._base[self._packing.track] = held[self._packing.track]
+        self._base[self._packing.history] = held[self._packing.history]
         self._packing.load(self._base)
 
     def _image(self, slips: int) -> Real:
@@ -118,7 +120,7 @@ class Orbit:
         """The state an odd number of slips later, with the phase turned back."""
         self._packing.load(vector)
         self.stepper.run(np.concatenate([self._source] * slips))
-        self.stepper.state.track[:, PHASE] -= slips * self._turn
+        self.stepper.state.history[:, PHASE] -= slips * self._turn
         return self._packing.swapped_vector()
 
 
@@ -126,7 +128,7 @@ class _Packing:
     """A stepper's state as a vector, each entry scaled by roughly its weight in the current.
 
     The memory comes first, as complex numbers of the shape (sectors, columns, 2, oscillators).
-    Spare lanes are left out, and so are the columns of the track that are mere results.
+    Spare lanes are left out, and so are the columns of the history that are mere results.
     """
 
     def __init__(self, stepper: ExactStepper) -> None:
@@ -142,20 +144,20 @@ class _Packing:
         leads = stepper.leads
         memory = _by_slot(numbers.memory, leads.oscillator_slots)
         forces = _by_slot(numbers.forces, leads.column_slots)
-        track = numbers.track[:, : VOLTAGE + 1]
+        history = numbers.history[:, : VOLTAGE + 1]
         partners = np.arange(len(memory)) ^ 1  # The other sector of the same channel.
-        self._places: Integers = np.concatenate([memory, forces, track], axis=None)
+        self._places: Integers = np.concatenate([memory, forces, history], axis=None)
         self._swapped: Integers = np.concatenate(
-            [memory[partners], forces[partners], track], axis=None
+            [memory[partners], forces[partners], history], axis=None
         )
-        self.track = slice(-track.size, None)
+        self.history = slice(-history.size, None)
 
         columns = np.sqrt(np.minimum(np.abs(leads.poles.weights), 1))[:, None]
         rows = np.sqrt(np.abs(leads.poles.residues))[:, None]
         weights = (
             np.broadcast_to(columns[..., None, None] * rows, memory.shape),
             np.broadcast_to(_FORCE_WEIGHT * columns, forces.shape),
-            np.full(track.shape, _TRACK_WEIGHT),
+            np.full(history.shape, _HISTORY_WEIGHT),
         )
         self._weights = np.concatenate(weights, axis=None)
 

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Real
-from ..circuit import LOWEST_SHARE
-from ..step_kernel import PAST, PHASE, VOLTAGE
+from ..circuit import VOLTAGE_FLOOR
+from ..step_kernel import ORDER, PHASE, VOLTAGE
 from ..stepper import Signal, Stepper
 
 # The series.
@@ -45,7 +45,7 @@ _STEADY_UNREST = 0.1  # The unrest of two halves of the series may differ by thi
 # The wait, in memory times unless it says otherwise.
 _LONGEST_WAIT = 6e4  # ħ/Δ, unless one of the next two is longer
 _MOST_MEMORIES, _MOST_PERIODS = 100, 400
-_JOLT_STEPS = 8 * PAST  # time steps
+_JOLT_STEPS = 8 * ORDER  # time steps
 _LEAST_MEMORY = 30  # ħ/Δ
 _RC_TIMES = 3  # A capacitor has forgotten after so many.
 _PATIENCE_LOCKED = 3  # A phase may linger on a step before it slips.
@@ -61,7 +61,7 @@ class Settled(NamedTuple):
     motion: str
 
     def within(self, rtol: float) -> bool:
-        return self.error <= rtol * max(abs(self.voltage), LOWEST_SHARE)
+        return self.error <= rtol * max(abs(self.voltage), VOLTAGE_FLOOR)
 
 
 AT_REST = Settled(0.0, 0.0, "at rest")
@@ -93,14 +93,14 @@ class _Watch:
 
     def __init__(self, stepper: Stepper, source: Signal, period: float) -> None:
         self.stepper, self.source, self.period = stepper, source, period
-        self.start, self.first_phase = stepper.time, float(stepper.state.track[0, PHASE])
+        self.start, self.first_phase = stepper.time, float(stepper.state.history[0, PHASE])
         self.direction = math.copysign(1, source(np.array([self.start]))[0])
         self.first_slip = math.floor(self._slips(self.first_phase))
         self.series: Real = np.zeros(0)
         # A capacitor blunts the kick. Making up for that must not shake a phase that is trapped.
-        speed = min(abs(float(stepper.state.track[0, VOLTAGE])), 1)
+        speed = min(abs(float(stepper.state.history[0, VOLTAGE])), 1)
         self.kick_width = max(_KICK_WIDTH, _KICK_STEPS * stepper.step)
-        self.kick = self.direction * _KICK / self.kick_width * (1 + stepper.lag * speed)
+        self.kick = self.direction * _KICK / self.kick_width * (1 + stepper.rc_time * speed)
 
     def _kicked(self, times: Real) -> Real:
         from_peak = (times - self.start) / self.kick_width - _KICK_DELAY
@@ -112,15 +112,15 @@ class _Watch:
     def until(self, waited: float) -> _Span:
         """Step on, and lengthen the series."""
         low, high = math.inf, -math.inf
-        for stretch in self.stepper.cruise(self._kicked, self.start + waited):
-            phase, voltage = stretch.track[PAST:, PHASE], stretch.track[PAST:, VOLTAGE]
+        for segment in self.stepper.integrate_past(self._kicked, self.start + waited):
+            phase, voltage = segment.history[ORDER:, PHASE], segment.history[ORDER:, VOLTAGE]
             low, high = phase.min(initial=low), phase.max(initial=high)
             if self.period:
-                times = stretch.start - self.start + stretch.step * np.arange(1, len(phase) + 1)
-                position, amounts = times / self.period, voltage * stretch.step / self.period
+                times = segment.start - self.start + segment.step * np.arange(1, len(phase) + 1)
+                position, amounts = times / self.period, voltage * segment.step / self.period
             else:
                 position = self._slips(phase) - self.first_slip
-                amounts = np.full(len(phase), stretch.step)
+                amounts = np.full(len(phase), segment.step)
             self.series = _shared_out(self.series, np.maximum(position, 0), amounts)
         return _Span(low, high)
 
@@ -141,7 +141,7 @@ class _Watch:
 
 def memory_time(stepper: Stepper) -> float:
     """Roughly how long the leads and the capacitor remember."""
-    return max(1 / stepper.circuit.junction.gamma, _LEAST_MEMORY) + _RC_TIMES * stepper.lag
+    return max(1 / stepper.circuit.junction.gamma, _LEAST_MEMORY) + _RC_TIMES * stepper.rc_time
 
 
 def settle(stepper: Stepper, source: Signal, period: float, may_rest: bool, rtol: float) -> Settled:
@@ -166,7 +166,7 @@ def settle(stepper: Stepper, source: Signal, period: float, may_rest: bool, rtol
         found = watch.motion(waited, patience)
         if found is not None and found.within(_SHARE_OF_RTOL * rtol):
             return found
-    mean = (stepper.state.track[0, PHASE] - watch.first_phase) / (2 * waited)
+    mean = (stepper.state.history[0, PHASE] - watch.first_phase) / (2 * waited)
     return found or Settled(float(mean), math.inf, "unsettled")
 
 

@@ -11,7 +11,7 @@ from ..._core.arrays import Complex, Integers, Real
 from ...model.junction import channels
 from .. import scheme
 from ..circuit import Circuit
-from ..step_kernel import COLUMNS, PAST, PHASE
+from ..step_kernel import COLUMNS, ORDER, PHASE
 from ..stepper import Stepper
 from .columns import bare_columns, column_interpolation, equilibrium, interpolation
 from .kernel import Contact, Scheme, State, advance
@@ -72,24 +72,24 @@ class ExactStepper(Stepper):
 
         poles, w = leads.poles, np.exp(-0.5j * phase)
         forces = np.array([equilibrium(poles, s, w) for s in hops])
-        track = np.zeros((PAST, COLUMNS))
-        track[:, PHASE] = phase
+        history = np.zeros((ORDER, COLUMNS))
+        history[:, PHASE] = phase
         memory = lanes.zeros(len(hops), len(leads.column_slots), 2, len(leads.residues))
-        past = np.repeat(forces.mT[:, None], PAST, axis=1)
-        self.state = State(memory, in_lanes(past, leads.column_slots), track)
+        past = np.repeat(forces.mT[:, None], ORDER, axis=1)
+        self.state = State(memory, in_lanes(past, leads.column_slots), history)
         self._store(forces[..., None] / (poles.energies[:, None, None] - poles.positions))
-        self.run(np.zeros(PAST))  # This fills in the current.
+        self.run(np.zeros(ORDER))  # This fills in the current.
         self.time = 0.0
 
     def copy(self) -> "ExactStepper":
         twin = copy.copy(self)
-        memory, forces, track = self.state
-        twin.state = State(lanes.aligned(memory), lanes.aligned(forces), track.copy())
+        memory, forces, history = self.state
+        twin.state = State(lanes.aligned(memory), lanes.aligned(forces), history.copy())
         return twin
 
-    def _fill(self, track: Real) -> None:
-        coefficients = _scheme(self.leads, self.lag, self.step)[0]
-        advance(coefficients, self.contact, self.state, self.feedback, track)
+    def _fill(self, history: Real) -> None:
+        coefficients = _scheme(self.leads, self.rc_time, self.step)[0]
+        advance(coefficients, self.contact, self.state, self.feedback, history)
 
     def set_step(self, step: float) -> None:
         correlations, forces = self._correlations(), self.state.forces
@@ -107,7 +107,7 @@ class ExactStepper(Stepper):
         columns = column_interpolation(old_poles, new_poles)
         # At high energy a Fermi column's force tends to that of the bare wave, U·(1, 0), and only
         # the rest can be interpolated.
-        hops = np.outer(self.contact.hops, np.exp(-0.5j * self.state.track[:, PHASE]))
+        hops = np.outer(self.contact.hops, np.exp(-0.5j * self.state.history[:, PHASE]))
         bare = np.stack([hops, np.sqrt(np.maximum(1 - np.abs(hops) ** 2, 0))], axis=-1)[..., None]
         forces = (self._forces() - bare * bare_columns(old_poles)) @ columns.T
         forces += bare * bare_columns(new_poles)
@@ -116,12 +116,12 @@ class ExactStepper(Stepper):
         return new
 
     def _forces(self) -> Complex:
-        """F as (sectors, PAST, 2, columns)."""
+        """F as (sectors, ORDER, 2, columns)."""
         return lanes.unpack(self.state.forces)[..., self.leads.column_slots]
 
     def _newest(self) -> Complex:
         """The part of Y that is due to the newest F."""
-        gain = _scheme(self.leads, self.lag, self.step)[1]
+        gain = _scheme(self.leads, self.rc_time, self.step)[1]
         return self._forces()[:, 0].mT[..., None] * gain[:, None]
 
     def _correlations(self) -> Complex:
@@ -133,8 +133,8 @@ class ExactStepper(Stepper):
 
 
 @lru_cache(maxsize=128)
-def _scheme(leads: Leads, lag: float, step: float) -> tuple[Scheme, Complex]:
-    """The scheme for a circuit with the RC time `lag`, and ∂Y/∂F as (columns, oscillators)."""
+def _scheme(leads: Leads, rc_time: float, step: float) -> tuple[Scheme, Complex]:
+    """The scheme for a circuit with the RC time `rc_time`, and ∂Y/∂F as (columns, oscillators)."""
     poles = leads.poles
     rates = -1j * step * (poles.positions - poles.energies[:, None])
     decay, gains = np.exp(rates), -1j * step * scheme.adams(rates)
@@ -144,4 +144,4 @@ def _scheme(leads: Leads, lag: float, step: float) -> tuple[Scheme, Complex]:
     carry = lanes.aligned(in_lanes(gains.swapaxes(1, 2), leads.oscillator_slots).swapaxes(1, 2))
     row_gain = in_lanes(poles.weights[:, None] * newest, leads.oscillator_slots)
     column_gain = in_lanes(newest @ poles.residues, leads.column_slots)
-    return Scheme(carry, row_gain, column_gain, scheme.circuit(lag, step), step), newest
+    return Scheme(carry, row_gain, column_gain, scheme.circuit_factors(rc_time, step), step), newest

@@ -12,9 +12,9 @@ from ..._core import clock
 from ..._core.arrays import Integers, Real
 from .. import noise, sampling
 from ..circuit import Circuit
-from ..request import Means, Request, Task, Tile, Tiles, finished
-from ..step_kernel import PAST, PHASE
-from ..stepper import FINER, Signal, first_tolerance, ramp_left
+from ..request import Means, Points, SweepRequest, Task
+from ..step_kernel import ORDER, PHASE
+from ..stepper import REFINEMENT, Signal, first_tolerance, smooth_step_down
 from .settling import AT_REST, Settled, memory_time, settle
 from .stepper import ExactStepper
 
@@ -26,7 +26,7 @@ _INTERVAL_TIMES = 50  # An interval of noisy motion outlasts the phase's relaxat
 _MOST_NOISY_STEPS = 3e6  # for one point, about ten seconds for each channel
 
 
-def tasks(request: Request, row: int) -> Iterator[Task]:
+def tasks(request: SweepRequest, row: int) -> Iterator[Task]:
     """Sweep one row. Each current gives a task that finishes its point."""
     circuit, amplitude = request.circuit, float(request.amplitudes[row])
     frequency = request.frequency if amplitude else 0.0
@@ -34,7 +34,7 @@ def tasks(request: Request, row: int) -> Iterator[Task]:
     at_rest = ExactStepper(circuit, first_tolerance(request.rtol), 0.0)
     at_rest.connect(circuit)
     if circuit.noise:
-        yield from (partial(finished, t) for t in _noisy_tiles(request, row, at_rest, frequency))
+        yield from (partial(iter, [t]) for t in _noisy_points(request, row, at_rest, frequency))
         return
     found = AT_REST
     for column, current in enumerate(request.currents.tolist()):
@@ -43,7 +43,7 @@ def tasks(request: Request, row: int) -> Iterator[Task]:
         may_rest = abs(current) <= circuit.critical_current and not period
         if found == AT_REST:
             if may_rest:  # Equilibrium is stable up to I_c. Stepping could only add our errors.
-                yield partial(finished, Tile(place, Means(*AT_REST)))
+                yield partial(iter, [(place, Means(*AT_REST))])
                 continue
             stepper, old = at_rest.copy(), (0.0, 0.0)
         source = _ramp(stepper, old, (current, amplitude), frequency)
@@ -60,7 +60,7 @@ def _follow(stepper: ExactStepper, source: Signal, duration: float, frequency: f
         limits.append(_DRIVE_TURN / frequency)
     if stepper.circuit.noise:
         limits.append(noise.spacing(stepper.circuit))
-    for _ in stepper.follow(source, stepper.time + duration, min(limits)):
+    for _ in stepper.integrate(source, stepper.time + duration, min(limits)):
         pass
 
 
@@ -72,7 +72,7 @@ def _ramp(
     circuit, feedback = stepper.circuit, stepper.feedback
 
     def source(times: Real) -> Real:
-        left = ramp_left(np.minimum((times - start) / duration, 1))
+        left = smooth_step_down(np.minimum((times - start) / duration, 1))
         wave = np.sin(frequency * times)
         before, after = (current + amplitude * wave for current, amplitude in (old, new))
         return feedback * (after + left * (before - after) + noise.johnson_current(circuit, times))
@@ -102,9 +102,9 @@ class _Copies:
         gains = np.empty((records, 1, len(self.steppers)))
         for copy, (stepper, source) in enumerate(zip(self.steppers, self.sources, strict=True)):
             for record in range(records):
-                before = stepper.state.track[0, PHASE]
+                before = stepper.state.history[0, PHASE]
                 _follow(stepper, source, self.interval * intervals / records, self.frequency)
-                gains[record, 0, copy] = stepper.state.track[0, PHASE] - before
+                gains[record, 0, copy] = stepper.state.history[0, PHASE] - before
         return gains
 
     def heated(self, factor: float) -> "_Copies":
@@ -133,7 +133,9 @@ def _with_noise_of(circuit: Circuit, stepper: ExactStepper) -> ExactStepper:
     return duplicate
 
 
-def _noisy_tiles(request: Request, row: int, at_rest: ExactStepper, frequency: float) -> Tiles:
+def _noisy_points(
+    request: SweepRequest, row: int, at_rest: ExactStepper, frequency: float
+) -> Points:
     """Each point has three copies, which come from the sweep, from rest, and from above."""
     circuit, amplitude = request.circuit, float(request.amplitudes[row])
     bias = noise.cutoff_bias(circuit)
@@ -154,7 +156,7 @@ def _noisy_tiles(request: Request, row: int, at_rest: ExactStepper, frequency: f
         copies = _Copies(steppers, sources, frequency)
         means = sampling.mean_voltages(copies, allowed_scatter).scaled(1 / 2)
         means.error[:] = np.hypot(means.error, bias)
-        yield Tile([row * len(request.currents) + column], means)
+        yield [row * len(request.currents) + column], means
         swept, old = copies.steppers[0], new
 
 
@@ -176,15 +178,15 @@ def _checked(
     stepper: ExactStepper,
     wait: partial[Settled],
     rtol: float,
-) -> Tiles:
+) -> Points:
     """`found` again at finer resolutions, until two agree."""
     result = found
     if found != AT_REST and found.within(rtol):
         result = found._replace(error=math.inf)
         with suppress(clock.TimeUp):
             for _ in range(_REFINEMENTS):
-                stepper = stepper.refined(stepper.circuit, stepper.tolerance / FINER)
-                stepper.limit_step(stepper.step / FINER ** (1 / PAST))
+                stepper = stepper.refined(stepper.circuit, stepper.tolerance / REFINEMENT)
+                stepper.limit_step(stepper.step / REFINEMENT ** (1 / ORDER))
                 coarse = found
                 if coarse.motion == "locked":
                     found, change = _bracketed(stepper, wait)
@@ -197,4 +199,4 @@ def _checked(
                 result = found._replace(error=max(found.error, change))
                 if result.within(rtol) or not found.within(rtol):
                     break
-    yield Tile(place, Means(*result))
+    yield place, Means(*result)

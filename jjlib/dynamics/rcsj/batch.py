@@ -20,7 +20,7 @@ from ..._core import clock, lanes
 from ..._core.arrays import Integers, Real
 from ..._core.jit import lean_kernel
 from ...model.quadrature import gauss_rule
-from ..stepper import ramp_left
+from ..stepper import smooth_step_down
 
 # Steps times blocks of lanes in one call. Their noise, if there is any, must stay in the cache.
 _NOISY_CHUNK, _QUIET_CHUNK = 2**12, 2**15
@@ -102,7 +102,7 @@ class Batch:
             half_steps = 2 * done + np.arange(2 * size + 1)
             one_period = half_steps[: 2 * steps] % (2 * steps)
             wave = np.resize(np.sin(np.pi / steps * one_period), len(half_steps))
-            left = ramp_left(half_steps / (2 * total)) if ramping else np.zeros(len(wave))
+            left = smooth_step_down(half_steps / (2 * total)) if ramping else np.zeros(len(wave))
             if switch_on:
                 wave *= 1 - left
             shapes = np.array([wave, left])

@@ -14,15 +14,15 @@ from ...model.quadrature import gauss_rule
 from .. import scheme
 from ..circuit import Circuit
 from ..relation import CurrentPhaseRelation
-from ..step_kernel import COLUMNS, PAST, PHASE, TARGET, local_error, predict, record
-from ..stepper import FINER, Stepper
+from ..step_kernel import COLUMNS, ORDER, PHASE, TARGET, local_error, predict, record
+from ..stepper import REFINEMENT, Stepper
 
 _STEP = 0.15  # of the junction's unit of time, at the coarsest tolerance
 _CELLS_AT_UNIT_TOLERANCE = 2**9  # This gives 2**13 at the coarsest, which holds a sine to 1e-7.
 
 
 class _State(NamedTuple):
-    track: Real
+    history: Real
 
 
 class RCSJStepper(Stepper):
@@ -32,16 +32,16 @@ class RCSJStepper(Stepper):
         relation = circuit.relation
         super().__init__(circuit, tolerance, _STEP * circuit.time / math.sqrt(relation.sharpness))
         # Each finer resolution has twice the cells, so that the table's error counts in theirs.
-        cells = _CELLS_AT_UNIT_TOLERANCE * 2 ** round(-math.log(tolerance, FINER))
+        cells = _CELLS_AT_UNIT_TOLERANCE * 2 ** round(-math.log(tolerance, REFINEMENT))
         self.table, self.per_radian = _table(relation, cells), cells / relation.period
-        self.state = _State(np.zeros((PAST, COLUMNS)))
-        self.state.track[:, PHASE] = phase
-        self.run(np.zeros(PAST))  # This fills in the current.
+        self.state = _State(np.zeros((ORDER, COLUMNS)))
+        self.state.history[:, PHASE] = phase
+        self.run(np.zeros(ORDER))  # This fills in the current.
         self.time = 0.0
 
     def copy(self) -> "RCSJStepper":
         twin = copy.copy(self)
-        twin.state = _State(self.state.track.copy())
+        twin.state = _State(self.state.history.copy())
         return twin
 
     def refined(self, circuit: Circuit, tolerance: float) -> "RCSJStepper":
@@ -49,14 +49,14 @@ class RCSJStepper(Stepper):
         new.take_over(self)
         return new
 
-    def _fill(self, track: Real) -> None:
+    def _fill(self, history: Real) -> None:
         _steps(
-            scheme.circuit(self.lag, self.step),
+            scheme.circuit_factors(self.rc_time, self.step),
             self.step,
             self.table,
             self.per_radian,
             self.feedback,
-            track,
+            history,
         )
 
 
@@ -77,11 +77,11 @@ def _table(relation: CurrentPhaseRelation, cells: int) -> Real:
 
 @lean_kernel
 def _steps(
-    circuit: Real, step: float, table: Real, per_radian: float, feedback: float, track: Real
+    circuit: Real, step: float, table: Real, per_radian: float, feedback: float, history: Real
 ) -> None:
     """Each step predicts the U of `step_kernel`, and corrects it twice."""
-    for now in range(PAST, len(track)):
-        phase, voltage, guess = predict(circuit, track, now)
+    for now in range(ORDER, len(history)):
+        phase, voltage, guess = predict(circuit, history, now)
         target = guess
         current = change = 0.0
         for _ in range(2):
@@ -89,7 +89,7 @@ def _steps(
             # The table is looked up in lanes, which here all hold the same phase.
             position = lanes.broadcast(per_radian * (phase + circuit[0, 1] * target))
             current = lanes.total(lanes.interpolated(table, position)).real / lanes.WIDTH
-            target = track[now, TARGET] - feedback * current
+            target = history[now, TARGET] - feedback * current
             change = feedback * (current - before)
         error = local_error(step, target - guess, change)
-        record(circuit, track[now], phase, voltage, target, current, error)
+        record(circuit, history[now], phase, voltage, target, current, error)

@@ -10,7 +10,7 @@ import numpy as np
 from ..._core import clock, lanes
 from ..._core.arrays import Flags, Integers, Real
 from .. import sampling
-from ..request import Means, Request, Task, Tile, Tiles, allowed_error, finished
+from ..request import Means, Points, SweepRequest, Task, allowed_error
 from . import averaging, steady
 from .batch import Batch
 from .ensemble import Copies
@@ -29,7 +29,7 @@ _NOISY_SHIFT = 0.25  # With noise, the backward error is brought below this frac
 _ARRIVALS = np.array(["sweep"] + 3 * ["rest"] + 4 * ["running"])
 
 
-def tasks(request: Request) -> Iterator[Task]:
+def tasks(request: SweepRequest) -> Iterator[Task]:
     """One for each batch of junctions that are stepped in time. The other rows are solved here."""
     circuit = request.circuit
     needs_steps = request.amplitudes != 0
@@ -40,10 +40,10 @@ def tasks(request: Request) -> Iterator[Task]:
         yield _SteppedSweep.of(request, places)
     for row in np.flatnonzero(~needs_steps).tolist():
         for tile in _undriven(request, row):
-            yield partial(finished, tile)
+            yield partial(iter, [tile])
 
 
-def _batches(request: Request, rows: Flags) -> Iterator[Integers]:
+def _batches(request: SweepRequest, rows: Flags) -> Iterator[Integers]:
     """The places in these `rows` of the table, as arrays with a row for each junction."""
     columns = len(request.currents)
     places = np.flatnonzero(rows)[:, None] * columns + np.arange(columns)
@@ -56,13 +56,13 @@ def _batches(request: Request, rows: Flags) -> Iterator[Integers]:
     return (places[start : start + size] for start in range(0, len(places), size))
 
 
-def _undriven(request: Request, row: int) -> Tiles:
+def _undriven(request: SweepRequest, row: int) -> Points:
     circuit, relation = request.circuit, request.circuit.relation
     biases = request.currents / circuit.critical_current
     places = row * len(biases) + np.arange(len(biases))
     if circuit.noise:
         voltages, errors = steady.diffusion_voltage(relation, circuit.theta, biases)
-        yield Tile(places, Means(voltages, errors, "diffusing").scaled(circuit.voltage))
+        yield places, Means(voltages, errors, "diffusing").scaled(circuit.voltage)
         return
     floor = circuit.voltage_floor / circuit.voltage
     voltage = 0.0
@@ -75,7 +75,7 @@ def _undriven(request: Request, row: int) -> Tiles:
                 relation, circuit.beta, bias, request.rtol, floor
             )
         motion = "periodic" if voltage else "at rest"
-        yield Tile(place, Means(voltage, error, motion).scaled(circuit.voltage))
+        yield place, Means(voltage, error, motion).scaled(circuit.voltage)
 
 
 @dataclass
@@ -96,7 +96,7 @@ class _SteppedSweep:
     ground_phase: float
 
     @classmethod
-    def of(cls, request: Request, places: Integers) -> "_SteppedSweep":
+    def of(cls, request: SweepRequest, places: Integers) -> "_SteppedSweep":
         circuit, relation = request.circuit, request.circuit.relation
         rows, columns = np.divmod(places, len(request.currents))
         amplitudes = request.amplitudes[rows[:, 0]]
@@ -128,12 +128,12 @@ class _SteppedSweep:
             ground_phase=relation.ground_phase,
         )
 
-    def __call__(self) -> Tiles:
+    def __call__(self) -> Points:
         solve = self._with_noise if self.batch.theta else self._without_noise
         for turn, biases in enumerate(self.biases.T):
             clock.check()
             means = solve(biases, switch_on=turn == 0)
-            yield Tile(self.places[:, turn], means.scaled(self.voltage_unit))
+            yield self.places[:, turn], means.scaled(self.voltage_unit)
 
     def _without_noise(self, biases: Real, switch_on: bool) -> Means:
         batch = self.batch
