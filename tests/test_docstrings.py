@@ -51,3 +51,12 @@ def test_a_mention_in_passing_does_not_count():
         """
 
     assert gaps(current) == ["gamma", "the result"]
+
+
+def test_signatures_name_their_types_and_do_not_expand_them():
+    """Without postponed annotations, help() spells out NumPy's aliases over several lines."""
+    modules = [jjlib, *(getattr(jjlib, name) for name in MODULES)]
+    public = [getattr(module, name) for module in modules for name in module.__all__]
+    signatures = [str(inspect.signature(value)) for value in public if inspect.isfunction(value)]
+    assert len(signatures) > 50
+    assert [text for text in signatures if "numpy." in text] == []

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +16,7 @@ from .units import with_prefix
 
 _LEAST_POINTS = 12
 _SUBGAP = 0.7  # of the gap voltage, which is the customary 2 mV in niobium
-_LEAST_CHORD_VOLTAGE = 0.05  # of the highest, since I/V is 0/0 at the centre
 _NO_PAIR = (math.nan, math.nan)
-
-
-class Chords(NamedTuple):
-    """The range of I/V along the curve, over its value at the highest voltage."""
-
-    least: float = 1.0
-    most: float = 1.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +70,6 @@ class Summary:
     threshold: float = field(default=math.nan, kw_only=True)
     never_switches: bool = field(default=False, kw_only=True)
     _one_way: bool = field(default=False, kw_only=True)
-    _chords: Chords = Chords()
     _branch: Flags = field(default_factory=lambda: np.zeros(0, bool))  # The points that are on it.
 
     def __repr__(self) -> str:
@@ -186,8 +176,6 @@ def summarise(data: Measurement, *, threshold: float | None = None) -> Summary:
     resistance, excess = landmarks.high_bias_line(v, i, gap)
     mean_v, mean_i, _ = landmarks.binned(volts, amperes, volts)
     subgap = np.interp(_SUBGAP * gap, mean_v, mean_i, left=math.nan)
-    away = mean_v > _LEAST_CHORD_VOLTAGE * mean_v[-1]
-    chords = mean_i[away] / mean_v[away] * volts.max() / np.abs(i).max()
     return Summary(
         offset=volt * centre_v,
         current_offset=ampere * centre_i,
@@ -202,7 +190,6 @@ def summarise(data: Measurement, *, threshold: float | None = None) -> Summary:
         subharmonics=landmarks.subharmonics(v, i, gap),
         threshold=volt * criterion,
         _one_way=one_way and math.isfinite(negative.switching + positive.switching),
-        _chords=Chords(float(chords.min()), float(chords.max())),
         _branch=branch,
     )
 

@@ -1,5 +1,9 @@
-"""``make bench``, or ``make bench PARTS="speed scaling"``."""
+"""``make bench``, or ``make bench PARTS="speed scaling"``.
 
+The parts that read other people's data need their folder: ``make bench PARTS=measured=data/``.
+"""
+
+import os
 import platform
 import sys
 
@@ -12,6 +16,9 @@ from tests.benchmarks import (
     error_hunt,
     error_study,
     fits,
+    measured_fits,
+    measured_summaries,
+    published,
     rcsj_study,
     release,
     speed,
@@ -36,11 +43,22 @@ PARTS = {
     "strangers": strangers.report,
     "fits": fits.report,
 }
+PARTS_WITH_A_FOLDER = {
+    "published": [published.report],
+    "measured": [measured_summaries.report, measured_fits.report],
+}
 
 print(
     f"Python {platform.python_version()}, {platform.machine()}, {parallel.worker_count(None)} cores"
 )
-for name in sys.argv[1:] or PARTS:
-    runner.require_known("part", name, PARTS)
+for argument in sys.argv[1:] or PARTS:
+    name, _, folder = argument.partition("=")
+    runner.require_known("part", name, PARTS | PARTS_WITH_A_FOLDER)
     print(f"\n== {name}", flush=True)
-    PARTS[name]()
+    if name in PARTS:
+        PARTS[name]()
+    elif not os.path.isdir(folder):
+        sys.exit(f"give {name}=FOLDER, got {argument!r}: book/rerunning.md says what it holds")
+    else:
+        for report in PARTS_WITH_A_FOLDER[name]:
+            report(folder)

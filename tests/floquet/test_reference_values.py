@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jjlib
-from jjlib import Junction, Shunt, matrix
+from jjlib import Junction, Shunt
 
 # {voltage: current} from an independent prototype of the scalar form, good to 6e-7 or better.
 CONVERGED = [
@@ -67,38 +67,3 @@ def test_converged_values(bias, junction, shunt, expected, rtol):
         curve = jjlib.voltage_biased_iv(junction, list(expected), rtol)
     assert curve.converged.all()
     np.testing.assert_allclose(curve.current, list(expected.values()), rtol=rtol)
-
-
-@pytest.mark.parametrize("coupling", [0.05, 0.36])
-def test_default_model_lies_just_below_the_published_curves(reference_table, coupling):
-    rows = reference_table("lahiri_current_biased.csv")
-    rows = rows[rows["coupling"] == coupling]
-    curve = jjlib.current_biased_iv(Junction.from_coupling(coupling), rows["voltage"])
-    percent_below = 100 * (1 - curve.current / rows["current"])
-    assert percent_below.min() >= 0.25
-    assert percent_below.max() <= 2
-
-
-@pytest.mark.parametrize("coupling", [0.05, 0.36])
-def test_surface_term_gives_the_published_curves(reference_table, coupling):
-    rows = reference_table("lahiri_current_biased.csv")
-    rows = rows[rows["coupling"] == coupling]
-    rows = rows[sorted({*range(0, len(rows), 8), np.argmin(abs(rows["voltage"] - 2))})]
-    junction = Junction.from_coupling(coupling)
-    curve = matrix.current_biased_iv(junction, rows["voltage"], 2e-5, surface_hopping=5)
-    allowed = np.where(rows["voltage"] >= 1, 1e-4, 1e-3)
-    np.testing.assert_array_less(abs(curve.current / rows["current"] - 1), allowed)
-
-
-def test_instantaneous_current_matches_the_scattering_code(reference_table):
-    table = reference_table("kalenkov_voltage_biased.csv")
-    cases = np.unique(table[["transparency", "voltage", "temperature"]])
-    assert len(cases)
-    for case in cases:
-        rows = table[table[["transparency", "voltage", "temperature"]] == case]
-        transparency, voltage, temperature = case
-        curve = jjlib.voltage_biased_iv(Junction(transparency, 1e-6, temperature), voltage, 1e-5)
-        harmonics = curve.current_harmonics(voltage)
-        waves = np.exp(-1j * np.outer(rows["phase"], np.arange(len(harmonics))))
-        current = 2 * (waves @ harmonics).real - harmonics[0].real
-        np.testing.assert_allclose(current, rows["current"], rtol=0, atol=5e-4)

@@ -1,5 +1,7 @@
 """Fit a measured curve: check the request, and hand it to the search."""
 
+from __future__ import annotations
+
 from collections.abc import Collection
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The outcome of a fit."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
@@ -119,7 +121,7 @@ class FitResult:
     def __repr__(self) -> str:
         return self._report(exact=False)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the curve, its slope and the residual, against the current for an RSJ link.
 
         Returns
