@@ -14,7 +14,7 @@ from .result import Estimate
 from .values import LEAST_TRANSPARENCY, is_channel
 
 _WINDOW = 0.5  # A misfit is fitted again on this share of the sweep beyond the gap edge or I_c.
-_GRID_ERROR = 1e-4  # of the gap, from the models' grid of voltages
+_GRID_ERROR = 5e-4  # of the gap: a quarter of the models' voltage step, over the edge at 2Δ/e
 _ALIKE = 0.01  # Channels that differ by less than this share cannot be told apart.
 
 

@@ -152,5 +152,8 @@ def _eliminate_backward(fit: Fit) -> list[Fit]:
         fits.append(_without(fits[-1], _EDGE_TILTS))
     best = best_of(fits)
     if len(tilts) > 1 and "series" in best.free:
+        # Holding the smearing at zero would bias the resistor, so the two are kept together.
+        fits = [f for f in fits if "smearing" in f.free or "series" not in f.free]
         fits += _profile(fit, best.values)
+        best = fit
     return [_refined(other, other.free) if other is best else other for other in fits[1:]]

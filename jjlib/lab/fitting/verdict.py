@@ -14,7 +14,7 @@ from .result import Estimate, FitResult
 
 _GOOD_UNCERTAINTY = 0.025  # of R, the gap and I_c; two deviations are then 5 %
 _POOR_UNCERTAINTY = 0.2
-_RIVAL = 6.0  # A smaller difference in the criterion is not strong evidence (Kass and Raftery).
+_RIVAL = 10.0  # Only a larger difference in the criterion is decisive (Kass and Raftery).
 _FAR_CLOSER = 1.5  # A fit with a flaw casts doubt if it lies so many times closer to the data.
 _ALL_POINTS = 20_000
 
@@ -24,18 +24,12 @@ def judged(fits: list[Fit], measured: Measurement, cut_short: str) -> FitResult:
     rivals = ranked(fits)
     fit = next(iter(rivals))
     del rivals[fit]
-    free = set(fit.free)
-    if (
-        "series" in free
-        and "smearing" in fit.model.optional
-        and fit.model.setup.may_guess("smearing")
-    ):
-        free.add("smearing")  # Both tilt the gap edge, so holding one at zero would bias the other.
     for _ in range(2):  # Each fit takes its weights from where it starts.
-        fit = minimise(fit.model, fit.values, free, _ALL_POINTS)
+        fit = minimise(fit.model, fit.values, fit.free, _ALL_POINTS)
     model, points = fit.model, fit.points
     values = estimates(fit, rivals)
     failures, doubts = _faults(fit, values, fits)
+    doubts += _rival_doubt(fit, rivals)
     if cut_short:
         doubts.append(f"not every model was tried:{cut_short.lower().rstrip('.')}")
     quality = "failed" if failures else "poor" if doubts else "good"
@@ -53,7 +47,7 @@ def judged(fits: list[Fit], measured: Measurement, cut_short: str) -> FitResult:
     if notes and (quality != "good" or not fit.converged or model.setup.channels):
         checks.warn("; ".join(notes))
     if not failures:  # These are worth knowing, but not worth a warning.
-        notes += _comparisons(fit, rivals, fits) + model.remarks(fit.values, fit.errors)
+        notes += _bias_note(fit, fits) + model.remarks(fit.values, fit.errors)
         if count := len(points.branch_volts):
             notes.append(f"{count} points on a supercurrent branch fix the zero of the voltage")
         if points.outliers:
@@ -115,20 +109,21 @@ def _faults(fit: Fit, values: dict[str, Estimate], fits: list[Fit]) -> tuple[lis
     return failures, doubts
 
 
-def _comparisons(fit: Fit, rivals: dict[Fit, float], fits: list[Fit]) -> list[str]:
-    """Names the best rival whose R differs, and the margin over the other bias."""
-    notes, model = [], fit.model
+def _rival_doubt(fit: Fit, rivals: dict[Fit, float]) -> list[str]:
+    """Names the best rival that is not ruled out, and whose R is too far off for a good fit."""
     for rival, score in rivals.items():
         ohms, what = 1 / rival.model.conductance(rival.values), rival.model.title
-        if score < _RIVAL and abs(ohms * model.conductance(fit.values) - 1) > _GOOD_UNCERTAINTY:
-            if series := rival.values["series"]:
-                what += f" with {with_prefix(series, 'ohm')} in series"
-            notes.append(f"{what} fits as well, with R = {with_prefix(ohms, 'ohm')}")
-            break
-    if twins := [f for f in fits if f.model.title == model.title and f.model.bias != model.bias]:
-        ratio = min(twin.points.distance for twin in twins) / fit.points.distance
-        notes.append(
-            f"the data prefer {model.bias} to {twins[0].model.bias} bias: the other theory lies "
-            f"{ratio:.1f} times as far from them"
-        )
-    return notes
+        shift = abs(ohms * fit.model.conductance(fit.values) - 1)
+        if score < _RIVAL and shift > 2 * _GOOD_UNCERTAINTY and rival.is_noise:
+            what += f" with {with_prefix(rival.values['series'], 'ohm')} in series"
+            return [f"{what} fits as well, with R = {with_prefix(ohms, 'ohm')}"]
+    return []
+
+
+def _bias_note(fit: Fit, fits: list[Fit]) -> list[str]:
+    """How strongly the data prefer this bias, if the other was tried too."""
+    title, bias = fit.model.title, fit.model.bias
+    twins = [f.points.distance for f in fits if f.model.title == title and f.model.bias != bias]
+    ratio = min(twins, default=0) / fit.points.distance
+    words = f"the data prefer {bias} bias: the other theory lies {ratio:.1f} times as far from them"
+    return [words] if twins else []
