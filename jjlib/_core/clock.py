@@ -21,7 +21,7 @@ class TimeUp(Exception):
 
 @dataclass
 class Clock:
-    """`end` is on the scale of `time.monotonic`. `struck` says that work was cut short.
+    """`end` is on the scale of `time.monotonic`. `expired` says that work was cut short.
 
     The time is also up once `stop_file` exists, which is how another process can end it.
     """
@@ -29,7 +29,7 @@ class Clock:
     end: float
     outer: "Clock | None"
     stop_file: str | None = None
-    struck: bool = False
+    expired: bool = False
 
 
 _current: ContextVar[Clock | None] = ContextVar("clock", default=None)
@@ -59,7 +59,7 @@ def check() -> None:
     clock = _current.get()
     while clock is not None:
         if now > clock.end or (clock.stop_file and os.path.exists(clock.stop_file)):
-            clock.struck = True
+            clock.expired = True
             raise TimeUp
         clock = clock.outer
 
@@ -85,4 +85,4 @@ def attempt(otherwise: Result, work: Callable[..., Result], *arguments: Any) -> 
 
 def cause(clock: Clock, time_limit: float | None) -> str:
     """A sentence for a warning, if the limit was reached."""
-    return f" The time_limit of {time_limit:g} s ran out." if clock.struck else ""
+    return f" The time_limit of {time_limit:g} s ran out." if clock.expired else ""

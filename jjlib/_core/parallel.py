@@ -148,8 +148,8 @@ def completed(
             if future.exception():
                 failure = failure or future.exception()
             else:
-                results, struck = future.result()
-                timer.struck |= struck
+                results, expired = future.result()
+                timer.expired |= expired
                 yield from results
     finally:
         _stop([future for future in pending if not future.cancel()], stop_file)
@@ -171,7 +171,7 @@ def _run_until(
         timer.stop_file = stop_file
         clock.check()
         results.append(task(job))
-    return results, timer.struck
+    return results, timer.expired
 
 
 def _stop(running: list[Future[Any]], stop_file: Path) -> None:

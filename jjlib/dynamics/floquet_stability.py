@@ -146,7 +146,7 @@ def stability(
     with clock.limit(time_limit) as timer:
         # From the top, where a slip is short, so that a time limit leaves the most verdicts.
         distinct = map_points(solve, first[::-1].tolist(), workers, progress)[::-1]
-    if timer.struck:
+    if timer.expired:
         checks.warn(f"some points were left undecided.{clock.cause(timer, time_limit)}")
     found = [distinct[i] for i in index]
     kind = np.where(curve.voltage == 0, "stable", [point.kind for point in found])

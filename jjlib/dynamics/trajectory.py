@@ -105,11 +105,15 @@ def evolve(
         run = _as_run(pair, circuit, bias, times, origin, rtol)
         for refinement in range(1, _ATTEMPTS):
             gain_left = REFINEMENT ** (_ATTEMPTS - refinement)
-            if run.converged.all() or timer.struck or _only_timing_is_lost(run, circuit, gain_left):
+            if (
+                run.converged.all()
+                or timer.expired
+                or _only_timing_is_lost(run, circuit, gain_left)
+            ):
                 break
             tolerance = origin.tolerance / REFINEMENT**refinement
             pair = step_pair(circuit, bias, times, origin, tolerance, progress, earlier=pair)
-            if not timer.struck:  # Or else the coarser run, which is whole, is the better one.
+            if not timer.expired:  # Or else the coarser run, which is whole, is the better one.
                 run = _as_run(pair, circuit, bias, times, origin, rtol)
     _warn_unless_converged(run, clock.cause(timer, time_limit))
     return run

@@ -59,7 +59,7 @@ def test_a_running_task_meets_the_limit_and_its_result_is_kept(monkeypatch, tick
 
     with ThreadPoolExecutor(1) as executor, clock.limit(0.1) as timer, clock.limit(None):
         assert list(parallel.completed(executor, task, [0])) == ["cut short"]
-    assert timer.struck
+    assert timer.expired
 
 
 def test_endless_jobs_are_drawn_as_needed_and_only_until_the_limit():
@@ -69,7 +69,7 @@ def test_endless_jobs_are_drawn_as_needed_and_only_until_the_limit():
         assert next(jobs) == parallel._MOST_SUBMITTED
         with clock.limit(0.01) as timer:
             assert len(list(parallel.completed(executor, abs, jobs))) <= 100
-    assert timer.struck
+    assert timer.expired
 
 
 def test_more_jobs_than_are_submitted_at_once_all_finish():

@@ -14,7 +14,7 @@ from .... import features
 from ...._core import checks, clock
 from ...._core.arrays import Real
 from ....floquet.bias import solve
-from ....floquet.nearby import Neighbourhood
+from ....floquet.linearised import LinearisedCurve
 from ....floquet.request import MAX_VOLTAGE
 from ....model.junction import Junction, Shunt, channels
 from ....results.curves import IVCurve
@@ -116,7 +116,7 @@ def solved_near(junction: Junction, conditions: Conditions) -> Callable[[Junctio
 
         return added
     curve = solved(junction, conditions)
-    nearby = cache(partial(Neighbourhood, curve))  # Made only when it is first needed.
+    nearby = cache(partial(LinearisedCurve, curve))  # Made only when it is first needed.
 
     def stepped(other: Junction, other_shunt: Shunt) -> Real:
         if (other, other_shunt) == (junction, conditions.shunt):

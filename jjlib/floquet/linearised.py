@@ -16,7 +16,7 @@ from .solver.problem import Problem
 from .solver.refinement import check_nodes
 
 
-class Neighbourhood:
+class LinearisedCurve:
     """One Newton step from the phases of `curve`, whose voltages are positive.
 
     That is exact to first order in the change of the junction. It holds well beyond, since

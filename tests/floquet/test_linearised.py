@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from jjlib import Junction, Shunt, current_biased_iv
-from jjlib.floquet.nearby import Neighbourhood
+from jjlib.floquet.linearised import LinearisedCurve
 
 VOLTAGES = [0.55, 0.8, 1.05, 1.6, 2.4]
 
@@ -19,5 +19,5 @@ def test_one_step_predicts_the_solved_change(junction, shunt):
     here = current_biased_iv(Junction([0.8, 0.3], 0.02, 0.1), VOLTAGES, 1e-7, shunt=Shunt(0.3, 0.1))
     there = current_biased_iv(junction, VOLTAGES, 1e-7, shunt=shunt)
     solved = there.junction_current - here.junction_current
-    predicted = Neighbourhood(here).change(junction, shunt)
+    predicted = LinearisedCurve(here).change(junction, shunt)
     np.testing.assert_allclose(predicted, solved, atol=0.03 * np.abs(solved).max())
