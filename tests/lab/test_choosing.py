@@ -170,7 +170,7 @@ def test_a_knee_and_switching_points_give_a_good_fit_with_a_caveat(tmp_path):
     data = measurement(NIOBIUM + knee + jumps, slice(150, None))
     fit = lab.fit(data, bias="voltage", kelvin=4.2, series_resistance=0)
     assert (fit.quality, fit.fits, fit.offset) == ("good", False, (0, 0))
-    assert abs(fit.resistance.value - 20) < 4 * fit.resistance.uncertainty < 0.6
+    assert abs(fit.resistance.value - 20) < 3 * fit.resistance.uncertainty < 0.6
     assert fit.gap_mev.value == pytest.approx(1.4, rel=0.02)  # The knee pulls it down by 1 %.
     assert re.search(r"R_N.*sum of tau.*gap.*full scale.*one gap edge.*outliers", str(fit), re.S)
     fit.to_csv(tmp_path / "fit.csv")
