@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from .._core import checks
 from .._core.choices import MODELS
@@ -11,25 +11,24 @@ from ..model.equilibrium import critical_current
 from ..model.junction import MAX_GAMMA, Junction, Shunt, checked_shunt
 from .relation import CurrentPhaseRelation, relation_of
 
-MAX_VOLTAGE = 10.0  # of the exact model
-MAX_SOURCE = 15.0  # Room for the excess current and for ripple, at a mean of MAX_VOLTAGE.
-RTOL_RANGE = (1e-6, 1e-2)
-_LOWEST_GAMMA = 1e-3
-_MAX_RC_TIME = 1e3
-_ROUNDING = 1.000001  # A capacitance that was worked out for the limit must pass.
-_EXACT_FREQUENCIES = (0.01, 10.0)
-_MAX_EXACT_THETA = 100.0  # The step shrinks as 1/θ, and nothing is left of the supercurrent.
-_LEAST_THETA = 1e-12  # Rounding would swamp less.
-MAX_BETA = 1e4
+MAX_VOLTAGE = 10.0  # The largest mean eV/Δ in the exact model.
+MAX_SOURCE = 15.0  # Leaves room for the excess current and for ripple, at a mean of MAX_VOLTAGE.
+MAX_BETA = 1e4  # The largest β_c in the RCSJ model, whose runs last several RC times.
 MAX_SEED = 2**64 - 1
-_MAX_RCSJ_SOURCE = 1e4
-_RCSJ_FREQUENCIES = (1e-6, 1e4)  # times 1/`time`; a period takes steps in proportion to its length
-VOLTAGE_FLOOR = 0.01  # of the natural voltage, below which rtol is relative to that instead
+RTOL_RANGE = (1e-6, 1e-2)
+VOLTAGE_FLOOR = 0.01  # In Δ/e, or I_c·R in the RCSJ model. Below it, rtol is relative to it.
+_LOWEST_GAMMA = 1e-3  # The exact junction takes several times 1/Γ to settle.
+_MAX_RC_TIME = 1e3  # In ħ/Δ, for the exact model. It equals the longest memory, 1/Γ.
+_EXACT_FREQUENCIES = (0.01, 10.0)  # The range of a drive's ħω/Δ in the exact model.
+_MAX_EXACT_THETA = 100.0  # The step shrinks as E_J/kT, and nothing is left of the supercurrent.
+_LEAST_THETA = 1e-12  # Noise with a smaller kT/E_J would be lost in rounding errors.
+_MAX_RCSJ_SOURCE = 1e4  # Takes the place of MAX_SOURCE in the RCSJ model.
+_RCSJ_FREQUENCIES = (1e-6, 1e4)  # The range of a drive's ω, in units of 2e·I_c·R/ħ.
 
 
 @dataclass(frozen=True)
 class Circuit:
-    """Make one with `checked_circuit`.
+    """What is stepped in time. `checked_circuit` makes one from a user's input.
 
     In the "rcsj" model a bare `CurrentPhaseRelation` may be the junction. `noise` is kT/Δ of the
     shunt's resistor, and each `stream` of a seed has independent noise.
@@ -56,7 +55,7 @@ class Circuit:
 
     @property
     def conductance(self) -> float:
-        """Of all that follows the voltage at once: the shunt, and an exact junction's 1/R_N."""
+        """The conductance that responds at once: the shunt, and an exact junction's 1/R_N."""
         return self.shunt.conductance + (1.0 if self.is_exact else 0.0)
 
     @property
@@ -76,7 +75,7 @@ class Circuit:
 
     @property
     def theta(self) -> float:
-        """kT/E_J of the phase. The shunt is its only warm damping, so T is in proportion."""
+        """kT/E_J, with T scaled by the shunt's share of the damping, since only it is noisy."""
         return self.noise * self.shunt.conductance / self.conductance / self.josephson_energy
 
     @property
@@ -95,25 +94,53 @@ class Circuit:
         return (MAX_SOURCE if self.is_exact else _MAX_RCSJ_SOURCE) * (1 + self.shunt.conductance)
 
     @property
-    def max_capacitance(self) -> float:
-        longest_rc_time = _MAX_RC_TIME if self.is_exact else MAX_BETA * self.time
-        return _ROUNDING * longest_rc_time * self.conductance
-
-    @property
-    def noise_range(self) -> tuple[float, float]:
-        """That of a `noise` which is not 0."""
-        most = _MAX_EXACT_THETA if self.is_exact else math.inf
-        return _LEAST_THETA * self.josephson_energy, most * self.josephson_energy
-
-    @property
     def frequency_range(self) -> tuple[float, float]:
         low, high = _RCSJ_FREQUENCIES
         return _EXACT_FREQUENCIES if self.is_exact else (low / self.time, high / self.time)
 
+    def checked(self, farad: float = 1.0, kelvin: float = 1.0, noise_name: str = "noise") -> Self:
+        """This circuit, if it is within the limits of its model.
+
+        Messages give capacitances times `farad`, and temperatures times `kelvin`.
+        """
+        if not self.shunt.conductance and (self.noise or not self.is_exact):
+            why = (
+                "the noise is that of its resistor"
+                if self.noise
+                else "nothing else conducts in 'rcsj'"
+            )
+            raise ValueError(
+                f"the shunt's conductance must be in (0, 1e9], got 0: {why}. Shunt(1) is R = R_N"
+            )
+        if self.is_exact and self.junction.gamma < _LOWEST_GAMMA:
+            raise ValueError(
+                f"gamma must be in [{_LOWEST_GAMMA:g}, {MAX_GAMMA:g}] for stepping in time, got "
+                f"{self.junction.gamma:g}: the junction takes several times 1/gamma to settle"
+            )
+        most_beta = _MAX_RC_TIME / self.time if self.is_exact else MAX_BETA
+        if self.beta > most_beta and not math.isclose(self.beta, most_beta):
+            given = farad * self.shunt.capacitance
+            raise ValueError(
+                f"capacitance must be in [0, {given * most_beta / self.beta:.4g}], for beta_c up "
+                f"to {most_beta:.3g}, got {given:g}, where beta_c is {self.beta:.3g}"
+            )
+        energy = kelvin * self.josephson_energy
+        least, most = (
+            _LEAST_THETA * energy,
+            (_MAX_EXACT_THETA if self.is_exact else math.inf) * energy,
+        )
+        if self.noise and not least <= kelvin * self.noise <= most:
+            raise ValueError(
+                f"{noise_name} must be 0 or in [{least:.3g}, {most:.3g}], got "
+                f"{kelvin * self.noise:g}: the Josephson energy is {energy:.3g}, and grows with "
+                "`multiplicity`"
+            )
+        return self
+
 
 def checked_circuit(
     junction: Junction | CurrentPhaseRelation,
-    shunt: Shunt | None,
+    shunt: Shunt | None = None,
     model: str = "exact",
     noise: float = 0.0,
     seed: int = 0,
@@ -122,39 +149,5 @@ def checked_circuit(
     if model == "exact" or not isinstance(junction, CurrentPhaseRelation):
         checks.instance("junction", junction, Junction)
     shunt, noise = checked_shunt(shunt), checks.number("noise", noise, 0)
-    circuit = Circuit(junction, shunt, model, noise, checks.integer("seed", seed, 0, MAX_SEED))
-    if not shunt.conductance and (noise or not circuit.is_exact):
-        reason = "the noise is that of its resistor" if noise else "nothing else conducts in 'rcsj'"
-        raise ValueError(
-            f"the shunt's conductance must be in (0, 1e9], got 0: {reason}. Shunt(1) is R = R_N"
-        )
-    if circuit.is_exact and circuit.junction.gamma < _LOWEST_GAMMA:
-        raise ValueError(
-            f"gamma must be in [{_LOWEST_GAMMA:g}, {MAX_GAMMA:g}] for stepping in time, got "
-            f"{circuit.junction.gamma:g}: the junction takes several times 1/gamma to settle"
-        )
-    check_capacitance(circuit)
-    check_noise(circuit)
-    return circuit
-
-
-def check_capacitance(circuit: Circuit, unit: float = 1.0) -> None:
-    """The message gives capacitances times `unit`."""
-    if circuit.shunt.capacitance > circuit.max_capacitance:
-        most_beta = circuit.beta * circuit.max_capacitance / circuit.shunt.capacitance
-        raise ValueError(
-            f"capacitance must be in [0, {unit * circuit.max_capacitance:.4g}], for beta_c up to "
-            f"{most_beta:.3g}, got {unit * circuit.shunt.capacitance:g}, where beta_c is "
-            f"{circuit.beta:.3g}"
-        )
-
-
-def check_noise(circuit: Circuit, name: str = "noise", unit: float = 1.0) -> None:
-    """The message gives temperatures times `unit`."""
-    least, most = circuit.noise_range
-    if circuit.noise and not least <= circuit.noise <= most:
-        raise ValueError(
-            f"{name} must be 0 or in [{unit * least:.3g}, {unit * most:.3g}], got "
-            f"{unit * circuit.noise:g}: the Josephson energy is "
-            f"{unit * circuit.josephson_energy:.3g}, and grows with `multiplicity`"
-        )
+    seed = checks.integer("seed", seed, 0, MAX_SEED)
+    return Circuit(junction, shunt, model, noise, seed).checked()

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _AMPLITUDE = r"$I_\mathrm{ac}\,eR_N/\Delta$"
-_BRIGHTEST = 97  # The percentile at which the colours end; dV/dI diverges at a step's edge.
-_LOG_RANGE = 1e3  # of a logarithmic scale. On a step dV/dI is zero, so the data set no lower end.
+_TOP_PERCENTILE = 97  # The colours end at this percentile, as dV/dI diverges at a step's edge.
+_LOG_RANGE = 1e3  # A logarithmic scale spans this factor. The data, 0 on a step, set no lower end.
 
 
 def plot_shapiro_map(steps: "xarray.Dataset", ax: "Axes | None" = None, **style: Any) -> "Axes":
@@ -59,18 +59,17 @@ def plot_shapiro_map(steps: "xarray.Dataset", ax: "Axes | None" = None, **style:
     colours: dict[str, Any] = {"cmap": "inferno", "label": "dV/dI"}
     norm = style.get("norm")
     logarithmic = norm == "log" or isinstance(norm, LogNorm)
-    top = np.percentile(np.nan_to_num(slope), _BRIGHTEST)
+    top = np.percentile(np.nan_to_num(slope), _TOP_PERCENTILE)
     top = style.get("vmax") or (top if top > 0 else 1.0)  # A flat map needs a scale too.
     bottom = top / _LOG_RANGE if logarithmic else 0
     if norm is None or isinstance(norm, str):  # A `Normalize` brings its own limits.
         colours |= {"vmin": bottom, "vmax": top}
     if logarithmic:  # Matplotlib would leave the steps grey, as if they had no voltage.
         slope = np.maximum(slope, style.get("vmin") or getattr(norm, "vmin", None) or bottom)
-    ax = drawing.axes_or_new(ax)
+    ax = drawing.axes_or_new(ax, xlabel=xlabel, ylabel=ylabel, facecolor="0.7")
     mesh = ax.pcolormesh(current, amplitude, slope, rasterized=True, **colours | style)
     if not steps.converged.all():
         veil = np.where(steps.converged, np.nan, 0)
         ax.pcolormesh(current, amplitude, veil, cmap="Greys", vmin=0, vmax=1, alpha=0.35)
     ax.figure.colorbar(mesh, ax=ax, label=slope_label)
-    ax.set(xlabel=xlabel, ylabel=ylabel, facecolor="0.7")
     return ax

@@ -1,4 +1,7 @@
-"""The current-phase relation, which is all that the RCSJ model knows of a junction."""
+"""The current-phase relation, which is all that the RCSJ model knows of a junction.
+
+It is tabulated for linear interpolation, on a grid that is doubled until it is accurate enough.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,7 +17,7 @@ from ..model.equilibrium import critical_current, current_phase_relation
 from ..model.junction import Junction
 
 _CELL_COUNTS = 2 ** np.arange(13, 18)  # The lookup needs a power of two. Small tables are quicker.
-_TABLE_ERROR = 1e-7  # The smallest table interpolates a sine this well.
+_TABLE_ERROR = 1e-7  # The error that is aimed at. The smallest table meets it for a sine.
 _JUMP_OFFSET = 1e-9  # f is averaged over ± this phase, so a jump on a node takes its middle value.
 
 
@@ -79,7 +82,7 @@ class CurrentPhaseRelation:
         return f"<current-phase relation {self.name}>"
 
     def current(self, phases: Any) -> Real:
-        """f itself."""
+        """f(φ), the supercurrent in units of the critical current."""
         return self._supercurrent(np.asarray(phases, float)) / self.critical_current
 
     @property
@@ -104,7 +107,7 @@ class CurrentPhaseRelation:
 
     @cached_property
     def mirrored(self) -> "CurrentPhaseRelation":
-        """-f(-φ), which a phase that runs backwards meets."""
+        """-f(-φ), the relation for a phase that runs backwards."""
         return CurrentPhaseRelation(
             lambda phases: -self._supercurrent(-phases),
             f"{self.name}, mirrored",

@@ -2,61 +2,54 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks
-from .._core.arrays import Real
 from .circuit import RTOL_RANGE, Circuit
 
-_MAX_CURRENTS = 10_000
-_MAX_POINTS = 10_000_000
-_DEFAULT_RTOL = 1e-3
-_NOISY_RTOL = 0.02  # Sampling for the other default would take 400 times longer.
-_NOISY_RTOL_RANGE = (RTOL_RANGE[0], 0.1)
+DEFAULT_RTOL = 1e-3
+DEFAULT_NOISY_RTOL = 0.02  # Sampling noise down to DEFAULT_RTOL would take 400 times longer.
+_MAX_NOISY_RTOL = 0.1
+_MAX_CURRENTS = 10_000  # The currents of a sweep are visited one after another.
+_MAX_POINTS = 10_000_000  # The points of a map are all held in memory.
 
 
-@dataclass(frozen=True)
 class SweepRequest:
-    """Each amplitude is a row, in which the currents are swept in order."""
+    """A table of points with a row for each amplitude, in which the currents are swept in order.
 
-    circuit: Circuit
-    currents: Real
-    amplitudes: Real
-    frequency: float  # With no drive it is 1, and the amplitude 0.
-    rtol: float
-    ampere: float | None = None  # The unit of current, if messages are to be in amperes.
+    With no drive, `frequency` is given as None and kept as 1. `ampere` is the unit of current,
+    if messages are to be in amperes.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        currents: ArrayLike,
+        amplitudes: ArrayLike,
+        frequency: float | None,
+        rtol: float | None,
+        ampere: float | None = None,
+    ) -> None:
+        self.circuit, self.ampere = circuit, ampere
+        if rtol is None:
+            rtol = DEFAULT_NOISY_RTOL if circuit.noise else DEFAULT_RTOL
+        rtol_range = (RTOL_RANGE[0], _MAX_NOISY_RTOL) if circuit.noise else RTOL_RANGE
+        self.rtol = checks.number("rtol", rtol, *rtol_range)
+        self.frequency = 1.0
+        if frequency is not None:
+            self.frequency = checks.number("frequency", frequency, *circuit.frequency_range)
+        self.amplitudes = checks.vector("amplitudes", amplitudes, 0, circuit.max_current)
+        most = circuit.max_current - self.amplitudes.max()
+        self.currents = checks.vector("currents", currents, -most, most)
+        self.shape = len(self.amplitudes), len(self.currents)
+        checks.integer("the number of currents", len(self.currents), 1, _MAX_CURRENTS)
+        checks.integer("the number of points", math.prod(self.shape), 1, _MAX_POINTS)
 
     def allowed(self, voltage: Any) -> Any:
         return allowed_error(voltage, self.rtol, self.circuit.voltage_floor)
-
-
-def checked_request(
-    circuit: Circuit,
-    currents: ArrayLike,
-    amplitudes: ArrayLike,
-    frequency: float | None,
-    rtol: float | None,
-    ampere: float | None = None,
-) -> SweepRequest:
-    """`frequency` is None with no drive."""
-    if rtol is None:
-        rtol = _NOISY_RTOL if circuit.noise else _DEFAULT_RTOL
-    rtol_range = _NOISY_RTOL_RANGE if circuit.noise else RTOL_RANGE
-    rtol = checks.number("rtol", rtol, *rtol_range)
-    if frequency is None:
-        frequency = 1.0
-    else:
-        frequency = checks.number("frequency", frequency, *circuit.frequency_range)
-    amplitudes = checks.vector("amplitudes", amplitudes, 0, circuit.max_current)
-    most = circuit.max_current - amplitudes.max()
-    currents = checks.vector("currents", currents, -most, most)
-    checks.integer("the number of currents", len(currents), 1, _MAX_CURRENTS)
-    checks.integer("the number of points", len(currents) * len(amplitudes), 1, _MAX_POINTS)
-    return SweepRequest(circuit, currents, amplitudes, frequency, rtol, ampere)
 
 
 class Means(NamedTuple):
@@ -72,9 +65,9 @@ class Means(NamedTuple):
         motion.fill("not reached")
         return cls(np.full(shape, math.nan), np.full(shape, math.inf), motion)
 
-    def put(self, places: Any, found: "Means") -> None:
+    def put(self, indices: Any, found: "Means") -> None:
         for array, values in zip(self, found, strict=True):
-            array.flat[places] = values
+            array.flat[indices] = values
 
     def scaled(self, unit: float) -> "Means":
         return Means(unit * self.voltage, unit * self.error, self.motion)

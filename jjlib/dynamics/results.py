@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from .._core import checks, storage
+from .._core import checks
 from .._core.arrays import Flags, Real
 from ..model.junction import Junction, Shunt
 from ..results import drawing, tables
@@ -16,25 +16,6 @@ from .stepper import Stepper
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-# The columns of each CSV table, with their units.
-_LOOP_UNITS = {
-    "current": tables.CURRENT,
-    "voltage": tables.VOLTAGE,
-    "error": tables.VOLTAGE,
-    "converged": "",
-    "motion": "",
-}
-_RUN_UNITS = {
-    "time": tables.TIME,
-    "phase": "",
-    "voltage": tables.VOLTAGE,
-    "current": tables.CURRENT,
-    "error": "",
-    "converged": "",
-    "voltage_error": tables.VOLTAGE,
-}
-_SETTINGS = ("rtol", "model", "noise", "seed")
 
 
 @dataclass(frozen=True)
@@ -61,7 +42,7 @@ class Drive:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Loop:
+class Loop(tables.Tabulated):
     """A current sweep, as `swept_iv` returns it. Arrays are in the order of the sweep.
 
     Attributes
@@ -98,6 +79,14 @@ class Loop:
     model: str = "exact"
     noise: float = 0.0
     seed: int = 0
+    _UNITS: ClassVar = {
+        "current": tables.CURRENT,
+        "voltage": tables.VOLTAGE,
+        "error": tables.VOLTAGE,
+        "converged": "",
+        "motion": "",
+    }
+    _PARAMETERS = ("junction", "shunt", "drive", "rtol", "model", "noise", "seed")
 
     def __repr__(self) -> str:
         counts = Counter(self.motion)
@@ -119,27 +108,12 @@ class Loop:
         matplotlib.axes.Axes
             The axes that were drawn on.
         """
-        ax = drawing.axes_or_new(ax)
-        drawing.draw_sweep(ax, self.voltage, self.current, self.converged, **style)
-        ax.set(xlabel=drawing.VOLTAGE, ylabel=drawing.CURRENT)
-        return ax
-
-    def to_csv(self, path: storage.PathLike) -> None:
-        """Write a table with units in its header row and the parameters in # lines below.
-
-        Parameters
-        ----------
-        path
-            The file, in a folder that exists. It is replaced only once the new one is whole.
-        """
-        storage.write_text(path, self._csv_text())
-
-    def _csv_text(self) -> str:
-        return tables.csv_text(self, _LOOP_UNITS, ("junction", "shunt", "drive", *_SETTINGS))
+        ax = drawing.axes_or_new(ax, xlabel=drawing.VOLTAGE, ylabel=drawing.CURRENT)
+        return drawing.draw_sweep(ax, self.voltage, self.current, self.converged, **style)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run:
+class Run(tables.Tabulated):
     """The junction against time, as `evolve` returns it. It can be the `start` of the next run.
 
     Attributes
@@ -175,12 +149,24 @@ class Run:
     junction: Junction
     shunt: Shunt
     rtol: float
-    _ends: list[Stepper] = field(repr=False)  # Coarse and fine; empty if time ran out.
-    _travelled: float = 0.0  # By the phase, in this run and those that it continues.
+    _ends: list[Stepper] = field(
+        repr=False
+    )  # The last coarse and fine state, if they were reached.
+    _travelled: float = 0.0  # The path length of the phase, with that of earlier runs.
     voltage_error: Real = field(default_factory=lambda: np.zeros(0))
     model: str = "exact"
     noise: float = 0.0
     seed: int = 0
+    _UNITS: ClassVar = {
+        "time": tables.TIME,
+        "phase": "",
+        "voltage": tables.VOLTAGE,
+        "current": tables.CURRENT,
+        "error": "",
+        "converged": "",
+        "voltage_error": tables.VOLTAGE,
+    }
+    _PARAMETERS = ("junction", "shunt", "rtol", "model", "noise", "seed")
 
     def __repr__(self) -> str:
         span = f"t from {self.time[0]:g} to {self.time[-1]:g}"
@@ -205,19 +191,7 @@ class Run:
         """
         labels = {"voltage": r"$eV(t)/\Delta$", "phase": r"$\phi$", "current": drawing.CURRENT}
         checks.choice("quantity", quantity, labels)
-        ax = drawing.axes_or_new(ax)
+        ax = drawing.axes_or_new(ax, xlabel=drawing.TIME, ylabel=labels[quantity])
         style = {"label": quantity} | style
         drawing.draw_points(ax, self.time, getattr(self, quantity), self.converged, **style)
-        ax.set(xlabel=drawing.TIME, ylabel=labels[quantity])
         return ax
-
-    def to_csv(self, path: storage.PathLike) -> None:
-        """Write a table with units in its header row and the parameters in # lines below.
-
-        Parameters
-        ----------
-        path
-            The file, in a folder that exists. It is replaced only once the new one is whole.
-        """
-        text = tables.csv_text(self, _RUN_UNITS, ("junction", "shunt", *_SETTINGS))
-        storage.write_text(path, text)

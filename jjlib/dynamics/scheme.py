@@ -1,4 +1,8 @@
-"""The coefficients of the exponential Adams method, and the polynomial through its past."""
+"""Coefficients of the exponential Adams method, which treats a linear decay exactly.
+
+The rest of the equation is replaced by its Lagrange polynomial through the last ORDER steps. See
+Hochbruck and Ostermann, Exponential integrators, Acta Numerica 19, 209 (2010).
+"""
 
 from functools import lru_cache
 
@@ -8,7 +12,8 @@ from .._core.arrays import Complex, Real
 from ..model.quadrature import gauss_rule
 from .step_kernel import ORDER
 
-_FAST, _NODES = 6, 16  # So many Gauss nodes integrate a slower rate to rounding.
+_FAST_RATE = 6  # From this rate on, the recurrence of integration by parts is stable.
+_GAUSS_NODES = 16  # This rule integrates any slower rate to rounding error.
 # From values at 0, -1, -2, ... steps to the coefficients of the polynomial through them.
 _TO_POWERS = np.linalg.inv(np.vander(-np.arange(ORDER, dtype=float), increasing=True))
 
@@ -19,13 +24,13 @@ def lagrange(offsets: Real) -> Real:
 
 
 def adams(rates: Complex) -> Complex:
-    """∫ exp(-rate·x) L_k(x) dx over -1 < x < 0, with k appended as an axis."""
-    x, weights = gauss_rule(_NODES)
-    slow = np.abs(rates) < _FAST
+    """∫ exp(-rate·x) L_k(x) dx over -1 < x < 0, for each Lagrange polynomial on a last axis."""
+    x, weights = gauss_rule(_GAUSS_NODES)
+    slow = np.abs(rates) < _FAST_RATE
     result = np.empty((*rates.shape, ORDER), complex)
     result[slow] = (np.exp(rates[slow, None] * x) * weights) @ lagrange(-x)
     fast, moments = rates[~slow], [np.zeros(1, complex)]
-    for j in range(ORDER):  # By parts, which is stable for a fast rate.
+    for j in range(ORDER):  # Integration by parts gives the moments of x^j.
         ends = (-1) ** j * np.exp(fast) - 0**j  # x^j exp(-rate·x), at x = -1 less at x = 0
         moments.append((ends + j * moments[-1]) / fast)
     result[~slow] = np.transpose(moments[1:]) @ _TO_POWERS
@@ -34,9 +39,10 @@ def adams(rates: Complex) -> Complex:
 
 @lru_cache(maxsize=256)
 def circuit_factors(rc_time: float, step: float) -> Real:
-    """The factors for `step_kernel`, in a circuit with the RC time `rc_time`."""
+    """The factors on the old V, the new U and the past U that give φ (row 0) and V (row 1)."""
     rate = -step / max(rc_time, 1e-30)  # With no capacitor, V follows at once.
     plain, relaxed = adams(np.array([0, rate], complex)).real
     voltage = np.append(np.exp(rate), -rate * relaxed)
-    phase = 2 * np.append(-rc_time * np.expm1(rate), step * (plain - relaxed))  # (φ + 2θV)' = 2U
+    # The phase follows from (φ + 2·rc_time·V)' = 2U.
+    phase = 2 * np.append(-rc_time * np.expm1(rate), step * (plain - relaxed))
     return np.array([phase, voltage])

@@ -1,8 +1,8 @@
-"""The circuit's part of a step of the exponential Adams method, for either model.
+"""The circuit's part of a predictor-corrector step of the exponential Adams method of `scheme`.
 
-The circuit is U = source - feedback·excess, θV' = U - V and φ' = 2V, where θ is the RC time.
-The *excess* is the junction's current, less any part that follows V at once. A *history* has a
-row for each step. `circuit` holds the factors on V, the new U and the past U, for φ and for V.
+The voltage relaxes to a target U: rc_time·V' = U - V and φ' = 2V, with U = source -
+feedback·excess. The excess is the junction's current, less any part that follows V at once.
+A `history` has a row for each step, and `circuit` comes from `scheme.circuit_factors`.
 """
 
 import math
@@ -12,16 +12,17 @@ import numpy as np
 from .._core.arrays import Real
 from .._core.jit import inner_kernel
 
-ORDER = 6  # The values that are remembered, which is the order of the method.
-COLUMNS = 5  # of a history: U, φ, V, the excess and the local error
+ORDER = 6  # The order of the method, which is the number of past steps that it uses.
+COLUMNS = 5  # A row of a history holds U, φ, V, the excess and the local error.
 TARGET, PHASE, VOLTAGE, EXCESS, ERROR = range(COLUMNS)
+# The weights that extrapolate a polynomial through the past by one step.
 EXTRAPOLATE = np.array([(-1.0) ** k * math.comb(ORDER, k + 1) for k in range(ORDER)])
 _NEWEST_WEIGHT = 0.66  # φ' = 2U, and the newest U has a third of the weight in a step.
 
 
 @inner_kernel
 def predict(circuit: Real, history: Real, now: int) -> tuple[float, float, float]:
-    """φ and V in the row `now` but for the newest U, and a guess at that U."""
+    """φ and V in the row `now` without the term in the newest U, and the predictor of that U."""
     phase = history[now - 1, PHASE] + circuit[0, 0] * history[now - 1, VOLTAGE]
     voltage, guess = circuit[1, 0] * history[now - 1, VOLTAGE], 0.0
     for k in range(ORDER):
@@ -34,7 +35,7 @@ def predict(circuit: Real, history: Real, now: int) -> tuple[float, float, float
 
 @inner_kernel
 def local_error(step: float, correction: float, last_change: float) -> float:
-    """The error of a step in φ, from how far U was corrected and how far its last pass moved it."""
+    """Milne's estimate for φ, plus the change in the last iteration of the corrector."""
     return step * (_NEWEST_WEIGHT * abs(correction) + abs(last_change))
 
 

@@ -1,4 +1,11 @@
-"""A junction in its circuit at one resolution, and the control of its step, for either model."""
+"""Adaptive step-size control of the exponential Adams method, for either model.
+
+A step is accepted if its local error, estimated from the predictor-corrector difference (Milne's
+device), is within the tolerance. The next step is then the present one times
+safety·error^(-1/ORDER). The step is changed by interpolating the history, and the same polynomial
+gives dense output. See Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I,
+on multistep codes. Steps are taken in chunks of equal length, each in one call of a kernel.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,31 +25,28 @@ Signal = Callable[[Real], Real]
 _NO_TIMES = np.zeros(0)
 
 REFINEMENT = 6.0  # The ratio of the tolerances of two successive resolutions.
-_COARSEST = 4e-4  # The tolerance at which a model states its step.
-_MARGIN = 2.5  # The first tolerance is so much below rtol.
+_COARSEST = 4e-4  # The largest tolerance. A model states its longest step for this one.
+_RTOL_SAFETY = 2.5  # The first tolerance is rtol divided by this.
 
-# The error of a step.
-_LOCAL = 25  # The error of a prediction may be this many tolerances; the correction is far better.
-_TURN_ERROR = 0.02  # times turn^ORDER: the error of the method for a phase that turns steadily
-_HOPELESS = 1e9  # Stands for the error of a step that overflowed.
+_LOCAL_ERROR_RATIO = 25  # Allowed predictor error over the tolerance. The corrector is far better.
+_ROTATION_ERROR = 0.02  # A phase that turns by δ in a step has the local error δ^ORDER times this.
+_ERROR_CAP = 1e9  # Errors are clipped to this, so that a step which overflowed is just rejected.
 
-# The length of a step.
-_RUNG = 2**0.125  # Steps lie on a ladder, so that their coefficients can be kept.
-_SHORTEST_STEP = 1e-9  # ħ/Δ, or of the circuit's unit of time if that is shorter
-_MOST_GROWTH, _MOST_SHRINKING = 2.0, 0.25  # at once, since the past must be sampled anew
-_GROWTH_SAFETY, _SHRINKING_SAFETY = 0.85, 0.9  # of the step that would just meet the tolerance
+_STEP_RATIO = 2**0.125  # Steps lie on a geometric grid of this ratio, so coefficients are cached.
+_SHORTEST_STEP = 1e-9  # In ħ/Δ, or in the circuit's unit of time if that is shorter.
+_MAX_GROWTH, _MAX_SHRINKING = 2.0, 0.25  # Bounds on one change, which interpolates the history.
+_GROWTH_SAFETY, _SHRINKING_SAFETY = 0.85, 0.9  # Factors on the step that would just be accepted.
 
-# Steps are taken in chunks, and those after a failed one are wasted.
+# A chunk starts short and grows, since all its steps after a rejected one are wasted.
 _SHORTEST_CHUNK, _LONGEST_CHUNK, _CHUNK_GROWTH = 12, 3072, 4
-_OVERHEAD = 100  # Steps that cost as much as starting a chunk.
-# After a jump the step recovers within a hundred steps. A source that holds it below this share
-# of the longest for so many steps, about a second's work, is rough everywhere.
-_CRAWL, _LONGEST_CRAWL = 3e-3, 100_000
+_CHUNK_OVERHEAD = 100  # Starting a chunk costs as much as this number of steps.
+_STALLED_STEP = 3e-3  # A step below this fraction of the longest has stalled, as at a jump.
+_MAX_STALLED_STEPS = 100_000  # A second's work. After a single jump a stall ends within 100 steps.
 
 
 def first_tolerance(rtol: float) -> float:
     """The coarser of the two resolutions that are compared; it usually meets `rtol` itself."""
-    return min(rtol / _MARGIN, _COARSEST)
+    return min(rtol / _RTOL_SAFETY, _COARSEST)
 
 
 def step_at(tolerance: float, coarsest_step: float) -> float:
@@ -51,16 +55,12 @@ def step_at(tolerance: float, coarsest_step: float) -> float:
 
 
 def smooth_step_down(x: Real) -> Real:
-    """From 1 at x = 0 to 0 at x = 1, so smoothly that it starts no ringing."""
+    """The quintic smoothstep from 1 at x = 0 to 0 at x = 1. A ramp of it starts no ringing."""
     return 1 - x**3 * (10 - 15 * x + 6 * x**2)
 
 
-class Unresolved(Exception):
-    """The steps cannot follow the source. The arguments are the time and the step."""
-
-
 class Segment(NamedTuple):
-    """Some equal steps: a history whose row ORDER - 1 is at the time `start`."""
+    """Equal steps. `history` has a row for each, and its row ORDER - 1 is at the time `start`."""
 
     start: float
     step: float
@@ -71,7 +71,7 @@ class Segment(NamedTuple):
         return self.start + self.step * (len(self.history) - ORDER)
 
     def at(self, times: Real) -> Real:
-        """Rows of the history at any times within the segment, to the order of the method."""
+        """Dense output: rows of the history at any times within the segment."""
         position = (times - self.start) / self.step + ORDER - 1
         centred = np.ceil(position).astype(int) + ORDER // 2 - 1
         newest = np.clip(centred, ORDER - 1, len(self.history) - 1)
@@ -80,8 +80,9 @@ class Segment(NamedTuple):
 
 
 class Stepper(ABC):
-    """A model adds its `state`, whose `history` holds the last ORDER steps, newest first.
+    """A junction in its circuit, at one resolution.
 
+    A model adds its `state`, whose `history` holds the last ORDER steps, newest first.
     `peak_error` is the largest local error of the phase so far, in units of the tolerance.
     """
 
@@ -97,7 +98,7 @@ class Stepper(ABC):
 
     @abstractmethod
     def copy(self) -> Self:
-        """A stepper that goes its own way from here."""
+        """An independent stepper in the same state."""
 
     @abstractmethod
     def refined(self, circuit: Circuit, tolerance: float) -> Self:
@@ -108,7 +109,7 @@ class Stepper(ABC):
         """Step through a history whose new rows hold only the source, as their TARGET."""
 
     def take_over(self, old: "Stepper") -> None:
-        """The circuit's part of `refined`."""
+        """Copy the time, the step and the history of `old`, as part of `refined`."""
         self.time, self.step, self.peak_error = old.time, old.step, old.peak_error
         self.rc_time, self.feedback = old.rc_time, old.feedback
         self.state.history[:] = old.state.history
@@ -118,7 +119,7 @@ class Stepper(ABC):
         history = self.state.history
         self.feedback = 0.0 if circuit is None else 1 / circuit.conductance
         rc_time = 0.0 if circuit is None else circuit.shunt.capacitance * self.feedback
-        if rc_time != self.rc_time:  # U = V + θV'
+        if rc_time != self.rc_time:  # U = V + rc_time·V'
             slope = np.gradient(history[:, VOLTAGE], -self.step, edge_order=2)
             history[:, TARGET] = history[:, VOLTAGE] + rc_time * slope
             self.rc_time = rc_time
@@ -142,48 +143,53 @@ class Stepper(ABC):
         The steps must also reproduce the source at the rising times `checked`, which lie between.
         """
         self.limit_step(longest)
-        chunk, crawled = _SHORTEST_CHUNK, 0
+        chunk, stalled = _SHORTEST_CHUNK, 0
         while self.time < end:
             remaining = math.ceil((end - self.time) / self.step)
-            crawled = crawled + _OVERHEAD + chunk if self._crawls(longest) else 0
-            if crawled > _LONGEST_CRAWL and remaining > 10 * _LONGEST_CRAWL:
-                raise Unresolved(self.time, self.step)
-            landing = remaining <= chunk + ORDER
-            if landing:
+            stalled = stalled + _CHUNK_OVERHEAD + chunk if self._has_stalled(longest) else 0
+            if stalled > _MAX_STALLED_STEPS and remaining > 10 * _MAX_STALLED_STEPS:
+                raise ValueError(
+                    "the source must be smooth between its jumps, got one that steps of "
+                    f"{self.step:.1g} do not resolve, {self.time:.6g} after the first time"
+                )
+            is_last = remaining <= chunk + ORDER
+            if is_last:
                 self.set_step((end - self.time) / remaining)
-            times = self.next_times(remaining if landing else chunk)
+            times = self.next_times(remaining if is_last else chunk)
             # The source need not be defined beyond the end, even by a rounding error.
             values = source(np.minimum(times, end))
             between = checked[slice(*np.searchsorted(checked, [self.time, times[-1]], "right"))]
-            segment, room = self._attempt(values, partial(self._defects, source, between))
+            segment, growth = self._attempt(values, partial(self._defects, source, between))
             local_errors = segment.history[ORDER:, ERROR] / self.tolerance
             self.peak_error = local_errors.max(initial=self.peak_error)
-            if room is None:
+            if growth is None:
                 chunk = _SHORTEST_CHUNK
-            elif landing:
+            elif is_last:
                 self.time = end
             else:
-                room = min(room, _MOST_GROWTH, longest / self.step)
-                self._climb(max(room, 1))
-                if room < _MOST_GROWTH:  # The step has stopped racing, so a long chunk will pay.
+                growth = min(growth, _MAX_GROWTH, longest / self.step)
+                self._scale_step(max(growth, 1))
+                if growth < _MAX_GROWTH:  # The step is nearly steady, so a long chunk will pay.
                     chunk = min(_CHUNK_GROWTH * chunk, _LONGEST_CHUNK)
             yield segment
 
     def integrate_past(self, source: Signal, end: float) -> Iterator[Segment]:
-        """Step to the time `end` or just past it. The step only shrinks, and so comes to rest."""
+        """Step to the time `end` or just past it. The step only shrinks, so it ends up fixed."""
         chunk = _LONGEST_CHUNK
         while self.time < end:
             remaining = math.ceil((end - self.time) / self.step)
-            segment, room = self._attempt(source(self.next_times(min(chunk, remaining))))
-            chunk = _SHORTEST_CHUNK if room is None else min(_CHUNK_GROWTH * chunk, _LONGEST_CHUNK)
+            segment, growth = self._attempt(source(self.next_times(min(chunk, remaining))))
+            chunk = (
+                _SHORTEST_CHUNK if growth is None else min(_CHUNK_GROWTH * chunk, _LONGEST_CHUNK)
+            )
             yield segment
 
     def limit_step(self, longest: float) -> None:
         if self.step > longest:
-            self._climb(longest / self.step)
+            self._scale_step(longest / self.step)
 
     def set_step(self, step: float) -> None:
-        """Change the step, by sampling the past anew."""
+        """Change the step, by interpolating the history."""
         self.state.history[:] = self._resampling(step) @ self.state.history
         self.step = step
 
@@ -195,7 +201,7 @@ class Stepper(ABC):
     ) -> tuple[Segment, float | None]:
         """`run`, and the factor by which the step might grow.
 
-        If a step is too rough, this stops before it, shrinks the step, and gives None instead.
+        If a step is rejected, this stops before it, shrinks the step, and gives None instead.
         """
         clock.check()
         before = self.copy()
@@ -204,13 +210,11 @@ class Stepper(ABC):
         errors = self._errors(segment)
         failed = np.flatnonzero(errors > 1)
         if not failed.size or self.step <= _SHORTEST_STEP * min(1, self.circuit.time):
-            return segment, _GROWTH_SAFETY * max(errors.max(), 1 / _HOPELESS) ** (-1 / ORDER)
+            return segment, _GROWTH_SAFETY * max(errors.max(), 1 / _ERROR_CAP) ** (-1 / ORDER)
         self.state, self.time = before.state, before.time
-        accepted = segment.history[: ORDER + failed[0]]
         self.run(source[: failed[0]])
-        segment = segment._replace(history=accepted)
-        self._climb(max(_MOST_SHRINKING, _SHRINKING_SAFETY * errors[failed[0]] ** (-1 / ORDER)))
-        return segment, None
+        self._scale_step(max(_MAX_SHRINKING, _SHRINKING_SAFETY * errors[failed[0]] ** (-1 / ORDER)))
+        return segment._replace(history=segment.history[: ORDER + failed[0]]), None
 
     def _defects(self, source: Signal, times: Real, segment: Segment) -> Real:
         """For each step, the error of the phase if its polynomial misses the source at `times`."""
@@ -224,25 +228,25 @@ class Stepper(ABC):
 
     def _errors(self, segment: Segment) -> Real:
         """The error of each step, as a share of what is allowed."""
-        # Behind a capacitor an error in the current hardly shows, so the turn counts too.
-        turns = np.fmin(2 * np.abs(segment.history[ORDER:, VOLTAGE]) * self.step, _HOPELESS)
-        errors = np.maximum(segment.history[ORDER:, ERROR], _TURN_ERROR * turns**ORDER)
+        # Behind a capacitor an error in the current hardly shows, so the rotation counts too.
+        turns = np.fmin(2 * np.abs(segment.history[ORDER:, VOLTAGE]) * self.step, _ERROR_CAP)
+        errors = np.maximum(segment.history[ORDER:, ERROR], _ROTATION_ERROR * turns**ORDER)
         # At a jump of the source the correction is no better than the prediction. A step far
         # below the longest is the sign of one, and is allowed up to a hundred times less.
         share = min(1.0, max(0.1, 2 * self.step / self.longest_step)) ** 2
-        return np.fmin(errors, _HOPELESS) / (_LOCAL * self.tolerance * share)
+        return np.fmin(errors, _ERROR_CAP) / (_LOCAL_ERROR_RATIO * self.tolerance * share)
 
-    def _crawls(self, longest: float) -> bool:
+    def _has_stalled(self, longest: float) -> bool:
         """Whether the step is tiny, and not because the phase turns quickly."""
         turn = 2 * abs(self.state.history[0, VOLTAGE]) * self.step
-        return self.step < _CRAWL * longest and turn < _CRAWL
+        return self.step < _STALLED_STEP * longest and turn < _STALLED_STEP
 
     def _resampling(self, step: float) -> Real:
         return scheme.lagrange(-np.arange(ORDER) * step / self.step)
 
-    def _climb(self, factor: float) -> None:
-        """Go to the highest rung within `factor` times the step; never down for a factor ≥ 1."""
-        rungs = math.floor(math.log(factor * self.step / self.longest_step, _RUNG) + 1e-6)
-        step = self.longest_step * _RUNG**rungs
+    def _scale_step(self, factor: float) -> None:
+        """Take the longest step of the grid within `factor`. A factor ≥ 1 never shortens it."""
+        power = math.floor(math.log(factor * self.step / self.longest_step, _STEP_RATIO) + 1e-6)
+        step = self.longest_step * _STEP_RATIO**power
         if factor < 1 or step > self.step:
             self.set_step(step)

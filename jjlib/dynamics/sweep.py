@@ -1,4 +1,7 @@
-"""Current sweeps as an experiment does them: one loop, or a map over the strength of a drive."""
+"""Current sweeps as an experiment does them: one loop, or a map over the strength of a drive.
+
+Each model cuts a sweep into tasks, which this module runs on threads or in an executor.
+"""
 
 from __future__ import annotations
 
@@ -20,14 +23,13 @@ from ..results import tables
 from .circuit import checked_circuit
 from .exact import sweep as exact
 from .rcsj import sweep as rcsj
-from .request import Means, Points, SweepRequest, Task, checked_request
+from .request import Means, Points, SweepRequest, Task
 from .results import Drive, Loop
 
 if TYPE_CHECKING:
     import xarray
 
 Item = TypeVar("Item")
-_NETCDF_INTEGERS = 2**31  # netCDF 3 holds no larger integer, so a larger seed is saved as text.
 
 
 def swept_iv(
@@ -102,7 +104,7 @@ def swept_iv(
         checks.instance("drive", drive, Drive)
         amplitude = checks.number("amplitude", drive.amplitude, 0, circuit.max_current)
         frequency = drive.frequency
-    request = checked_request(circuit, currents, amplitude, frequency, rtol)
+    request = SweepRequest(circuit, currents, amplitude, frequency, rtol)
     return solved_loop(request, drive, workers, progress, time_limit)
 
 
@@ -184,7 +186,7 @@ def shapiro_map(
     """
     circuit = checked_circuit(junction, shunt, model, noise, seed)
     frequency = checks.number("frequency", frequency, 0, above=True)  # None would mean no drive.
-    request = checked_request(circuit, currents, amplitudes, frequency, rtol)
+    request = SweepRequest(circuit, currents, amplitudes, frequency, rtol)
     return solved_map(request, executor, workers, progress, time_limit)
 
 
@@ -195,19 +197,13 @@ def solved_map(
     progress: bool | None = None,
     time_limit: float | None = clock.TIME_LIMIT,
 ) -> xarray.Dataset:
-    if executor is not None:
-        checks.instance("executor", executor, Executor)
-    tasks: Iterable[Task]
-    if request.circuit.is_exact:
-        tasks = (partial(_exact_row, request, row) for row in range(len(request.amplitudes)))
-    else:
-        tasks = rcsj.tasks(request)
-    return _as_dataset(request, *_solved(request, tasks, executor, workers, progress, time_limit))
-
-
-def _as_dataset(request: SweepRequest, means: Means, converged: Flags) -> xarray.Dataset:
     import xarray  # Slow to import.
 
+    if executor is not None:
+        checks.instance("executor", executor, Executor)
+    rows = (partial(_exact_row, request, row) for row in range(len(request.amplitudes)))
+    tasks = rows if request.circuit.is_exact else rcsj.tasks(request)
+    means, converged = _solved(request, tasks, executor, workers, progress, time_limit)
     axes = ("amplitude", "current")
     variables = {
         "voltage": (axes, means.voltage, {"units": tables.VOLTAGE}),
@@ -225,7 +221,7 @@ def _as_dataset(request: SweepRequest, means: Means, converged: Flags) -> xarray
         "model": request.circuit.model,
         "frequency": request.frequency,
         "noise": request.circuit.noise,
-        "seed": seed if seed < _NETCDF_INTEGERS else str(seed),
+        "seed": seed if seed <= np.iinfo(np.int32).max else str(seed),  # The limit of netCDF 3.
         "rtol": request.rtol,
         "jjlib_version": __version__,
     }
@@ -247,7 +243,7 @@ def _solved(
     time_limit: float | None,
 ) -> tuple[Means, Flags]:
     """Run the tasks, keep every point that they finish in time, and warn of the others."""
-    means = Means.not_reached((len(request.amplitudes), len(request.currents)))
+    means = Means.not_reached(request.shape)
     threads = worker_count(workers)
 
     def keep(points: Iterable[tuple]) -> None:
@@ -268,20 +264,16 @@ def _solved(
                     keep(points)
     converged = means.error <= request.allowed(means.voltage)
     if not converged.all():
-        _warn(request, means, ~converged, clock.cause(timer, time_limit))
+        cause = clock.cause(timer, time_limit)
+        if "metastable" in means.motion[~converged & np.isfinite(means.voltage)]:
+            cause += " At a metastable point the voltage depends on how long one waits."
+        currents = request.currents[~converged.all(axis=0)] * (request.ampere or 1)
+        checks.warn(
+            f"{(~converged).sum()} of {converged.size} points did not settle to "
+            f"rtol={request.rtol:g}, at I = {checks.listed(currents)}"
+            f"{' A' if request.ampere else ''}; see `converged` and `error`.{cause}"
+        )
     return means, converged
-
-
-def _warn(request: SweepRequest, means: Means, failed: Flags, cause: str) -> None:
-    currents = request.currents[failed.any(axis=0)]
-    unit = " A" if request.ampere else ""
-    if "metastable" in means.motion[failed & np.isfinite(means.voltage)]:
-        cause += " At a metastable point the voltage depends on how long one waits."
-    checks.warn(
-        f"{failed.sum()} of {failed.size} points did not settle to rtol={request.rtol:g}, at I = "
-        f"{checks.listed(currents * (request.ampere or 1))}{unit}; see `converged` and `error`."
-        f"{cause}"
-    )
 
 
 def _until_time_is_up(items: Iterable[Item]) -> Iterator[Item]:

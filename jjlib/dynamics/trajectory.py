@@ -1,31 +1,46 @@
-"""The phase, voltage and current against time, for any source, with their errors.
+"""The initial-value problem: the phase, voltage and current against time, for any source.
 
-`source` and `origin` check the input, and `pair` does the stepping.
+The global error is estimated as in step doubling: the run is integrated at two resolutions, the
+finer is the result, and their difference is its error. See Hairer, Nørsett and Wanner, Solving
+Ordinary Differential Equations I, on Richardson extrapolation. `stepper` takes the steps.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
+import numbers
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks, clock
 from .._core.arrays import Real
-from .._core.parallel import serial_blas
+from .._core.parallel import progress_bar, serial_blas
 from ..model.junction import Junction, Shunt
-from .circuit import RTOL_RANGE, VOLTAGE_FLOOR, Circuit
+from ..results.curves import IVCurve
+from .circuit import MAX_SOURCE, MAX_VOLTAGE, RTOL_RANGE, VOLTAGE_FLOOR, Circuit, checked_circuit
+from .exact.orbit import Orbit, check_curve
+from .exact.stepper import ExactStepper
 from .noise import johnson_current
-from .origin import Origin, Start, circuit_of, origin_of
-from .pair import Pair, step_pair
+from .rcsj.stepper import RCSJStepper
 from .results import Run
-from .source import Bias, Source, checked_bias, checked_times
-from .step_kernel import ERROR, EXCESS, PHASE, VOLTAGE
-from .stepper import REFINEMENT, Signal
+from .step_kernel import COLUMNS, ERROR, EXCESS, PHASE, VOLTAGE
+from .stepper import REFINEMENT, Signal, Stepper, first_tolerance, step_at
 
-_ATTEMPTS = 3  # The first pair of resolutions, and two refinements.
-_SLOPE_STEP = 1e-6  # An imposed V(t) is differenced over ± this, for the capacitor's current.
+Source: TypeAlias = float | Callable[[Any], Any] | None
+Start: TypeAlias = float | Run | tuple[IVCurve, float]
+# The state at the first time, as a stepper for a given circuit and tolerance.
+InitialState: TypeAlias = Callable[[Circuit, float], Stepper]
+
+_REFINEMENTS = 2  # How often both resolutions are refined before a run is flagged.
+_MAX_DURATION = 1e7  # In ħ/Δ, or in the RCSJ model's unit of time if that is longer.
+_PULSE_STEP = 0.08  # Steps of at most this length cannot pass over a pulse that lasts 0.1.
+_SOURCE_JITTER = 1e-4  # A source whose value differs by more between two calls is refused.
+_DIFFERENCE_STEP = 1e-6  # Half the step of the central difference for C·dV/dt of an imposed V.
 
 
 def evolve(
@@ -94,136 +109,251 @@ def evolve(
     >>> print(f"{running.phase[-1] / 6.283:.0f} slips")
     37 slips
     """
-    circuit = circuit_of(junction, start, shunt=shunt, model=model, noise=noise, seed=seed)
+    circuit = _checked_circuit(junction, start, shunt=shunt, model=model, noise=noise, seed=seed)
     rtol = checks.number("rtol", rtol, *RTOL_RANGE)
-    times = checked_times(times, circuit)
-    origin = origin_of(circuit, start, float(times[0]), rtol)
-    bias = checked_bias(circuit, current, voltage, times)
+    problem = _InitialValueProblem(circuit, current, voltage, times, rtol)
+    initial_coarse, initial_fine = _initial_states(circuit, start, problem.times[0], rtol)
+    tolerance = first_tolerance(rtol)
+    if isinstance(start, Run):
+        tolerance = min(tolerance, start._ends[0].tolerance)
+        problem.travelled = start._travelled if rtol >= start.rtol else 0.0
 
     with clock.limit(time_limit) as timer, serial_blas:
-        pair = step_pair(circuit, bias, times, origin, origin.tolerance, progress)
-        run = _as_run(pair, circuit, bias, times, origin, rtol)
-        for refinement in range(1, _ATTEMPTS):
-            gain_left = REFINEMENT ** (_ATTEMPTS - refinement)
-            if (
-                run.converged.all()
-                or timer.expired
-                or _only_timing_is_lost(run, circuit, gain_left)
-            ):
+        coarse = _Solution(problem, initial_coarse, tolerance)
+        for left in range(_REFINEMENTS, -1, -1):
+            tolerance /= REFINEMENT
+            fine = _Solution(problem, initial_fine, tolerance)
+            finished = _integrate_in_turns(coarse, fine, progress)
+            if finished or left == _REFINEMENTS:  # A whole run is better than part of a finer one.
+                run = problem.result(coarse, fine, finished)
+            if not finished or not problem.needs_refinement(run, REFINEMENT**left):
                 break
-            tolerance = origin.tolerance / REFINEMENT**refinement
-            pair = step_pair(circuit, bias, times, origin, tolerance, progress, earlier=pair)
-            if not timer.expired:  # Or else the coarser run, which is whole, is the better one.
-                run = _as_run(pair, circuit, bias, times, origin, rtol)
-    _warn_unless_converged(run, clock.cause(timer, time_limit))
+            same_start = initial_coarse == initial_fine
+            coarse = fine if same_start else _Solution(problem, initial_coarse, tolerance)
+
+    if not run.converged.all():
+        cause = clock.cause(timer, time_limit) or (
+            " The timing of V(t) is lost: the pulses have drifted, which a smaller rtol delays,"
+            " or the motion is chaotic."
+        )
+        checks.warn(
+            f"the run did not converge to rtol={rtol:g} from t = {run.time[~run.converged][0]:g}; "
+            f"see `converged`, `error` and `voltage_error`.{cause}"
+        )
     return run
 
 
-def _only_timing_is_lost(run: Run, circuit: Circuit, gain: float) -> bool:
-    """Whether the phase is good, and V(t) too far off for a `gain` in resolution to mend it."""
-    good_phase = run.error[-1] <= _allowed_phase_error(run._travelled, run.rtol)
-    mendable = gain * _allowed_voltage_error(run.voltage, circuit, run.rtol)
-    return good_phase and run.voltage_error[-1] > mendable
+def _checked_circuit(junction: Junction, start: Start, **given: Any) -> Circuit:
+    """The circuit with the `given` settings. Those that are None are taken from `start`."""
+    if isinstance(start, Run):
+        checks.choice("junction, as in the earlier run,", junction, [start.junction])
+        checks.choice("model, as in the earlier run,", given["model"] or start.model, [start.model])
+    elif isinstance(start, tuple) and len(start) == 2:
+        check_curve(start[0])
+        checks.choice("junction, as in the curve,", junction, [start[0].junction])
+        checks.choice("model, for a start on a curve,", given["model"] or "exact", ["exact"])
+    elif not isinstance(start, numbers.Real):
+        raise TypeError(f"start must be a phase, a Run or (curve, voltage), got {start!r}")
+    earlier = start[0] if isinstance(start, tuple) else start
+    settings = {name: getattr(earlier, name) for name in given if hasattr(earlier, name)}
+    settings |= {name: value for name, value in given.items() if value is not None}
+    return checked_circuit(junction, **settings)
 
 
-def _warn_unless_converged(run: Run, cause: str) -> None:
-    if run.converged.all():
-        return
-    cause = cause or (
-        " The timing of V(t) is lost: the pulses have drifted, which a smaller rtol delays,"
-        " or the motion is chaotic."
-    )
-    checks.warn(
-        f"the run did not converge to rtol={run.rtol:g} from t = {run.time[~run.converged][0]:g}; "
-        f"see `converged`, `error` and `voltage_error`.{cause}"
-    )
+def _initial_states(
+    circuit: Circuit, start: Start, time: float, rtol: float
+) -> tuple[InitialState, InitialState]:
+    """The states of the coarse and the fine solution at the first `time`."""
+    if isinstance(start, Run):
+        if not start._ends:
+            raise ValueError("start must be a run that reached its last time")
+        coarse, fine = start._ends
+        # The earlier error could never meet a smaller rtol, so it is then not carried over.
+        return (coarse if rtol >= start.rtol else fine).refined, fine.refined
+    if isinstance(start, tuple):
+        curve, voltage = start
+        checks.number("the voltage of start", voltage, -MAX_VOLTAGE, MAX_VOLTAGE)
+        voltage, state, angle = curve._angles(voltage, time)
+
+        def on_orbit(circuit: Circuit, tolerance: float) -> Stepper:
+            orbit = Orbit(curve, state, voltage, float(angle), tolerance)
+            return orbit.stepper.refined(circuit, tolerance)
+
+        return on_orbit, on_orbit
+    kind = ExactStepper if circuit.is_exact else RCSJStepper
+    in_equilibrium = partial(kind, phase=checks.number("start", start))
+    return in_equilibrium, in_equilibrium
 
 
-def _as_run(
-    pair: Pair, circuit: Circuit, bias: Bias, times: Real, origin: Origin, rtol: float
-) -> Run:
-    """The fine resolution is the result, and its difference from the coarse one the error."""
-    phase = pair.fine[:, PHASE].copy()
-    travelled = origin.travelled + np.cumsum(np.abs(np.diff(phase, prepend=phase[0])))
-    if bias.is_voltage:
-        arrays = _under_voltage(pair, circuit, bias.signal, times, rtol)
-    else:
-        arrays = _under_current(pair, circuit, bias.signal, times, rtol, travelled)
-    return Run(
-        time=times,
-        phase=phase,
-        **arrays,
-        junction=circuit.junction,
-        shunt=circuit.shunt,
-        rtol=rtol,
-        model=circuit.model,
-        noise=circuit.noise,
-        seed=circuit.seed,
-        _ends=pair.ends,
-        _travelled=travelled[-1],
-    )
+class _InitialValueProblem:
+    """The checked input of `evolve`, and the tolerances that its result must meet.
+
+    `signal` is the bias current without the noise, or else the imposed voltage.
+    """
+
+    travelled = 0.0  # The path length of the phase in the runs that this one continues.
+
+    def __init__(
+        self, circuit: Circuit, current: Source, voltage: Source, times: ArrayLike, rtol: float
+    ) -> None:
+        self.circuit, self.rtol = circuit, rtol
+        self.times = times = checks.vector("times", times)
+        self.duration = times[-1] - times[0]
+        longest = _MAX_DURATION * (1 if circuit.is_exact else max(1, circuit.time))
+        if len(times) < 2 or (np.diff(times) <= 0).any() or self.duration > longest:
+            raise ValueError(
+                f"times must be two or more rising numbers that span at most {longest:g}, "
+                f"got {checks.listed(times)}"
+            )
+        if (current is None) == (voltage is None):
+            raise ValueError(f"give one of current and voltage, got {current!r} and {voltage!r}")
+        self.imposes_voltage = current is None
+        if self.imposes_voltage:
+            checks.choice("noise, under an imposed voltage,", circuit.noise, [0])
+            self.signal = _checked_signal("voltage", voltage, MAX_SOURCE, times)
+        else:
+            self.signal = _checked_signal("current", current, circuit.max_current, times)
+        pulse_step = _PULSE_STEP * max(1, self.duration / _MAX_DURATION)
+        self.longest_step = pulse_step if callable(current) or callable(voltage) else math.inf
+
+    def noisy_signal(self, times: Real) -> Real:
+        return self.signal(times) + johnson_current(self.circuit, times)
+
+    def result(self, coarse: _Solution, fine: _Solution, finished: bool) -> Run:
+        """What follows the source at once is computed from it, so that its jumps stay sharp."""
+        circuit, times, rtol = self.circuit, self.times, self.rtol
+        difference = np.nan_to_num(np.abs(fine.rows - coarse.rows), nan=math.inf)
+        phase, excess = fine.rows[:, PHASE].copy(), fine.rows[:, EXCESS]
+        travelled = self.travelled + np.cumsum(np.abs(np.diff(phase, prepend=phase[0])))
+        if self.imposes_voltage:
+            voltage = self.signal(times)
+            current = excess + circuit.conductance * voltage + self._capacitor_current()
+            error, voltage_error = difference[:, EXCESS], np.zeros(len(times))
+            converged = error <= rtol * _largest(excess + voltage, VOLTAGE_FLOOR)
+        else:
+            current = self.signal(times)
+            voltage, voltage_error = fine.rows[:, VOLTAGE].copy(), difference[:, VOLTAGE]
+            if not circuit.shunt.capacitance:
+                voltage = (self.noisy_signal(times) - excess) / circuit.conductance
+                voltage_error = difference[:, EXCESS] / circuit.conductance
+            # At a jump the two resolutions may agree by chance, but the local error still shows it.
+            error = np.fmax(difference[:, PHASE], fine.rows[:, ERROR])
+            # Two pulses that have drifted apart still cross, so the running maximum is taken.
+            voltage_error = np.maximum.accumulate(voltage_error)
+            converged = error <= self._allowed_phase_error(travelled)
+            converged &= voltage_error <= self._allowed_voltage_error(voltage)
+        return Run(
+            time=times,
+            phase=phase,
+            voltage=voltage,
+            current=current,
+            error=error,
+            voltage_error=voltage_error,
+            converged=converged,
+            junction=circuit.junction,
+            shunt=circuit.shunt,
+            rtol=rtol,
+            model=circuit.model,
+            noise=circuit.noise,
+            seed=circuit.seed,
+            _ends=[coarse.stepper, fine.stepper] if finished else [],
+            _travelled=travelled[-1],
+        )
+
+    def needs_refinement(self, run: Run, gain: float) -> bool:
+        """A good phase is not refined for a V(t) that a `gain` in accuracy could not mend."""
+        good_phase = run.error[-1] <= self._allowed_phase_error(run._travelled)
+        timing_lost = run.voltage_error[-1] > gain * self._allowed_voltage_error(run.voltage)
+        return not run.converged.all() and not (good_phase and timing_lost)
+
+    def _capacitor_current(self) -> Real | float:
+        """C·dV/dt of an imposed voltage, which is only called within the span of the times."""
+        if not (capacitance := self.circuit.shunt.capacitance):
+            return 0.0
+        ahead = np.minimum(self.times + _DIFFERENCE_STEP, self.times[-1])
+        behind = np.maximum(self.times - _DIFFERENCE_STEP, self.times[0])
+        return capacitance * (self.signal(ahead) - self.signal(behind)) / (ahead - behind)
+
+    def _allowed_phase_error(self, travelled: Any) -> Any:
+        return self.rtol * (2 * np.pi + travelled)
+
+    def _allowed_voltage_error(self, voltage: Real) -> float:
+        """The same bound on V(t) as the Floquet solver meets."""
+        return math.sqrt(self.rtol) / 2 * _largest(voltage, self.circuit.voltage_floor)
 
 
-def _under_voltage(
-    pair: Pair, circuit: Circuit, signal: Signal, times: Real, rtol: float
-) -> dict[str, Any]:
-    """The arrays of a `Run`. They take the source itself, so that a jump stays sharp in them."""
-    voltage = signal(times)
-    excess = pair.fine[:, EXCESS]
-    current = excess + circuit.conductance * voltage
-    if circuit.shunt.capacitance:
-        ahead = np.minimum(times + _SLOPE_STEP, times[-1])
-        behind = np.maximum(times - _SLOPE_STEP, times[0])
-        current += circuit.shunt.capacitance * (signal(ahead) - signal(behind)) / (ahead - behind)
-    error = _difference(pair.coarse[:, EXCESS], excess)
-    return {
-        "voltage": voltage,
-        "current": current,
-        "error": error,
-        "voltage_error": np.zeros(len(times)),
-        "converged": error <= rtol * _largest(excess + voltage, VOLTAGE_FLOOR),
-    }
+class _Solution:
+    """The run at one resolution. Each `next(segments)` integrates a little further.
+
+    `rows` holds the columns of `step_kernel` at each time, or NaN where it is not yet reached.
+    Its ERROR is the largest local error so far. `progress` runs from 0 to 1.
+    """
+
+    def __init__(
+        self, problem: _InitialValueProblem, initial: InitialState, tolerance: float
+    ) -> None:
+        self.rows, self.progress = np.full((len(problem.times), COLUMNS), np.nan), 0.0
+        self.segments = self._integrate(problem, initial, tolerance)
+
+    def _integrate(
+        self, problem: _InitialValueProblem, initial: InitialState, tolerance: float
+    ) -> Iterator[None]:
+        self.stepper = stepper = initial(problem.circuit, tolerance)
+        stepper.connect(None if problem.imposes_voltage else problem.circuit)
+        first, elapsed = problem.times[0], problem.times - problem.times[0]
+        longest_step = min(step_at(tolerance, problem.longest_step), stepper.longest_step)
+
+        def source(elapsed: Real) -> Real:
+            """As a voltage. The feedback is 0 if the signal is a voltage already."""
+            return (stepper.feedback or 1.0) * problem.noisy_signal(first + elapsed)
+
+        stepper.time, filled = 0.0, 1
+        self.rows[0] = stepper.state.history[0]
+        self.rows[0, ERROR] = stepper.peak_error * tolerance
+        for segment in stepper.integrate(source, problem.duration, longest_step, elapsed):
+            passed = int(np.searchsorted(elapsed, stepper.time, "right"))
+            self.rows[filled:passed] = segment.at(elapsed[filled:passed])
+            self.rows[filled:passed, ERROR] = stepper.peak_error * tolerance
+            filled, self.progress = passed, stepper.time / problem.duration
+            yield
 
 
-def _under_current(
-    pair: Pair, circuit: Circuit, signal: Signal, times: Real, rtol: float, travelled: Real
-) -> dict[str, Any]:
-    """Like `_under_voltage`."""
-    current = signal(times)
-    if circuit.shunt.capacitance:
-        coarse_voltage = pair.coarse[:, VOLTAGE]
-        voltage = pair.fine[:, VOLTAGE].copy()
-    else:  # The voltage follows the source at once.
-        noisy = current + johnson_current(circuit, times)
-        coarse_voltage = (noisy - pair.coarse[:, EXCESS]) / circuit.conductance
-        voltage = (noisy - pair.fine[:, EXCESS]) / circuit.conductance
-    # At a jump the two resolutions may agree by chance, but the local error still shows it.
-    error = np.fmax(_difference(pair.coarse[:, PHASE], pair.fine[:, PHASE]), pair.fine[:, ERROR])
-    # Two pulses that have drifted apart still cross, so a small difference is no comfort.
-    voltage_error = np.maximum.accumulate(_difference(coarse_voltage, voltage))
-    good_phase = error <= _allowed_phase_error(travelled, rtol)
-    good_timing = voltage_error <= _allowed_voltage_error(voltage, circuit, rtol)
-    return {
-        "voltage": voltage,
-        "current": current,
-        "error": error,
-        "voltage_error": voltage_error,
-        "converged": good_phase & good_timing,
-    }
+def _integrate_in_turns(coarse: _Solution, fine: _Solution, progress: bool | None) -> bool:
+    """Whether both finished. They take turns, so that a time limit leaves a checked result."""
+    with suppress(clock.TimeUp), progress_bar(100, "%", progress) as advance:
+        shown = 0
+        while (behind := min(coarse, fine, key=lambda each: each.progress)).progress < 1:
+            advance(int(100 * behind.progress) - shown)
+            shown = int(100 * behind.progress)
+            next(behind.segments)
+        return True
+    return False
 
 
-def _allowed_phase_error(travelled: Any, rtol: float) -> Any:
-    return rtol * (2 * np.pi + travelled)
+def _checked_signal(name: str, source: Source, most: float, times: Real) -> Signal:
+    """`source` as a checked function of an array, also if it takes only one time at once."""
+    if not callable(source):
+        value = checks.number(name, source, -most, most)
+        return lambda times: np.full(len(times), value)
 
+    def signal(times: Real) -> Real:
+        try:
+            values = np.asarray(source(times))
+        except (TypeError, ValueError):
+            values = None
+        if values is None or values.shape != times.shape:
+            values = np.array([source(time) for time in times.tolist()])
+        if values.dtype == bool:  # A switch such as `t > 0` counts as 0 or 1.
+            values = values.astype(float)
+        return checks.vector(f"{name}(t)", values, -most, most)
 
-def _allowed_voltage_error(voltage: Real, circuit: Circuit, rtol: float) -> float:
-    """The error of V(t) that the Floquet solver too allows itself."""
-    return math.sqrt(rtol) / 2 * _largest(voltage, circuit.voltage_floor)
-
-
-def _difference(coarse: Real, fine: Real) -> Real:
-    """Infinite where either was not reached."""
-    return np.nan_to_num(np.abs(fine - coarse), nan=math.inf)
+    jitter = np.abs(signal(times) - signal(times)).max()
+    if jitter > _SOURCE_JITTER:
+        raise ValueError(
+            f"{name}(t) must give the same value whenever it is called at the same time, got two "
+            f"that differ by {jitter:.3g}: no step can resolve fresh random numbers"
+        )
+    return signal
 
 
 def _largest(values: Real, floor: float) -> float:

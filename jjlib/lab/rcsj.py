@@ -13,7 +13,7 @@ from scipy import constants
 
 from .._core import checks
 from .._core.arrays import Real
-from ..dynamics.circuit import Circuit, check_capacitance, check_noise
+from ..dynamics.circuit import Circuit
 from ..dynamics.relation import CurrentPhaseRelation
 from ..model.junction import Shunt
 from .sweeping import Sweepable
@@ -21,10 +21,10 @@ from .units import CONDUCTANCE_QUANTUM, VOLTS_PER_KELVIN
 
 # Any gap would serve as the unit of energy. That of a cold barrier whose R_N is R gives this I_c.
 _REDUCED_CRITICAL_CURRENT = math.pi / 2
-_SAMPLES = 4096  # Phases in 4π at which a user's function is examined.
-_PERIODIC = 1e-8  # It must repeat to this fraction of its size.
-_LEAST_MEAN_SIZE = 1e-3  # If its mean size is a smaller fraction of its peak, it has a pole.
-_NAMED_TERMS = 6  # Its name is its largest Fourier terms.
+_SAMPLES = 4096  # The number of phases in 4π at which a user's function is examined.
+_NEGLIGIBLE = 1e-8  # A change or a Fourier term below this fraction of the largest counts as 0.
+_LEAST_MEAN_SIZE = 1e-3  # A function whose mean size is below this fraction of its peak has a pole.
+_NAMED_TERMS = 6  # A saved result describes the function by this number of Fourier terms.
 
 
 @dataclass(frozen=True)
@@ -97,9 +97,7 @@ class RCSJ(Sweepable):
         farad, kelvin = 2 * _REDUCED_CRITICAL_CURRENT * self._farad, volt / VOLTS_PER_KELVIN
         shunt = Shunt(1.0, min(self.capacitance / farad, 1e9))  # `Shunt` would refuse more.
         circuit = Circuit(self._relation, shunt, "rcsj", self.kelvin / kelvin)
-        check_capacitance(circuit, farad)
-        check_noise(circuit, "kelvin", kelvin)
-        return circuit, volt
+        return circuit.checked(farad, kelvin, "kelvin"), volt
 
     def _description(self) -> dict[str, Any]:
         names = ("critical_current", "resistance", "capacitance", "kelvin")
@@ -131,7 +129,7 @@ def _checked_relation(function: Any, normal_conductance: float) -> CurrentPhaseR
         period: max(np.abs(values_at(phases + shift) - values).max() for shift in (-period, period))
         for period in (2 * np.pi, 4 * np.pi)
     }
-    periods = [period for period, change in changes.items() if change < _PERIODIC * size]
+    periods = [period for period, change in changes.items() if change < _NEGLIGIBLE * size]
     if not periods:
         raise ValueError(
             "current_phase must have the period 2 pi or 4 pi and not be 0 everywhere, got a "
@@ -157,6 +155,6 @@ def _fourier_series(phases: Real, values: Real) -> str:
     terms = [(c.real, f"cos({order:g} phi)") for c, order in zip(spectrum, orders, strict=True)]
     terms += [(-c.imag, f"sin({order:g} phi)") for c, order in zip(spectrum, orders, strict=True)]
     terms.sort(key=lambda term: -abs(term[0]))
-    least = _PERIODIC * abs(terms[0][0])
+    least = _NEGLIGIBLE * abs(terms[0][0])
     words = [f"{size:+.6g} {wave}" for size, wave in terms if abs(size) > least]
     return " ".join(words[:_NAMED_TERMS] + ["..."] * (len(words) > _NAMED_TERMS))

@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 from .._core import checks
 from .._core.arrays import Flags, Real
 from .._core.choices import MODELS
-from ..dynamics.circuit import Circuit, check_capacitance, check_noise, checked_circuit
+from ..dynamics.circuit import Circuit
 from ..floquet.bias import solve
 from ..model.equilibrium import critical_current
 from ..model.junction import MAX_TEMPERATURE, Junction, Shunt
@@ -26,9 +26,9 @@ from .sweeping import Sweepable
 from .units import CONDUCTANCE_QUANTUM, VOLTS_PER_KELVIN
 
 _BCS_RATIO = math.pi * math.exp(-np.euler_gamma)  # Δ(0)/kT_c
-_COLD, _CRITICAL = 0.02, 1 - 1e-12  # Beyond these T/T_c the gap is taken as Δ(0), or as closed.
-_WARMEST = 0.998  # T/T_c of a sample. The gap is its unit of energy, and so must stay open.
-_ANGLE_STEP, _ANGLES = 0.01, 4000  # The midpoint rule for the gap equation.
+_CRITICAL = 1 - 1e-12  # From this T/T_c on the gap is taken as 0, since rounding hides the root.
+_WARMEST = 0.998  # The highest T/T_c of a sample, whose gap is its unit of energy and must be open.
+_ANGLE_STEP, _ANGLES = 0.01, 4000  # The midpoint rule of the gap equation reaches E = Δ cosh 40.
 
 
 def bcs_gap(reduced_temperature: float) -> float:
@@ -51,8 +51,7 @@ def bcs_gap(reduced_temperature: float) -> float:
     0.957
     """
     ratio = checks.number("reduced_temperature", reduced_temperature, 0)
-    if ratio <= _COLD:
-        return 1.0
+    ratio = max(ratio, math.ulp(1))  # The Fermi function divides by it.
     if ratio >= _CRITICAL:
         return 0.0
     angles = _ANGLE_STEP * (np.arange(_ANGLES) + 0.5)
@@ -271,8 +270,7 @@ class Sample(Sweepable):
         try:
             curve = solve(self.junction, volts / gap, bias, rtol=rtol, shunt=shunt, **options)
         except ValueError as error:
-            if str(error).startswith("voltages"):
-                raise ValueError(f"{error} (in units of Δ/e, which is {gap:.4g} V)") from None
+            error.add_note(f"The solver's voltages are in units of Δ/e, which is {gap:.4g} V.")
             raise
         own = curve.junction_current * gap / normal
         conductance = curve.conductance
@@ -299,9 +297,7 @@ class Sample(Sweepable):
                 "got None"
             )
         circuit = Circuit(self.junction, self.shunt, model, noise)
-        check_capacitance(circuit, self._farad)
-        check_noise(circuit, "noise_kelvin", kelvin)
-        return checked_circuit(self.junction, self.shunt, model, noise), self.gap_voltage
+        return circuit.checked(self._farad, kelvin, "noise_kelvin"), self.gap_voltage
 
     def _description(self) -> dict[str, Any]:
         names = ("critical_current", "normal_resistance", "capacitance", "kelvin", "gap_voltage")

@@ -14,7 +14,7 @@ from .._core.arrays import Flags, Real
 from .._core.version import __version__
 from ..dynamics import Drive, Loop
 from ..dynamics.circuit import MAX_SEED, Circuit
-from ..dynamics.request import SweepRequest, checked_request
+from ..dynamics.request import SweepRequest
 from ..dynamics.sweep import solved_loop, solved_map
 from ..results import drawing
 from .measurement import Measurement, write_table
@@ -68,10 +68,9 @@ class SampleLoop(Measurement):
         matplotlib.axes.Axes
             Those axes.
         """
-        ax = drawing.axes_or_new(ax)
-        drawing.draw_sweep(ax, 1e3 * self.voltage, 1e6 * self.current, self.converged, **style)
-        ax.set(xlabel="voltage (mV)", ylabel="current (µA)")
-        return ax
+        ax = drawing.axes_or_new(ax, xlabel="voltage (mV)", ylabel="current (µA)")
+        millivolts, microamperes = 1e3 * self.voltage, 1e6 * self.current
+        return drawing.draw_sweep(ax, millivolts, microamperes, self.converged, **style)
 
     def to_csv(self, path: storage.PathLike) -> None:
         """Write a table that `read_iv` reads, with what made it in # lines, in SI units.
@@ -87,7 +86,7 @@ class SampleLoop(Measurement):
 
 
 class Sweepable(ABC):
-    """What `Sample` and `RCSJ` share."""
+    """The sweeps that `Sample` and `RCSJ` share."""
 
     _model_options: ClassVar[dict[str, Any]] = {}  # Further options of a sweep, with defaults.
 
@@ -99,8 +98,20 @@ class Sweepable(ABC):
     def _description(self) -> dict[str, Any]:
         """The numbers in SI units, and the words, that a saved result keeps."""
 
-    def _prepared(self, options: dict[str, Any], *more: str) -> tuple[_Units, dict[str, Any]]:
-        """The units and the description. Only the solver's options are left in `options`."""
+    def _request(
+        self,
+        amperes: ArrayLike,
+        drive_amperes: ArrayLike,
+        drive_ghz: Any,
+        rtol: float | None,
+        options: dict[str, Any],
+        *more: str,
+    ) -> tuple[SweepRequest, float, dict[str, Any]]:
+        """The sweep in the paper's units, Δ/e in volts, and the settings for a saved result.
+
+        The limits are checked in SI units. Only the solver's options are left in `options`, and
+        `more` names those that this kind of sweep takes besides the usual ones.
+        """
         known = ["seed", "workers", "progress", "time_limit", *more, *self._model_options]
         if unknown := [name for name in options if name not in known]:
             raise TypeError(
@@ -110,7 +121,20 @@ class Sweepable(ABC):
         chosen = {name: options.pop(name, value) for name, value in self._model_options.items()}
         circuit, volt = self._reduced(**chosen)
         seed = checks.integer("seed", options.pop("seed", 0), 0, MAX_SEED)
-        return _Units(replace(circuit, seed=seed), volt), self._description() | chosen
+        circuit = replace(circuit, seed=seed)
+
+        ampere = volt * CONDUCTANCE_QUANTUM * circuit.junction.normal_conductance
+        most = ampere * circuit.max_current  # The limit on the bias and the drive together.
+        amplitudes = checks.vector("drive_amperes", drive_amperes, 0, most)
+        most -= amplitudes.max()
+        currents = checks.vector("amperes", amperes, -most, most) / ampere
+        frequency = None
+        if amplitudes.any() or drive_ghz is not None:
+            ghz = volt * GHZ_PER_VOLT
+            low, high = circuit.frequency_range
+            frequency = checks.number("drive_ghz", drive_ghz, low * ghz, high * ghz) / ghz
+        request = SweepRequest(circuit, currents, amplitudes / ampere, frequency, rtol, ampere)
+        return request, volt, self._description() | chosen
 
     def swept_iv(
         self,
@@ -147,14 +171,13 @@ class Sweepable(ABC):
         SampleLoop
             The mean voltages, in volts.
         """
-        units, settings = self._prepared(options)
         drive_amperes = checks.number("drive_amperes", drive_amperes, 0)
-        request = units.request(amperes, drive_amperes, drive_ghz, rtol)
+        request, volt, settings = self._request(amperes, drive_amperes, drive_ghz, rtol, options)
         drive = None if drive_ghz is None else Drive(request.amplitudes[0], request.frequency)
         loop = solved_loop(request, drive, **options)
         settings |= {"drive_amperes": drive_amperes, "drive_ghz": drive_ghz}
         settings |= {"rtol": loop.rtol, "seed": loop.seed, "version": __version__}
-        volts, error = units.volt * loop.voltage, units.volt * loop.error
+        volts, error = volt * loop.voltage, volt * loop.error
         amperes = checks.vector("amperes", amperes)
         return SampleLoop(volts, amperes, error, loop.converged, loop.motion, loop, settings)
 
@@ -179,36 +202,19 @@ class Sweepable(ABC):
             The map in volts and amperes, which `dynamics.plot_shapiro_map` draws. Its attributes
             hold what made it.
         """
-        units, settings = self._prepared(options, "rtol", "executor")
         drive_ghz = checks.number("drive_ghz", drive_ghz, 0, above=True)
-        request = units.request(amperes, drive_amperes, drive_ghz, options.pop("rtol", None))
+        request, volt, settings = self._request(
+            amperes,
+            drive_amperes,
+            drive_ghz,
+            options.pop("rtol", None),
+            options,
+            "rtol",
+            "executor",
+        )
         steps = solved_map(request, **options)
         for name in ("voltage", "error"):
-            steps[name] = (units.volt * steps[name]).assign_attrs(units="V")
+            steps[name] = (volt * steps[name]).assign_attrs(units="V")
         for name, values in [("current", amperes), ("amplitude", drive_amperes)]:
             steps.coords[name] = name, checks.vector(name, values), {"units": "A"}
         return steps.assign_attrs(settings, drive_ghz=drive_ghz)
-
-
-class _Units:
-    """The paper's units in volts and amperes, and the limits in them."""
-
-    def __init__(self, circuit: Circuit, volt: float) -> None:
-        self.circuit, self.volt = circuit, volt
-        self.ampere = volt * CONDUCTANCE_QUANTUM * circuit.junction.normal_conductance
-
-    def request(
-        self, amperes: ArrayLike, drive_amperes: ArrayLike, drive_ghz: Any, rtol: float | None
-    ) -> SweepRequest:
-        """With no amplitude, `drive_ghz` may be None."""
-        most = self.ampere * self.circuit.max_current  # bias and drive together
-        amplitudes = checks.vector("drive_amperes", drive_amperes, 0, most)
-        most -= amplitudes.max()
-        currents = checks.vector("amperes", amperes, -most, most) / self.ampere
-        frequency = None
-        if amplitudes.any() or drive_ghz is not None:
-            ghz = self.volt * GHZ_PER_VOLT
-            low, high = self.circuit.frequency_range
-            frequency = checks.number("drive_ghz", drive_ghz, low * ghz, high * ghz) / ghz
-        amplitudes = amplitudes / self.ampere
-        return checked_request(self.circuit, currents, amplitudes, frequency, rtol, self.ampere)

@@ -31,9 +31,9 @@ UNITS = {
     "multivalued": "",
 }
 _SAVED_VALUES = ("bias", "method", "rtol", "critical_current", "version")
-_FOLD_RESOLUTION = 2e-4  # of the trace, relative to the voltage
-_SAME_VOLTAGE = 1e-8  # A voltage that is asked for may be off by this share, through rounding.
-_MAX_HARMONIC = 10_000
+_FOLD_RESOLUTION = 2e-4  # Two folds closer than this fraction of the voltage are not resolved.
+_SAME_VOLTAGE = 1e-8  # Voltages that differ by less than this fraction count as equal.
+_MAX_HARMONIC = 10_000  # The largest order that `w_harmonics` may be asked for.
 
 
 class Envelopes(NamedTuple):
@@ -96,7 +96,7 @@ class Branch:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class IVCurve:
+class IVCurve(tables.Tabulated):
     """A current-voltage curve, as the solvers return it. Arrays are in the caller's order.
 
     V = 0 is the supercurrent branch, which carries any current up to ±I_c. It is
@@ -158,6 +158,8 @@ class IVCurve:
     # One row for each voltage: the state at |V| (see model/ripple.py), and its derivative.
     _states: Real = field(repr=False)
     _slopes: Real = field(repr=False)
+    _UNITS = UNITS
+    _PARAMETERS = ("junction", "shunt", *_SAVED_VALUES)
 
     def __len__(self) -> int:
         """The number of voltages."""
@@ -311,7 +313,8 @@ class IVCurve:
             The axes that were drawn on.
         """
         checks.choice("quantity", quantity, ("current", "junction_current", "conductance"))
-        ax = drawing.axes_or_new(ax)
+        ylabel = drawing.CONDUCTANCE if quantity == "conductance" else drawing.CURRENT
+        ax = drawing.axes_or_new(ax, xlabel=drawing.VOLTAGE, ylabel=ylabel)
         order = np.argsort(self.voltage)
         voltage, converged = self.voltage[order], self.converged[order]
         values = np.where(voltage == 0, np.nan, getattr(self, quantity)[order])
@@ -326,19 +329,7 @@ class IVCurve:
         if quantity != "conductance" and (voltage == 0).any():  # The supercurrent branch.
             bottom = -self.critical_current if voltage[0] < 0 else 0.0
             ax.vlines(0, bottom, self.critical_current, colour)
-        ylabel = drawing.CONDUCTANCE if quantity == "conductance" else drawing.CURRENT
-        ax.set(xlabel=drawing.VOLTAGE, ylabel=ylabel)
         return ax
-
-    def to_csv(self, path: storage.PathLike) -> None:
-        """Write a table with units in its header row and the parameters in # lines below.
-
-        Parameters
-        ----------
-        path
-            The file, in a folder that exists. It is replaced only once the new one is whole.
-        """
-        storage.write_text(path, self._csv_text())
 
     def save(self, path: storage.PathLike) -> None:
         """Save the whole curve as an .npz archive, for `load`.
@@ -435,13 +426,10 @@ class IVCurve:
         return self._states[index, :size]
 
     def _angles(self, voltage: float, times: ArrayLike) -> tuple[float, Real, Real]:
-        """Like `_solution`, with the θ of model/ripple.py at each of `times`."""
+        """Like `_solution`, with the angle 2|V|t of model/ripple.py at each of `times`."""
         voltage, state = self._solution(voltage)
         angles = ripple.origin(state) + 2 * abs(voltage) * checks.array("times", times)
         return voltage, state, angles
-
-    def _csv_text(self, more: dict[str, np.ndarray] | None = None) -> str:
-        return tables.csv_text(self, UNITS, ("junction", "shunt", *_SAVED_VALUES), more)
 
 
 def _check_shapes(arrays: dict[str, np.ndarray]) -> None:

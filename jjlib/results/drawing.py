@@ -13,16 +13,17 @@ VOLTAGE = r"$e\langle V\rangle/\Delta$"
 CURRENT = r"$I\,eR_N/\Delta$"
 CONDUCTANCE = r"$R_N\,dI/dV$"
 TIME = r"$t\Delta/\hbar$"
-_JUMP_RATIO = 3.5  # A square-root onset is up to 3.15 times steeper than its second neighbour.
-_LEAST_JUMP = 0.02  # of the largest voltage
-_OPEN_LOOP = 5  # A loop is open where its two sides are so many least jumps apart.
-_FEW_POINTS = 10  # A line through fewer gets markers.
+_OPEN_LOOP = 0.1  # A loop is open where its sides differ by this fraction of the largest voltage.
+_CLOSED_LOOP = 0.02  # It is closed where they differ by less than this fraction, as through noise.
+_FEW_POINTS = 10  # A line through fewer points than this gets markers.
 
 
-def axes_or_new(ax: "Axes | None") -> "Axes":
+def axes_or_new(ax: "Axes | None", **labels: str) -> "Axes":
     import matplotlib.pyplot as plt  # Slow to import.
 
-    return plt.subplots()[1] if ax is None else ax
+    ax = plt.subplots()[1] if ax is None else ax
+    ax.set(**labels)
+    return ax
 
 
 def draw_points(ax: "Axes", x: Real, y: Real, converged: Flags, **style: Any) -> Any:
@@ -48,7 +49,7 @@ def draw_stability(
     return colour
 
 
-def draw_sweep(ax: "Axes", voltage: Real, current: Real, converged: Flags, **style: Any) -> None:
+def draw_sweep(ax: "Axes", voltage: Real, current: Real, converged: Flags, **style: Any) -> "Axes":
     """The path of a sweep. Triangles say whether the current rose or fell, and arrows are jumps."""
     landings = _landings(np.where(converged, voltage, np.nan), current)
     path = {"label": "current sweep", "linewidth": 0.7, "marker": ""} | style
@@ -68,37 +69,20 @@ def draw_sweep(ax: "Axes", voltage: Real, current: Real, converged: Flags, **sty
         ax.plot(voltage[[k - 1, k - 1]], current[[k - 1, k]], color=colour, linewidth=0.7)
         ax.annotate("", (voltage[k], current[k]), (voltage[k - 1], current[k]), arrowprops=arrow)
     ax.margins(x=0.03)  # Or the axis would hide the branch at V = 0.
+    return ax
 
 
 def _landings(voltage: Real, current: Real) -> Integers:
-    """The points that close a loop, or end a stretch far steeper than the stretches around it."""
-    largest = np.fmax.reduce(np.abs(voltage))
-    if len(voltage) < 2 or not largest > 0:
-        return np.zeros(0, int)
-    jumps = _closes_loop(voltage, current, largest) | _is_steep(voltage, current, largest)
-    return 1 + np.flatnonzero(jumps)
+    """The points at which a jump ends: those where an open hysteresis loop closes at once.
 
-
-def _is_steep(voltage: Real, current: Real, largest: float) -> Flags:
-    """For each stretch between two points, compared with the two on either side of it."""
-    rise = np.abs(np.diff(voltage))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        slope = rise / np.abs(np.diff(current))
-        ohmic = largest / np.abs(current).max()
-    padded = np.pad(np.where(np.isfinite(slope), slope, ohmic), 2, constant_values=ohmic)
-    neighbours = np.sort([padded[:-4], padded[1:-3], padded[3:-1], padded[4:]], axis=0)
-    usual = neighbours[-2]  # The steepest neighbour may be a jump too.
-    return (slope > _JUMP_RATIO * usual) & (rise > _LEAST_JUMP * largest)
-
-
-def _closes_loop(voltage: Real, current: Real, largest: float) -> Flags:
-    """For each stretch, whether it takes the sweep from one side of an open loop to the other."""
-    distinct, visit = np.unique(current, return_inverse=True)
-    highest = np.full(len(distinct), -np.inf)
-    lowest = np.full(len(distinct), np.inf)
+    Steepness alone cannot tell a jump from a square-root onset, so a one-way sweep has none.
+    """
+    # Single precision joins the visits to one current that differ only by rounding errors.
+    distinct, visit = np.unique(current.astype(np.float32), return_inverse=True)
+    highest, lowest = np.full((2, len(distinct)), np.nan)
     np.fmax.at(highest, visit, voltage)
     np.fmin.at(lowest, visit, voltage)
-    opening = (highest - lowest)[visit]  # How far apart the visits to each point's current lie.
-    before, after = opening[:-1], opening[1:]
-    least = _LEAST_JUMP * largest
-    return (before > _OPEN_LOOP * least) & (after < least) & (np.abs(np.diff(voltage)) > before / 2)
+    opening = (highest - lowest)[visit]  # The spread of the voltages at each point's current.
+    before, after, largest = opening[:-1], opening[1:], np.fmax.reduce(np.abs(voltage))
+    closes = (before > _OPEN_LOOP * largest) & (after < _CLOSED_LOOP * largest)
+    return 1 + np.flatnonzero(closes & (np.abs(np.diff(voltage)) > before / 2))

@@ -1,7 +1,7 @@
 """The units of results as files name them, and the CSV table of any result."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,25 +12,32 @@ VOLTAGE = "Delta/e"
 CURRENT = "Delta/(e R_N)"
 CONDUCTANCE = "1/R_N"
 TIME = "hbar/Delta"
-_DIGITS = 15  # All that a float is sure to hold.
+_DIGITS = 15  # The number of decimal digits that a float is sure to hold.
 
 
-def csv_text(
-    result: Any,
-    units: Mapping[str, str],
-    parameters: Iterable[str],
-    more: Mapping[str, np.ndarray] | None = None,
-) -> str:
-    """A column for each array of `result` that `units` names, and then `more` columns.
+class Tabulated:
+    """A result that can be written as a table."""
 
-    Each of its `parameters` gets a # line. The version is this one, unless it is among them.
-    """
-    columns = {}
-    for name, unit in units.items():
-        heading = f"{name} [{unit}]" if unit else name
-        columns[heading] = getattr(result, name)
-    columns.update(more or {})
-    values = {name: getattr(result, name) for name in parameters}
-    values.setdefault("version", __version__)
-    notes = [f"jjlib {name}: {value}" for name, value in values.items()]
-    return storage.table_text(columns, notes, _DIGITS)
+    _UNITS: ClassVar[dict[str, str]]  # The arrays that become columns, with their units.
+    _PARAMETERS: ClassVar[tuple[str, ...]]  # The attributes that get a # line each.
+
+    def to_csv(self, path: storage.PathLike) -> None:
+        """Write a table with units in its header row and the parameters in # lines below.
+
+        Parameters
+        ----------
+        path
+            The file, in a folder that exists. It is replaced only once the new one is whole.
+        """
+        storage.write_text(path, self._csv_text())
+
+    def _csv_text(self, more: Mapping[str, np.ndarray] | None = None) -> str:
+        """The table, with `more` columns after its own."""
+        columns = {
+            f"{name} [{unit}]" if unit else name: getattr(self, name)
+            for name, unit in self._UNITS.items()
+        }
+        values = {name: getattr(self, name) for name in self._PARAMETERS}
+        values.setdefault("version", __version__)
+        notes = [f"jjlib {name}: {value}" for name, value in values.items()]
+        return storage.table_text({**columns, **(more or {})}, notes, _DIGITS)

@@ -85,7 +85,7 @@ def test_the_sweeps_own_kernel_has_equipartition_too():
     """The phase in a deep well then has the variance kT/E_J, whatever the damping."""
     for beta in (0, 0.05, 1, 30):
         circuit = dynamics.circuit.Circuit(SINE, Shunt(1, beta / np.pi), "rcsj", 0.01 / 4)
-        request = dynamics.request.checked_request(circuit, 0, np.zeros(64), None, None)
+        request = dynamics.request.SweepRequest(circuit, 0, np.zeros(64), None, None)
         batch = dynamics.rcsj.sweep._SteppedSweep.of(request, np.arange(64)[:, None]).batch
         steps = round(batch.period / 0.3)
         assert batch.watch(2048, steps, 512)[50:].var() == pytest.approx(0.01005, rel=0.03)

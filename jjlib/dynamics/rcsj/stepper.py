@@ -1,4 +1,7 @@
-"""One RCSJ junction under any source, on the Adams steps of the exact one, in the paper's units."""
+"""One RCSJ junction under any source, by the exponential Adams method of `scheme`.
+
+The units are the paper's. The supercurrent is interpolated linearly in a table.
+"""
 
 import copy
 import math
@@ -17,8 +20,8 @@ from ..relation import CurrentPhaseRelation
 from ..step_kernel import COLUMNS, ORDER, PHASE, TARGET, local_error, predict, record
 from ..stepper import REFINEMENT, Stepper
 
-_STEP = 0.15  # of the junction's unit of time, at the coarsest tolerance
-_CELLS_AT_UNIT_TOLERANCE = 2**9  # This gives 2**13 at the coarsest, which holds a sine to 1e-7.
+_STEP = 0.15  # The longest step for sin φ at the coarsest tolerance, in units of ħ/(2e·I_c·R).
+_CELLS_AT_UNIT_TOLERANCE = 2**9  # Gives 2**13 cells at the coarsest tolerance: a sine to 1e-7.
 
 
 class _State(NamedTuple):
@@ -86,7 +89,7 @@ def _steps(
         current = change = 0.0
         for _ in range(2):
             before = current
-            # The table is looked up in lanes, which here all hold the same phase.
+            # The table is looked up in SIMD lanes, which here all hold the same phase.
             position = lanes.broadcast(per_radian * (phase + circuit[0, 1] * target))
             current = lanes.total(lanes.interpolated(table, position)).real / lanes.WIDTH
             target = history[now, TARGET] - feedback * current

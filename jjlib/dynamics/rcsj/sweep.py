@@ -1,8 +1,12 @@
-"""Sweeps of the RCSJ model, cut into tasks that may run anywhere and in any order."""
+"""Sweeps of the RCSJ model, cut into tasks that may run anywhere and in any order.
+
+A row with no drive and one possible running state is solved by `steady`. The others are stepped
+in time by `batch`, and their means come from `averaging` or, with noise, from `sampling`.
+"""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,23 +14,32 @@ import numpy as np
 from ..._core import clock, lanes
 from ..._core.arrays import Flags, Integers, Real
 from .. import sampling
-from ..request import Means, Points, SweepRequest, Task, allowed_error
+from ..request import (
+    DEFAULT_NOISY_RTOL,
+    DEFAULT_RTOL,
+    Means,
+    Points,
+    SweepRequest,
+    Task,
+    allowed_error,
+)
 from . import averaging, steady
 from .batch import Batch
 from .ensemble import Copies
 
-# Junctions in one batch. They never depend on the threads, so neither does the result.
-_MOST_POINTS, _MOST_ROWS = 256, 32
-_LEAST_TASKS = 4  # Batches are made smaller to give about this many, for the threads to share.
+# The most junctions in one batch, as single points and as whole rows. Batches never depend on the
+# number of threads, so neither does the result.
+_MAX_POINTS, _MAX_ROWS = 256, 32
+_LEAST_TASKS = 4  # Batches are made smaller to give about this number, for the threads to share.
 
 _STEP_ANGLE = 0.9  # The fastest motion turns by this angle in one step, at the default rtol.
-_QUIET_RTOL, _NOISY_RTOL = 1e-3, 0.02  # The default tolerances without and with noise.
-_HOTTEST = 10  # Beyond this kT/E_J the junction hardly matters.
-_RUN_TIME, _RUN_RC_TIMES = 200.0, 8.0  # A ramp and a first run last this time plus these RC times.
+_MAX_THETA = 10  # Above this kT/E_J the supercurrent hardly matters, and the step stops shrinking.
+_RUN_TIME = 200.0  # A ramp and a first run last this long with no capacitor, in ħ/(2e·I_c·R).
+_RUN_RC_TIMES = 8.0  # A capacitor lengthens them by this number of RC times.
 _FEWEST_PERIODS = 4  # `averaging` cuts a run into quarters.
-_NOISY_SHIFT = 0.25  # With noise, the backward error is brought below this fraction of rtol.
+_NOISY_BACKWARD_ERROR = 0.25  # With noise, the backward error is kept below this fraction of rtol.
 # Behind a capacitor, the copies of a noisy point come from the sweep, from rest, or running.
-_ARRIVALS = np.array(["sweep"] + 3 * ["rest"] + 4 * ["running"])
+_INITIAL_STATES = np.array(["sweep"] + 3 * ["rest"] + 4 * ["running"])
 
 
 def tasks(request: SweepRequest) -> Iterator[Task]:
@@ -35,38 +48,38 @@ def tasks(request: SweepRequest) -> Iterator[Task]:
     needs_steps = request.amplitudes != 0
     if circuit.beta and (circuit.noise or circuit.relation.wells > 1):
         needs_steps[:] = True  # Which state the junction reaches then depends on its motion.
-    for places in _batches(request, needs_steps):
+    for indices in _batches(request, needs_steps):
         clock.check()
-        yield _SteppedSweep.of(request, places)
+        yield _SteppedSweep(request, indices)
     for row in np.flatnonzero(~needs_steps).tolist():
-        for tile in _undriven(request, row):
-            yield partial(iter, [tile])
+        for points in _undriven(request, row):
+            yield partial(iter, [points])
 
 
 def _batches(request: SweepRequest, rows: Flags) -> Iterator[Integers]:
-    """The places in these `rows` of the table, as arrays with a row for each junction."""
+    """The flat indices of these `rows` of the table, with a row for each junction of a batch."""
     columns = len(request.currents)
-    places = np.flatnonzero(rows)[:, None] * columns + np.arange(columns)
-    most = _MOST_ROWS
+    indices = np.flatnonzero(rows)[:, None] * columns + np.arange(columns)
+    most = _MAX_ROWS
     if not request.circuit.beta:  # With no capacitor, and so no hysteresis, each point is alone.
-        places = places.reshape(-1, 1)
-        most = _MOST_POINTS
-    blocks = 1 + len(places) // (_LEAST_TASKS * lanes.WIDTH)
+        indices = indices.reshape(-1, 1)
+        most = _MAX_POINTS
+    blocks = 1 + len(indices) // (_LEAST_TASKS * lanes.WIDTH)
     size = min(lanes.WIDTH * blocks, most)
-    return (places[start : start + size] for start in range(0, len(places), size))
+    return (indices[start : start + size] for start in range(0, len(indices), size))
 
 
 def _undriven(request: SweepRequest, row: int) -> Points:
     circuit, relation = request.circuit, request.circuit.relation
     biases = request.currents / circuit.critical_current
-    places = row * len(biases) + np.arange(len(biases))
+    indices = row * len(biases) + np.arange(len(biases))
     if circuit.noise:
         voltages, errors = steady.diffusion_voltage(relation, circuit.theta, biases)
-        yield places, Means(voltages, errors, "diffusing").scaled(circuit.voltage)
+        yield indices, Means(voltages, errors, "diffusing").scaled(circuit.voltage)
         return
     floor = circuit.voltage_floor / circuit.voltage
     voltage = 0.0
-    for place, bias in zip(places, biases.tolist(), strict=True):
+    for index, bias in zip(indices, biases.tolist(), strict=True):
         clock.check()
         still_running = voltage * (bias - relation.mean) > 0
         voltage = error = 0.0
@@ -75,65 +88,47 @@ def _undriven(request: SweepRequest, row: int) -> Points:
                 relation, circuit.beta, bias, request.rtol, floor
             )
         motion = "periodic" if voltage else "at rest"
-        yield place, Means(voltage, error, motion).scaled(circuit.voltage)
+        yield index, Means(voltage, error, motion).scaled(circuit.voltage)
 
 
-@dataclass
 class _SteppedSweep:
     """A task: junctions that each visit a row of `biases` in turn, from rest.
 
     It holds only numbers, since a user's current-phase function may not reach another process.
     """
 
-    batch: Batch
-    biases: Real
-    places: Integers
-    rtol: float
-    floor: float
-    voltage_unit: float
-    table_error: float
-    sharpness: float
-    ground_phase: float
-
-    @classmethod
-    def of(cls, request: SweepRequest, places: Integers) -> "_SteppedSweep":
+    def __init__(self, request: SweepRequest, indices: Integers) -> None:
         circuit, relation = request.circuit, request.circuit.relation
-        rows, columns = np.divmod(places, len(request.currents))
+        rows, columns = np.divmod(indices, len(request.currents))
         amplitudes = request.amplitudes[rows[:, 0]]
         frequency = request.frequency * circuit.time
         if not amplitudes.any():  # Any period will do, so take about that of the plasma mode.
             frequency = 1 / max(1, math.sqrt(circuit.beta))
-        stream = np.random.SeedSequence(circuit.seed, spawn_key=[int(places[0, 0])])
-        batch = Batch(
+        stream = np.random.SeedSequence(circuit.seed, spawn_key=[int(indices[0, 0])])
+        self.batch = Batch(
             table=relation.table,
             slip=relation.period,
             beta=circuit.beta,
             theta=circuit.theta,
             period=2 * np.pi / frequency,
             random=np.random.default_rng(stream),
-            bias=np.zeros(len(places)),
+            bias=np.zeros(len(indices)),
             amplitude=amplitudes / circuit.critical_current,
-            psi=np.full(len(places), relation.ground_phase),
-            w=np.zeros(len(places)),
+            psi=np.full(len(indices), relation.ground_phase),
+            w=np.zeros(len(indices)),
         )
-        return cls(
-            batch,
-            biases=request.currents[columns] / circuit.critical_current,
-            places=places,
-            rtol=request.rtol,
-            floor=circuit.voltage_floor / circuit.voltage,
-            voltage_unit=circuit.voltage,
-            table_error=relation.error,
-            sharpness=relation.sharpness,
-            ground_phase=relation.ground_phase,
-        )
+        self.biases = request.currents[columns] / circuit.critical_current
+        self.indices, self.rtol, self.voltage_unit = indices, request.rtol, circuit.voltage
+        self.floor = circuit.voltage_floor / circuit.voltage
+        self.table_error, self.sharpness = relation.error, relation.sharpness
+        self.ground_phase = relation.ground_phase
 
     def __call__(self) -> Points:
         solve = self._with_noise if self.batch.theta else self._without_noise
         for turn, biases in enumerate(self.biases.T):
             clock.check()
             means = solve(biases, switch_on=turn == 0)
-            yield self.places[:, turn], means.scaled(self.voltage_unit)
+            yield self.indices[:, turn], means.scaled(self.voltage_unit)
 
     def _without_noise(self, biases: Real, switch_on: bool) -> Means:
         batch = self.batch
@@ -148,17 +143,17 @@ class _SteppedSweep:
 
     def _with_noise(self, biases: Real, switch_on: bool) -> Means:
         """As without noise, the copies bracket the bias by the backward error."""
-        points, copies = len(biases), len(_ARRIVALS) if self.batch.beta else 2
+        points, copies = len(biases), len(_INITIAL_STATES) if self.batch.beta else 2
         first_copies = copies * np.arange(points)
         batch = self.batch.subset(np.repeat(np.arange(points), copies))
         targets = np.repeat(biases, copies)
-        arrival = np.tile(_ARRIVALS[:copies], points)
-        rest = arrival == "rest"
+        initial = np.tile(_INITIAL_STATES[:copies], points)
+        rest = initial == "rest"
         batch.bias[rest], batch.psi[rest], batch.w[rest] = 0, self.ground_phase, 0
         self._ramp(batch, targets, switch_on)
         # This speed clears any barrier, whose height is at most half a period.
         launch = batch.beta * targets + np.copysign(math.sqrt(batch.slip * batch.beta), targets)
-        kick = np.where(arrival == "running", launch - batch.w, 0)
+        kick = np.where(initial == "running", launch - batch.w, 0)
         batch.psi, batch.w = batch.psi + kick, batch.w + kick
 
         noiseless = replace(batch.subset(first_copies), theta=0.0)
@@ -172,8 +167,8 @@ class _SteppedSweep:
         """Steps in a period whose backward error is small beside rtol, and that error."""
         while True:
             shift = averaging.backward_error(batch, self._periods // 4, steps)
-            too_dear = sampling.BATCHES * self._periods * steps > averaging.MOST_STEPS
-            if shift.max() < _NOISY_SHIFT * self.rtol or too_dear:
+            too_costly = sampling.BATCHES * self._periods * steps > averaging.MOST_STEPS
+            if shift.max() < _NOISY_BACKWARD_ERROR * self.rtol or too_costly:
                 return steps, shift + self.table_error
             steps *= 2
 
@@ -198,10 +193,10 @@ class _SteppedSweep:
         # What the washboard, the drive and the noise each add to the speed of the phase.
         slipping = min(1.0, 2 / math.sqrt(beta)) if beta else 1.0
         rocking = batch.amplitude / math.hypot(1, beta * frequency)
-        thermal = min(batch.theta, _HOTTEST) / math.sqrt(1 + beta)
+        thermal = min(batch.theta, _MAX_THETA) / math.sqrt(1 + beta)
         speed = float(np.max(np.abs(batch.bias) + rocking)) + slipping + thermal
         fastest = max(speed * math.sqrt(self.sharpness), frequency)
         # The method is of order 4, but of order 2 with noise.
-        default, order = (_NOISY_RTOL, 2) if batch.theta else (_QUIET_RTOL, 4)
+        default, order = (DEFAULT_NOISY_RTOL, 2) if batch.theta else (DEFAULT_RTOL, 4)
         angle = _STEP_ANGLE * min(1, (self.rtol / default) ** (1 / order))
         return 4 * math.ceil(batch.period * fastest / angle / 4)
