@@ -150,7 +150,8 @@ class Stepper(ABC):
             if stalled > _MAX_STALLED_STEPS and remaining > 10 * _MAX_STALLED_STEPS:
                 raise ValueError(
                     "the source must be smooth between its jumps, got one that steps of "
-                    f"{self.step:.1g} do not resolve, {self.time:.6g} after the first time"
+                    f"{self.step:.1g} do not resolve, {self.time:.6g} after the first time. "
+                    "No step can resolve fresh random numbers"
                 )
             is_last = remaining <= chunk + ORDER
             if is_last:

@@ -39,7 +39,6 @@ InitialState: TypeAlias = Callable[[Circuit, float], Stepper]
 _REFINEMENTS = 2  # How often both resolutions are refined before a run is flagged.
 _MAX_DURATION = 1e7  # In ħ/Δ, or in the RCSJ model's unit of time if that is longer.
 _PULSE_STEP = 0.08  # Steps of at most this length cannot pass over a pulse that lasts 0.1.
-_SOURCE_JITTER = 1e-4  # A source whose value differs by more between two calls is refused.
 _DIFFERENCE_STEP = 1e-6  # Half the step of the central difference for C·dV/dt of an imposed V.
 
 
@@ -347,12 +346,7 @@ def _checked_signal(name: str, source: Source, most: float, times: Real) -> Sign
             values = values.astype(float)
         return checks.vector(f"{name}(t)", values, -most, most)
 
-    jitter = np.abs(signal(times) - signal(times)).max()
-    if jitter > _SOURCE_JITTER:
-        raise ValueError(
-            f"{name}(t) must give the same value whenever it is called at the same time, got two "
-            f"that differ by {jitter:.3g}: no step can resolve fresh random numbers"
-        )
+    signal(times)  # A value out of range is refused before any step is taken.
     return signal
 
 

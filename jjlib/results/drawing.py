@@ -51,13 +51,13 @@ def draw_stability(
 
 def draw_sweep(ax: "Axes", voltage: Real, current: Real, converged: Flags, **style: Any) -> "Axes":
     """The path of a sweep. Triangles say whether the current rose or fell, and arrows are jumps."""
-    landings = _landings(np.where(converged, voltage, np.nan), current)
+    ends = _jump_ends(np.where(converged, voltage, np.nan), current)
     path = {"label": "current sweep", "linewidth": 0.7, "marker": ""} | style
     colour = draw_points(
         ax,
-        np.insert(voltage, landings, np.nan),  # NaN breaks the line at each jump.
-        np.insert(current, landings, np.nan),
-        np.insert(converged, landings, True),
+        np.insert(voltage, ends, np.nan),  # NaN breaks the line at each jump.
+        np.insert(current, ends, np.nan),
+        np.insert(converged, ends, True),
         **path,
     )
     rising = np.diff(current, prepend=0) > 0
@@ -65,14 +65,14 @@ def draw_sweep(ax: "Axes", voltage: Real, current: Real, converged: Flags, **sty
         points = voltage[shown & converged], current[shown & converged]
         ax.plot(*points, marker, color=colour, markerfacecolor=face, markeredgewidth=0.7)
     arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 0.9, "shrinkA": 0}
-    for k in landings:  # The current changes first, and then the voltage jumps.
+    for k in ends:  # The current changes first, and then the voltage jumps.
         ax.plot(voltage[[k - 1, k - 1]], current[[k - 1, k]], color=colour, linewidth=0.7)
         ax.annotate("", (voltage[k], current[k]), (voltage[k - 1], current[k]), arrowprops=arrow)
     ax.margins(x=0.03)  # Or the axis would hide the branch at V = 0.
     return ax
 
 
-def _landings(voltage: Real, current: Real) -> Integers:
+def _jump_ends(voltage: Real, current: Real) -> Integers:
     """The points at which a jump ends: those where an open hysteresis loop closes at once.
 
     Steepness alone cannot tell a jump from a square-root onset, so a one-way sweep has none.

@@ -292,7 +292,7 @@ def test_a_sweep_is_drawn_with_level_arrows_for_jumps_and_room_at_zero():
 def test_a_gentle_jump_is_known_by_the_loop_that_it_closes():
     current = np.array([2.0, 2.3, 2.6, 2.9, 3.2, 2.9, 2.6, 2.3, 2.0])
     voltage = np.array([1.4, 1.7, 2.0, 2.9, 3.2, 2.9, 2.6, 1.7, 1.4])
-    assert drawing._landings(voltage, current).tolist() == [3, 7]
+    assert drawing._jump_ends(voltage, current).tolist() == [3, 7]
 
 
 @pytest.mark.parametrize("first", [0.9, 0.95, 0.999])

@@ -97,3 +97,8 @@ def test_a_sample_takes_the_model_and_the_temperature_of_its_shunt():
     assert loop.voltage == pytest.approx(twin.swept_iv(1e-6).voltage, rel=1e-4)
     link = lab.Sample.diffusive(12, gap_mev=0.19, gamma=0)
     assert link.critical_current == pytest.approx(2.0821 * 0.19e-3 / 12, rel=1e-4)
+
+
+def test_a_voltage_out_of_reach_is_refused_with_its_unit():
+    with pytest.raises(ValueError, match=r"(?s)voltages must.*which is 0\.0014 V"):
+        lab.Sample(0.5, gap_mev=1.4).iv([1e-6])
