@@ -144,12 +144,10 @@ def mark_subharmonics(
     only
         Whole numbers n ≥ 1. If given, just these are drawn, and all are named.
     """
-    if only is None:
-        divisors = list(range(1, highest + 1))
-    else:
-        labelled = max(only, default=0)
-        divisors = [n for n in range(1, labelled + 1) if n in only]
+    if only is not None:
+        highest = labelled = max(only, default=0)
     low, high = ax.get_xlim()
+    divisors = [n for n in range(1, highest + 1) if only is None or n in only]
     shown = [n for n in divisors if low <= 2 / n <= high]
     for n in shown:
         ax.axvline(2 / n, color="0.75", linewidth=0.6, linestyle="--", zorder=0)

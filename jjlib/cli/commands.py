@@ -1,12 +1,12 @@
 """The ``jjlib`` command."""
 
 import argparse
+import inspect
 import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,8 @@ from ..floquet.request import LOWEST_VOLTAGE, MAX_VOLTAGE
 from ..model.junction import Junction, Shunt
 from . import outputs, parser, runner
 
-_VOLTAGES = 200  # --points by default,
-_CURRENTS = 60  # and the same for each way of a --sweep.
+_VOLTAGES = 200  # The default of --points for a curve.
+_CURRENTS = 60  # The default of --points for each way of a --sweep.
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -41,20 +41,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
             stream.reconfigure(errors="backslashreplace")
     options = parser.build().parse_args(arguments)
+    commands: dict[str, Callable[[argparse.Namespace], int | None]] = {
+        "list": _list,
+        "run": _run,
+        "iv": _iv,
+        "summarise": _summarise,
+        "fit": _fit,
+    }
     with warnings.catch_warnings():
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = _show_warning
         try:
-            if options.command == "list":
-                _list()
-            elif options.command == "run":
-                _run(options)
-            elif options.command == "iv":
-                _iv(options)
-            elif options.command == "summarise":
-                _summarise(options)
-            else:
-                return _fit(options)
+            return commands[options.command](options) or 0
         except BrokenPipeError:  # As in `jjlib iv ... | head`.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except (ValueError, TypeError, OSError) as error:
@@ -69,7 +67,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
-def _list() -> None:
+def _list(_: argparse.Namespace) -> None:
     for name, notebook in runner.notebooks().items():
         print(f"{name}: {notebook.title}")
         for key, default in notebook.defaults.items():
@@ -87,10 +85,8 @@ def _iv(options: argparse.Namespace) -> None:
     junction = _junction(options)
     shunt = Shunt(options.shunt_conductance, options.shunt_capacitance)
     check_bias(options.bias, shunt)
-    picture = outputs.picture_path(options.plot, Path(options.output or "curve"))
+    picture = outputs.checked_picture(options, options.output or "curve", archive=True)
     archive = options.output is not None and options.output.suffix.lower() == ".npz"
-    outputs.check_ending(options.output, ".npz")
-    outputs.check_targets([options.output, picture])
     if options.stability or options.sweep is not None:
         if options.bias != "current":
             raise ValueError(f"--stability and --sweep need --bias current, got {options.bias}")
@@ -99,10 +95,7 @@ def _iv(options: argparse.Namespace) -> None:
                 f"-o must end in .csv with --stability or --sweep, got {options.output}"
             )
 
-    if options.sweep is None:
-        result = _curve(junction, shunt, options)
-    else:
-        result = _swept(junction, shunt, options)
+    result = (_curve if options.sweep is None else _swept)(junction, shunt, options)
     if options.output is None:
         print(result._csv_text(), end="")
     elif archive:
@@ -111,9 +104,7 @@ def _iv(options: argparse.Namespace) -> None:
         result.to_csv(options.output)
     if picture:
         figure = _draw_curve(result) if options.sweep is None else _draw_sweep(result)
-        outputs.save_picture(figure, picture)
-        # A printed table must stay a table.
-        print(f"plot: {picture}", file=sys.stdout if options.output else sys.stderr)
+        outputs.save_picture(figure, picture, table_printed=not options.output)
 
 
 def _draw_curve(curve: Any) -> Any:
@@ -191,51 +182,36 @@ def _swept(junction: Junction, shunt: Shunt, options: argparse.Namespace) -> Any
     last = options.sweep[-1] if options.sweep else 3.5 * (1 + shunt.conductance)
     points = _CURRENTS if options.points is None else options.points
     there = np.linspace(first, last, checks.integer("points", points, 2, 5000))
-    back = there[:-1][::-1]
-    drive = dynamics.Drive(*options.drive) if options.drive else None
-    settings = _picked(options, "model", "noise", "seed", "time_limit")
-    currents = np.append(there, back)
-    return dynamics.swept_iv(junction, currents, shunt, drive, options.rtol, **settings)
+    currents = np.append(there, there[:-1][::-1])
+    settings = _arguments_of(dynamics.swept_iv, options)
+    settings["drive"] = dynamics.Drive(*options.drive) if options.drive else None
+    return dynamics.swept_iv(junction, currents, shunt, **settings)
 
 
 def _summarise(options: argparse.Namespace) -> None:
-    from ..lab import tabulation  # Slow to import.
+    from .. import lab  # Slow to import.
 
     beside = options.output or f"{options.files[0].stem}_summary.png"
-    picture = outputs.picture_path(options.plot, beside)
-    outputs.check_ending(options.output)
-    outputs.check_targets([options.output, picture], sources=options.files)
-    reading = _picked(options, "sweep", "differential", *parser.READER_OPTIONS)
-    rows = tabulation.summarise_rows(options.files, options.threshold, reading)
-    table = tabulation.as_dataset(rows)
+    picture = outputs.checked_picture(options, beside, options.files)
+    figure, (ax,) = outputs.styled_plotting().panels(height=4.5) if picture else (None, [None])
+    reading = _arguments_of(lab.read_iv, options)
+    table = lab.summarise_sweeps(options.files, threshold=options.threshold, ax=ax, **reading)
     if options.output:
-        storage.write_text(options.output, tabulation.csv_text(table))
+        storage.write_text(options.output, lab.tabulation.csv_text(table))
     else:
-        print(tabulation.csv_text(table), end="")
+        print(lab.tabulation.csv_text(table), end="")
     if picture:
-        figure, (ax,) = outputs.styled_plotting().panels(height=4.5)
-        from ..lab import summary_plot
-
-        summary_plot.draw(ax, [row.sweep for row in rows], table)
-        outputs.save_picture(figure, picture)
-        print(f"plot: {picture}", file=sys.stdout if options.output else sys.stderr)
+        outputs.save_picture(figure, picture, table_printed=not options.output)
 
 
 def _fit(options: argparse.Namespace) -> int:
     """Returns the exit status."""
     from .. import lab  # Slow to import.
 
-    reading = _picked(options, "sweep", "differential", *parser.READER_OPTIONS)
-    data = lab.read_iv(options.file, **reading)
-    picture = outputs.picture_path(options.plot, f"{options.file.stem}_fit.png")
-    outputs.check_ending(options.output)
-    outputs.check_targets([options.output, picture], sources=[options.file])
+    data = lab.read_iv(options.file, **_arguments_of(lab.read_iv, options))
+    picture = outputs.checked_picture(options, f"{options.file.stem}_fit.png", [options.file])
     print(lab.summarise(data), flush=True)
-    settings = _picked(options, "bias", "kelvin", "free", "mask", "capacitance", "model")
-    settings |= _picked(
-        options, "voltage_range", "current_range", "time_limit", *parser.FIT_OPTIONS
-    )
-    result = lab.fit(data, options.channels, **settings)
+    result = lab.fit(data, **_arguments_of(lab.fit, options))
     # The report of a failed fit ends in the summary, which is already printed.
     print(str(result).removesuffix(f"\n{result.summary}"))
     if options.output:
@@ -243,12 +219,13 @@ def _fit(options: argparse.Namespace) -> int:
     if picture:
         outputs.styled_plotting()
         outputs.save_picture(result.plot(), picture)
-        print(f"plot: {picture}")
     return 1 if result.quality == "failed" else 0
 
 
-def _picked(options: argparse.Namespace, *names: str) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in names}
+def _arguments_of(function: Callable[..., Any], options: argparse.Namespace) -> dict[str, Any]:
+    """The options that have the name of one of the function's arguments."""
+    names = inspect.signature(function).parameters
+    return {name: value for name, value in vars(options).items() if name in names}
 
 
 def _one_or_all(values: list[float]) -> float | list[float]:

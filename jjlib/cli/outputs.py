@@ -1,5 +1,7 @@
 """The tables and pictures that a command writes."""
 
+import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -7,31 +9,29 @@ from typing import Any
 from .._core import checks, storage
 
 
-def picture_path(given: Path | bool, beside: Path | str) -> Path | None:
-    """`given` is the path after --plot, or just whether a picture is wanted."""
-    if not given:
-        return None
-    path = given if isinstance(given, Path) else Path(beside).with_suffix(".png")
-    checks.choice("the ending of --plot", path.suffix.lower(), (".png", ".pdf", ".svg"))
-    return path
+def checked_picture(
+    options: Namespace, beside: Path | str, sources: Sequence[Path] = (), archive: bool = False
+) -> Path | None:
+    """The path for --plot, if any, which by default is `beside` as a .png.
 
-
-def check_ending(path: Path | None, *more: str) -> None:
-    """A table must not be written under the name of another format."""
-    if path is not None and path.suffix[1:2].isalpha():
-        checks.choice(
-            "the ending of -o", path.suffix.lower(), (".csv", *more, ".txt", ".dat", ".out")
-        )
-
-
-def check_targets(paths: list[Path | None], sources: Sequence[Path] = ()) -> None:
-    """Refuse, before the work is done, a file that could not or should not be written."""
+    Before the work is done, this refuses a picture or an -o that could not or should not be
+    written. With `archive`, -o may also end in .npz.
+    """
+    picture, table = options.plot or None, options.output
+    if picture is True:
+        picture = Path(beside).with_suffix(".png")
+    if picture:
+        checks.choice("the ending of --plot", picture.suffix.lower(), (".png", ".pdf", ".svg"))
+    if table and table.suffix[1:2].isalpha():  # It must not get the name of another format.
+        endings = (".csv", *([".npz"] if archive else []), ".txt", ".dat", ".out")
+        checks.choice("the ending of -o", table.suffix.lower(), endings)
     taken = [storage.expanded(source).resolve() for source in sources]
-    for path in filter(None, paths):
+    for path in filter(None, [table, picture]):
         target = storage.check_target(path)
         if any(_same_file(target, other) for other in taken):
             raise ValueError(f"the input and each output must be different files, got {path} twice")
         taken.append(target)
+    return picture
 
 
 def _same_file(first: Path, second: Path) -> bool:
@@ -51,7 +51,9 @@ def styled_plotting() -> Any:
     return plotting
 
 
-def save_picture(figure: Any, path: Path) -> None:
+def save_picture(figure: Any, path: Path, table_printed: bool = False) -> None:
+    """Save it and say where: on standard error, if standard output holds a table."""
     with storage.atomic_write(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=150)
     styled_plotting().plt.close(figure)
+    print(f"plot: {path}", file=sys.stderr if table_printed else sys.stdout)

@@ -9,7 +9,7 @@ from .._core.choices import BIASES, FREE, MODELS
 from .._core.clock import TIME_LIMIT
 from .._core.version import __version__
 
-FIT_OPTIONS = {
+_FIT_OPTIONS = {
     "gap_mev": "Delta in meV (default: fit it)",
     "gamma": "the broadening over Delta (default: fit it, or 0.01 with --channels)",
     "smearing": "the rms noise on the voltage, in volts; without --channels, this and the next "
@@ -19,7 +19,7 @@ FIT_OPTIONS = {
     "offset": "the voltmeter's reading at zero bias, in volts",
     "current_offset": "the ammeter's, in amperes",
 }
-READER_OPTIONS = {
+_READER_OPTIONS = {
     "voltage_column": "its name, or its number counted from 1",
     "current_column": "its name, or its number counted from 1",
     "voltage_unit": "V, mV, uV or nV (or Ohm, for dV/dI), if the header does not say",
@@ -119,7 +119,7 @@ def _fit(add: Any) -> None:
     model.help, model.names = "one of %(names)s (default: the data decide)", _ModelNames()
     _number(add, "kelvin", 0.0, "the temperature")
     add("--channels", type=int, help="how many transparencies (default: the data choose a model)")
-    for name, meaning in FIT_OPTIONS.items():
+    for name, meaning in _FIT_OPTIONS.items():
         add("--" + name.replace("_", "-"), type=float, help=meaning)
     for name, unit in [("voltage", "volts"), ("current", "amperes")]:
         add(f"--{name}-range", type=float, nargs=2, metavar=("LOW", "HIGH"),
@@ -135,7 +135,7 @@ def _fit(add: Any) -> None:
 
 
 def _reader(add: Any) -> None:
-    for name, meaning in READER_OPTIONS.items():
+    for name, meaning in _READER_OPTIONS.items():
         add("--" + name.replace("_", "-"), help=meaning)
     add("--differential", action=argparse.BooleanOptionalAction,
         help="whether a column of resistances is dV/dI, and not V/I")  # fmt: skip

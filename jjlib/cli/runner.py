@@ -1,4 +1,4 @@
-"""Find the book's notebooks and run them with papermill, without its traps."""
+"""Find the book's notebooks and run them with papermill, with checked parameters and outputs."""
 
 import ast
 import difflib

@@ -3,7 +3,7 @@
 Voltages here are in volts and currents in amperes. The rest of jjlib does not use this part.
 """
 
-from .fitting.request import fit
+from .fitting.interface import fit
 from .fitting.result import Estimate, FitResult
 from .measurement import Measurement
 from .rcsj import RCSJ

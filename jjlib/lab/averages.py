@@ -1,11 +1,14 @@
 """Means of readings."""
 
 import math
+import sys
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Integers, Real
+
+TINY = sys.float_info.min  # Added to a denominator, it turns 0/0 into 0.
 
 
 class Bins:

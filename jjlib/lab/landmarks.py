@@ -1,9 +1,12 @@
-"""Find the zero-voltage branch, the centre, the gap edge and the slope of a measured curve.
+"""Find the zero-voltage branch, the centre, the gap edge and the slope, by robust statistics.
+
+Lines come from the Theil estimator, the median of the slopes between pairs of points, which ignores
+the few that lie on a jump: Theil, Indag. Math. 12, 85 (1950). The noise comes from the median
+absolute deviation of second differences, and peaks are judged by their prominence.
 
 `v` and `i` are the voltage and the current as shares of their full ranges. Any rising curve is
-then a gentle function of the diagonal v + i, and v - i runs across it. Lines are fitted by the
-median of the slopes between pairs of points, which ignores the few that lie on a jump: Theil,
-Indag. Math. 12, 85 (1950). Nothing here depends on the order of the points.
+then a gentle function of the diagonal v + i, and v - i runs across it. Nothing here depends on the
+order of the points.
 """
 
 import math
@@ -16,17 +19,17 @@ from scipy.signal import find_peaks
 from .._core.arrays import Integers, Real
 from .averages import Bins
 
-_BINS = 50  # Slopes over shorter stretches of a curve would be mostly noise.
+_BINS = 50  # The number of bins along a curve. Slopes over shorter ones would be mostly noise.
 _SIGNIFICANT = 4  # Standard deviations by which a feature must exceed the noise.
 _RESOLUTION = 1e-3  # Share of full scale below which a feature may be the instrument's.
 _LEAST_CONTRAST = 0.06  # Relative change below which two slopes or currents count as equal.
 _LARGEST_FALL = 0.02  # The voltage of a junction falls by less than this share of its rise.
-_STEEPEST_BRANCH = 0.4  # Share of V/I at the top. Andreev reflection alone gives 0.5 or more.
+_STEEPEST_BRANCH = 0.4  # The branch's largest slope over the top V/I. Andreev steps give 0.5.
 _THRESHOLD = 0.1  # The default voltage criterion, as a share of I_c·R.
 _ASYMMETRY = 0.3  # The most that the even part of a symmetric curve has of the odd part's power.
-_LARGEST_OFFSET = 0.2  # Share of the current either way. Beyond it lies an edge, not the centre.
+_LARGEST_OFFSET = 0.2  # The largest offset of the current, as a share of the shorter polarity.
 _STRONG_PEAK = 0.4  # The gap edge has at least this share of the greatest prominence in dI/dV.
-_HIGHEST_ORDER = 8  # Later subharmonic steps lie too close together to be numbered.
+_HIGHEST_ORDER = 8  # Subharmonic steps of higher order lie too close together to be numbered.
 _PEAK_SHIFT = 0.125  # A peak of dI/dV may lie this share away from where it is expected.
 _HIGH_BIAS = 0.75  # Share of the highest voltage at which high bias begins.
 _OHMIC = 1.5  # dV/dI and V/I agree within this factor on the ohmic part of a curve.
@@ -40,19 +43,19 @@ class Branch(NamedTuple):
     threshold: float
 
 
-class Edge(NamedTuple):
-    """The sizes of one polarity's currents, or NaN."""
+class BranchEnd(NamedTuple):
+    """The sizes of the currents at which one polarity leaves and rejoins the branch, or NaN."""
 
     switching: float = math.nan
     retrapping: float = math.nan
 
 
-def _deviation(values: Real) -> float:
+def _robust_std(values: Real) -> float:
     """The standard deviation, estimated from the median absolute deviation."""
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))
 
 
-def _differences(values: Real) -> Real:
+def _theil_differences(values: Real) -> Real:
     """Each of the upper half less its partner in the lower half, as Theil's method pairs them."""
     half = len(values) // 2
     return values[len(values) - half :] - values[:half]
@@ -60,7 +63,7 @@ def _differences(values: Real) -> Real:
 
 def noise(v: Real, i: Real) -> float:
     """The standard deviation of v - i, from its second differences along the curve."""
-    return _deviation(np.diff((v - i)[np.argsort(v + i)], 2)) / math.sqrt(6)
+    return _robust_std(np.diff((v - i)[np.argsort(v + i)], 2)) / math.sqrt(6)
 
 
 def binned(v: Real, i: Real, along: Real, count: int = _BINS) -> tuple[Real, Real, Integers]:
@@ -69,7 +72,7 @@ def binned(v: Real, i: Real, along: Real, count: int = _BINS) -> tuple[Real, Rea
     return bins.mean(v), bins.mean(i), bins.counts
 
 
-def is_noise(v: Real, i: Real) -> bool:
+def voltage_is_noise(v: Real, i: Real) -> bool:
     """Whether the voltage is white noise, or the random walk that integrated noise makes."""
     if not np.ptp(v):
         return True
@@ -78,21 +81,21 @@ def is_noise(v: Real, i: Real) -> bool:
     fall, rise = sorted([-steps[steps < 0].sum(), steps[steps > 0].sum()])
     if fall <= _LARGEST_FALL * rise or len(steps) < 3:
         return False
-    roughness = _deviation(np.diff(steps))
+    roughness = _robust_std(np.diff(steps))
     featureless = np.abs(steps - np.median(steps)).max() < _SIGNIFICANT * roughness
-    white = _deviation(np.diff(v[np.argsort(i)], 2)) / math.sqrt(6)
+    white = _robust_std(np.diff(v[np.argsort(i)], 2)) / math.sqrt(6)
     walks = roughness > _SIGNIFICANT * white / math.sqrt(counts.mean())
     return bool(featureless and (walks or fall > rise / 2))
 
 
-def is_straight(v: Real, i: Real, scatter: float) -> bool:
+def is_straight(v: Real, i: Real, sigma: float) -> bool:
     volts, amperes, counts = binned(v, i, v + i)
     slope = v.std() / i.std()
-    bend = amperes - i.mean() - (volts - v.mean()) / slope
-    return bool((np.abs(bend) < _RESOLUTION + _SIGNIFICANT * scatter / np.sqrt(counts)).all())
+    nonlinear = amperes - i.mean() - (volts - v.mean()) / slope
+    return bool((np.abs(nonlinear) < _RESOLUTION + _SIGNIFICANT * sigma / np.sqrt(counts)).all())
 
 
-def zero_voltage_branch(v: Real, i: Real, scatter: float, middle: float) -> Branch | None:
+def zero_voltage_branch(v: Real, i: Real, sigma: float, middle: float) -> Branch | None:
     """The line through zero current along which the voltage hardly rises, if there is one.
 
     A gap edge is as flat, but lies further from zero than `middle`, the centre of symmetry or NaN.
@@ -101,28 +104,28 @@ def zero_voltage_branch(v: Real, i: Real, scatter: float, middle: float) -> Bran
     near_zero = np.abs(i) <= np.sort(np.abs(i))[3] + _RESOLUTION
     nearest = v[near_zero]
     lowest = nearest[np.argmin(np.abs(nearest))]
-    zero = np.median(nearest[np.abs(nearest - lowest) <= _SIGNIFICANT * scatter])
+    zero = np.median(nearest[np.abs(nearest - lowest) <= _SIGNIFICANT * sigma])
     rise, run = np.abs(v - zero), np.abs(i)
     chord = rise.max() / run.max()
-    flat = rise <= _STEEPEST_BRANCH * chord * run + _SIGNIFICANT / 2 * scatter
+    flat = rise <= _STEEPEST_BRANCH * chord * run + _SIGNIFICANT / 2 * sigma
     # The inner half of these points is clear of a rounded corner.
     inner = np.flatnonzero(flat)[np.argsort(run[flat])[: max(flat.sum() // 2, 3)]]
     inner = inner[np.argsort(i[inner])]
-    steps = _differences(i[inner])
+    steps = _theil_differences(i[inner])
     if len(inner) < 3 or not steps.all() or 2 * run[inner].min() > run[inner].max():
         return None
-    slope = float(np.median(_differences(v[inner]) / steps))
-    spread = _deviation((v - slope * i)[inner])
-    error = max(spread, scatter / 2) / (i[inner].std() * math.sqrt(len(inner)))
+    slope = float(np.median(_theil_differences(v[inner]) / steps))
+    branch_noise = _robust_std((v - slope * i)[inner])
+    error = max(branch_noise, sigma / 2) / (i[inner].std() * math.sqrt(len(inner)))
     if slope > min(_STEEPEST_BRANCH * chord, chord - _SIGNIFICANT * error):
         return None
     if abs(slope) < _SIGNIFICANT / 2 * error:  # A slope made of noise would shift both ends.
         slope = 0.0
     intercept = float(np.median((v - slope * i)[inner]))
-    miss = abs(intercept + slope * i[near_zero].mean() - zero)
-    if miss > _SIGNIFICANT * (scatter + _RESOLUTION) or abs(zero) > abs(middle) + _LEAST_CONTRAST:
+    distance = abs(intercept + slope * i[near_zero].mean() - zero)
+    if distance > _SIGNIFICANT * (sigma + _RESOLUTION) or abs(zero) > abs(middle) + _LEAST_CONTRAST:
         return None
-    least = _SIGNIFICANT * spread
+    least = _SIGNIFICANT * branch_noise
     resting = flat & (np.abs(v - intercept - slope * i) <= least + _THRESHOLD * chord * run)
     reach = run[resting].max(initial=run.min())
     # Heating, or more junctions in series, may raise V/I far above its value near the branch.
@@ -130,25 +133,25 @@ def zero_voltage_branch(v: Real, i: Real, scatter: float, middle: float) -> Bran
     return Branch(intercept, slope, max(least, _THRESHOLD * critical_voltage, _RESOLUTION**2))
 
 
-def edge(v: Real, i: Real, threshold: float, scatter: float) -> Edge:
+def branch_end(v: Real, i: Real, threshold: float, sigma: float) -> BranchEnd:
     """Where v, measured from the line of the branch, crosses `threshold` at positive current."""
     order = np.argsort(i)
     v, i = v[order], i[order]
     resting, running = np.abs(v) <= threshold, v > threshold
     if not (resting & (i > 0)).any() or not running[-1]:
-        return Edge()
+        return BranchEnd()
     last = i[resting][-1]
-    returning = (v > threshold + _SIGNIFICANT * scatter) & (i < (1 - _LEAST_CONTRAST) * last)
-    if returning.sum() > 1:  # One such point may be a spike.
-        back = i[running & (i >= i[returning][0] - _LEAST_CONTRAST * last)][0]
-        return Edge(float(last), float(back))
+    hysteretic = (v > threshold + _SIGNIFICANT * sigma) & (i < (1 - _LEAST_CONTRAST) * last)
+    if hysteretic.sum() > 1:  # One such point may be a spike.
+        back = i[running & (i >= i[hysteretic][0] - _LEAST_CONTRAST * last)][0]
+        return BranchEnd(float(last), float(back))
     # Noise crosses the threshold many times. Counting the points below it finds the mean crossing.
     above = int((~running).sum())
     pair = slice(above - 1, above + 1)
-    return Edge(float(np.interp(threshold, np.sort(v[pair]), i[pair])))
+    return BranchEnd(float(np.interp(threshold, np.sort(v[pair]), i[pair])))
 
 
-def current_offset(v: Real, i: Real, negative: Edge, positive: Edge) -> float:
+def current_offset(v: Real, i: Real, negative: BranchEnd, positive: BranchEnd) -> float:
     """The middle between the currents at opposite high voltages, if the branch has it too.
 
     Hysteresis in a one-way sweep, or a diode effect, moves only the middle of the branch.
@@ -177,10 +180,10 @@ def centre(v: Real, i: Real) -> tuple[float, float]:
         even, odd = ahead + behind, ahead - behind
         heights = even @ weights**4 / (weights**4).sum()
         # Slopes are compared, so that sharp features count for more than a smooth background.
-        bend = np.diff(odd) - np.diff(odd).mean(axis=1, keepdims=True)
-        faint = (_LEAST_CONTRAST * steps[:, 1:2]) ** 2  # So slight a bend fixes no centre.
-        power = bend**2 @ weights[1:] + np.finfo(float).eps
-        mismatch = (np.diff(even) ** 2 + faint) @ weights[1:] / power
+        nonlinear = np.diff(odd) - np.diff(odd).mean(axis=1, keepdims=True)
+        floor = (_LEAST_CONTRAST * steps[:, 1:2]) ** 2  # A nearly straight curve has no centre.
+        power = nonlinear**2 @ weights[1:] + np.finfo(float).eps
+        mismatch = (np.diff(even) ** 2 + floor) @ weights[1:] / power
         best = np.argmin(mismatch)
         middle, reach = middles[best, 0], 2 * reach / _BINS
     volt, ampere = (middle + heights[best] / 2) / 2, (middle - heights[best] / 2) / 2
@@ -256,8 +259,8 @@ def _conductance(v: Real, i: Real, grid: Real) -> tuple[Real, Real] | None:
     volts, amperes = bins.mean(v), bins.mean(i)
     # The noise is the distance of each point from the line through its two neighbours.
     between = np.interp(v[1::2], v[::2], i[::2])
-    scatter = _deviation(i[1::2] - between) / math.sqrt(1.5)
-    errors = scatter * np.sqrt(1 / bins.counts[1:] + 1 / bins.counts[:-1]) / np.diff(volts)
+    sigma = _robust_std(i[1::2] - between) / math.sqrt(1.5)
+    errors = sigma * np.sqrt(1 / bins.counts[1:] + 1 / bins.counts[:-1]) / np.diff(volts)
     middles = (volts[1:] + volts[:-1]) / 2
     slopes = np.diff(amperes) / np.diff(volts)
     return np.interp(grid, middles, slopes), np.interp(grid, middles, errors)
@@ -270,7 +273,7 @@ def high_bias_line(v: Real, i: Real, gap: float) -> tuple[float, float]:
     # Each polarity is paired within itself, so that an unknown offset drops out.
     order = np.argsort(v + i)
     sides = [order[(high & (sign * v > 0))[order]] for sign in (-1, 1)]
-    rise, run = (np.concatenate([_differences(x[side]) for side in sides]) for x in (v, i))
+    rise, run = (np.concatenate([_theil_differences(x[side]) for side in sides]) for x in (v, i))
     if not len(rise):
         return math.nan, math.nan
     slope = math.tan(np.median(np.arctan2(rise, run)))

@@ -74,6 +74,10 @@ class Measurement:
         """The resistance of a straight line from end to end."""
         return self._ranges.volts / self._ranges.amperes
 
+    def _at(self, chosen: np.ndarray) -> Measurement:
+        """The points with these indices, or under this mask."""
+        return Measurement(self.voltage[chosen], self.current[chosen])
+
     def _columns(self) -> dict[str, np.ndarray]:
         return {"voltage [V]": self.voltage, "current [A]": self.current}
 

@@ -1,4 +1,4 @@
-"""What a measured curve shows to the eye, with no model."""
+"""The summary of a measured curve, with no model. `landmarks` holds the estimators."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .measurement import Measurement
 from .units import with_prefix
 
 _LEAST_POINTS = 12
-_SUBGAP = 0.7  # of the gap voltage, which is the customary 2 mV in niobium
+_SUBGAP = 0.7  # The sub-gap resistance is read at this share of the gap voltage: 2 mV in niobium.
 _NO_PAIR = (math.nan, math.nan)
 
 
@@ -132,11 +132,17 @@ def summarise(data: Measurement, *, threshold: float | None = None) -> Summary:
     >>> print(f"{seen.switching_current[1]:.2g} A, {seen.resistance:.2f} ohm")
     1e-05 A, 2.00 ohm
     """
-    _check(data, threshold)
+    checks.instance("data", data, Measurement)
+    checks.integer("the number of points", len(data.voltage), _LEAST_POINTS, 10**9)
+    if threshold is not None:
+        checks.number("threshold", threshold, 0, above=True)
+    if not np.ptp(data.current):
+        raise ValueError(f"current must change along the curve, got {data.current[0]:g} throughout")
+
     volt, ampere = data._ranges  # The units of v and i.
     v, i = data.voltage / (volt or 1), data.current / ampere
     no_branch = np.zeros(len(v), bool)
-    if landmarks.is_noise(v, i) or volt < (threshold or 0):
+    if landmarks.voltage_is_noise(v, i) or volt < (threshold or 0):
         return Summary(straight=True, never_switches=True, _branch=no_branch)
     if np.cov(v, i)[0, 1] <= 0:
         raise ValueError(
@@ -152,13 +158,15 @@ def summarise(data: Measurement, *, threshold: float | None = None) -> Summary:
 
     if line is None:
         branch, series, criterion = no_branch, math.nan, math.nan
-        negative = positive = landmarks.Edge()
+        negative = positive = landmarks.BranchEnd()
     else:
         series = max(line.slope, 0)
         criterion = threshold / volt if threshold else line.threshold
         above = v - line.intercept - line.slope * i
         branch = np.abs(above) <= criterion
-        negative, positive = (landmarks.edge(s * above, s * i, criterion, noise) for s in (-1, 1))
+        negative, positive = (
+            landmarks.branch_end(s * above, s * i, criterion, noise) for s in (-1, 1)
+        )
         centre_i = landmarks.current_offset(above, i, negative, positive)
         centre_v = line.intercept + line.slope * float(np.nan_to_num(centre_i))
     if branch.sum() > len(v) - 2:
@@ -192,12 +200,3 @@ def summarise(data: Measurement, *, threshold: float | None = None) -> Summary:
         _one_way=one_way and math.isfinite(negative.switching + positive.switching),
         _branch=branch,
     )
-
-
-def _check(data: Measurement, threshold: float | None) -> None:
-    checks.instance("data", data, Measurement)
-    checks.integer("the number of points", len(data.voltage), _LEAST_POINTS, 10**9)
-    if threshold is not None:
-        checks.number("threshold", threshold, 0, above=True)
-    if not np.ptp(data.current):
-        raise ValueError(f"current must change along the curve, got {data.current[0]:g} throughout")

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _MAX_CURVES = 6  # More sweeps than this are drawn as a colour map.
 _CURRENT_BINS = 200  # The number of bins of the current in a map. Finer bins show mostly noise.
 _COLOUR_QUANTILE = 0.98  # The colour scale ends here, since dV/dI diverges at a jump.
-_EDGES = {"switching": ("o", "tab:red"), "retrapping": ("s", "tab:cyan")}  # marker, colour
+_EVENTS = {"switching": ("o", "tab:red"), "retrapping": ("s", "tab:cyan")}  # marker, colour
 
 
 def draw(ax: Axes, sweeps: list[Sweep], table: "xarray.Dataset") -> None:
@@ -35,9 +35,9 @@ def draw(ax: Axes, sweeps: list[Sweep], table: "xarray.Dataset") -> None:
         ax.legend(loc="upper left")
 
 
-def _currents(table: "xarray.Dataset", edge: str) -> Real:
+def _currents(table: "xarray.Dataset", event: str) -> Real:
     """The negative currents, followed by the positive ones."""
-    return np.append(table[f"{edge}_negative"], table[f"{edge}_positive"])
+    return np.append(table[f"{event}_negative"], table[f"{event}_positive"])
 
 
 def _names(table: "xarray.Dataset") -> list[str]:
@@ -56,11 +56,11 @@ def _draw_curves(ax: Axes, sweeps: list[Sweep], table: "xarray.Dataset", ampere:
         ax.plot(sweep.current / ampere, sweep.voltage / volt, ".", markersize=2.5, label=label)
     zero = np.tile(table.offset.fillna(0), 2) / volt
     colours = 2 * [line.get_color() for line in ax.lines[-len(sweeps) :]]
-    for edge, (marker, _) in _EDGES.items():
-        currents = _currents(table, edge) / ampere
+    for event, (marker, _) in _EVENTS.items():
+        currents = _currents(table, event) / ampere
         if np.isfinite(currents).any():
             ax.scatter(currents, zero, marker=marker, c=colours, edgecolors="k", zorder=3)
-            ax.plot([], [], marker, color="k", markerfacecolor="none", label=edge)
+            ax.plot([], [], marker, color="k", markerfacecolor="none", label=event)
     ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), ylabel=f"voltage ({prefix}V)")
     if len(sweeps) == 1:
         _draw_landmarks(ax, table.isel(sweep=0), volt, ampere)
@@ -107,10 +107,10 @@ def _draw_map(ax: Axes, sweeps: list[Sweep], table: "xarray.Dataset", ampere: fl
     ax.set_facecolor("wheat")  # Where nothing was measured must not look like a high dV/dI.
     bar = ax.inset_axes((1.02, 0, 0.04, 1))
     ax.figure.colorbar(mesh, cax=bar, extend="max", label=f"dV/dI ({prefix}Ω)")
-    for edge, (marker, colour) in _EDGES.items():
-        currents = _currents(table, edge) / ampere
+    for event, (marker, colour) in _EVENTS.items():
+        currents = _currents(table, event) / ampere
         if np.isfinite(currents).any():
-            ax.plot(np.tile(x, 2), currents, marker, color=colour, markersize=3, label=edge)
+            ax.plot(np.tile(x, 2), currents, marker, color=colour, markersize=3, label=event)
 
 
 def _differential_resistance(sweep: Sweep, grid: Real) -> Real:

@@ -91,15 +91,16 @@ def summarise_sweeps(
     >>> (1e6 * table.switching_positive).round().values.tolist()
     [20.0, 10.0]
     """
-    rows = summarise_rows(sweeps, threshold, reading)
+    rows = _summarise_rows(sweeps, threshold, reading)
+    table = _as_dataset(rows)
     if ax is not None:
         from .summary_plot import draw  # matplotlib is slow to import.
 
-        draw(ax, [row.sweep for row in rows], as_dataset(rows))
-    return as_dataset(rows)
+        draw(ax, [row.sweep for row in rows], table)
+    return table
 
 
-def summarise_rows(sweeps: Any, threshold: float | None, reading: Mapping[str, Any]) -> list[Row]:
+def _summarise_rows(sweeps: Any, threshold: float | None, reading: Mapping[str, Any]) -> list[Row]:
     """Sweeps that fail for the same reason share one warning."""
     if threshold is not None:
         checks.number("threshold", threshold, 0, above=True)
@@ -152,15 +153,15 @@ def _labelled(
             yield name, error
 
 
-def as_dataset(rows: list[Row]) -> xarray.Dataset:
+def _as_dataset(rows: list[Row]) -> xarray.Dataset:
     import xarray  # Slow to import.
 
     summaries = [row.summary for row in rows]
     variables: dict[str, Any] = {}
-    for edge in ("switching", "retrapping"):
-        pairs = np.array([getattr(summary, f"{edge}_current") for summary in summaries])
+    for event in ("switching", "retrapping"):
+        pairs = np.array([getattr(summary, f"{event}_current") for summary in summaries])
         for polarity, values in zip(("negative", "positive"), pairs.T, strict=True):
-            variables[f"{edge}_{polarity}"] = "sweep", values, {"units": "A"}
+            variables[f"{event}_{polarity}"] = "sweep", values, {"units": "A"}
     for name, unit in _SCALARS.items():
         variables[name] = (
             "sweep",

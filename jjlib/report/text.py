@@ -75,7 +75,7 @@ def numbers(values: Iterable[float], digits: int = 3) -> str:
     str
         The values between commas, or "none".
     """
-    return ", ".join(number(value, digits) for value in values) or "none"
+    return listed(number(value, digits) for value in values)
 
 
 def rms(values: ArrayLike) -> float:

@@ -18,11 +18,11 @@ from tests.benchmarks import (
     fits,
     measured_fits,
     measured_summaries,
+    out_of_model,
     published,
     rcsj_study,
     release,
     speed,
-    strangers,
 )
 
 PARTS = {
@@ -40,7 +40,7 @@ PARTS = {
     "noise": rcsj_study.report_errors,
     "hunt": error_hunt.report,
     "barriers": barriers.report,
-    "strangers": strangers.report,
+    "out-of-model": out_of_model.report,
     "fits": fits.report,
 }
 PARTS_WITH_A_FOLDER = {

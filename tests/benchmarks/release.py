@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks import strangers
+from tests.benchmarks import out_of_model
 from tests.benchmarks.speed import in_new_process
 
 RELEASE = "4560f95"
@@ -101,7 +101,7 @@ def report():
 def report_fits():
     with released() as old, tempfile.TemporaryDirectory() as folder:
         for kind, bias in FITS.items():
-            case, path = strangers.random_case(kind, 0), Path(folder, "curve.csv")
+            case, path = out_of_model.random_case(kind, 0), Path(folder, "curve.csv")
             case.data.to_csv(path)
             compare(f"a fit, {kind}", partial(fit_time, path, case.kelvin, bias), 1, old)
 

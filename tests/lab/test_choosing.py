@@ -13,7 +13,7 @@ from jjlib.lab.fitting.models.barriers import tunnel_current
 from jjlib.lab.fitting.models.gapped import VOLTAGES, GapModel
 from jjlib.lab.fitting.result import _written
 from jjlib.lab.fitting.values import Parameter
-from tests.benchmarks import barriers, measured_fits, strangers
+from tests.benchmarks import barriers, measured_fits, out_of_model
 
 FILES = Path(__file__).parents[1] / "data" / "synthetic"
 GAP = 1.4e-3
@@ -48,7 +48,7 @@ def test_synthetic_laboratory_files(path):
 
 @pytest.mark.parametrize("kind", ["knee", "two gaps", "point contact", "overdamped", "hysteretic"])
 def test_the_pulls_of_each_model_are_of_order_one(kind):
-    outcomes = [strangers.outcome(kind, seed) for seed in range(4)]
+    outcomes = [out_of_model.outcome(kind, seed) for seed in range(4)]
     good = [(right, pulls) for fit, right, pulls in outcomes if fit.quality == "good"]
     assert len(good) >= 3
     assert all(right for right, _ in good)
@@ -57,12 +57,14 @@ def test_the_pulls_of_each_model_are_of_order_one(kind):
 
 @pytest.mark.parametrize("kind", ["excess current", "heating", "flux creep"])
 def test_out_of_model_data_are_never_good_and_wrong(kind):
-    for fit, right, _ in (strangers.outcome(kind, seed) for seed in range(4)):
+    for fit, right, _ in (out_of_model.outcome(kind, seed) for seed in range(4)):
         assert right or fit.quality != "good"
 
 
 def test_slight_heating_widens_the_uncertainty_and_is_pointed_out():
-    fits, _, pulls = zip(*(strangers.outcome("slight heating", s) for s in range(6)), strict=True)
+    fits, _, pulls = zip(
+        *(out_of_model.outcome("slight heating", s) for s in range(6)), strict=True
+    )
     assert rms(np.array(pulls)[:, 0]) < 3.5
     assert all("more than their uncertainties" in str(fit) for fit in fits)
 
@@ -80,7 +82,7 @@ def test_a_misfit_does_not_invent_a_second_gap():
 
 
 def test_a_range_leaves_the_gap_edge_out_of_a_hysteretic_link():
-    case = strangers.random_case("hysteretic", 0)
+    case = out_of_model.random_case("hysteretic", 0)
     volts, edge = case.data.voltage, 0.7 * case.data.voltage.max()
     data = lab.Measurement(volts, case.data.current * np.maximum(np.abs(volts) / edge, 1) ** 3)
     fit = lab.fit(data, voltage_range=(-edge, edge))
@@ -124,7 +126,7 @@ def test_a_link_may_be_read_with_no_noise_few_digits_or_much_noise(noise, digit)
 
 
 def test_a_named_model_is_the_only_one_tried(tmp_path):
-    case = strangers.random_case("overdamped", 0)
+    case = out_of_model.random_case("overdamped", 0)
     fit = lab.fit(case.data, model="rsj")
     assert fit.plot().axes[0].get_ylabel() == "voltage (µV)"
     assert 0 < np.std(fit.model_voltage - fit.data.voltage) < 0.003 * fit.data.voltage.max()

@@ -152,7 +152,7 @@ def test_rows_with_a_missing_reading_are_counted(tmp_path):
 
 
 def test_the_size_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr("jjlib.lab.reading.table.MAX_BYTES", 20)
+    monkeypatch.setattr("jjlib.lab.reading.text.MAX_BYTES", 20)
     with pytest.raises(ValueError, match="larger than the limit"):
         read(tmp_path, CLEAN)
 

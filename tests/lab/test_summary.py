@@ -5,7 +5,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
 from jjlib import lab
-from tests.benchmarks import barriers, strangers
+from tests.benchmarks import barriers, out_of_model
 
 UP = np.linspace(0, 4e-4, 200)
 BOTH = np.linspace(-4e-4, 4e-4, 401)
@@ -164,7 +164,7 @@ def test_an_excess_current_is_seen_and_no_gap_is_invented():
 def test_a_resistor_is_straight_and_rounding_is_not_hysteresis(seed):
     seen = lab.summarise(noisy(53 * UP + 1e-3, UP, seed))
     assert (seen.straight, seen.resistance) == (True, pytest.approx(53, rel=1e-3))
-    seen = lab.summarise(strangers.random_case("overdamped", seed).data)
+    seen = lab.summarise(out_of_model.random_case("overdamped", seed).data)
     assert np.isnan([*seen.retrapping_current, seen.gap_voltage]).all()
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from jjlib import lab
-from jjlib.lab.reading import table as cells
+from jjlib.lab.reading import text as file_text
 
 AMPERES = np.linspace(-40e-6, 40e-6, 401)
 FIELDS = np.arange(8) / 10
@@ -33,8 +33,8 @@ def assert_edges(table, edges=EDGES):
 
 
 def test_a_map_is_read_once_and_gives_a_row_for_each_sweep(tmp_path, monkeypatch):
-    reads, read_lines = [], cells.read_lines
-    monkeypatch.setattr(cells, "read_lines", lambda *a: reads.append(a) or read_lines(*a))
+    reads, read_lines = [], file_text.read_lines
+    monkeypatch.setattr(file_text, "read_lines", lambda *a: reads.append(a) or read_lines(*a))
     table = lab.summarise_sweeps(write_map(tmp_path / "map.csv", blocks()), ax=plt.gca())
     assert (len(reads), table.sweep.long_name) == (1, "B (T)")
     assert table.sweep.values.tolist() == FIELDS.tolist()

@@ -1,5 +1,5 @@
 """Fit a measured curve: fit each model that it allows, choose one, and grade it.
 
-`request.fit` is the way in. `search` fits the `models` by `least_squares`, `criterion` ranks
+`interface.fit` is the way in. `search` fits the `models` by `least_squares`, `criterion` ranks
 them, and `verdict` grades the best.
 """

@@ -1,6 +1,8 @@
 """Weighted nonlinear least squares from one start, by SciPy's trust-region reflective method.
 
-The covariance is (JᵀJ)⁻¹ times the overdispersion. The delta method carries it to derived numbers.
+The covariance is (JᵀJ)⁻¹, for the Jacobian J of the weighted residuals, times the overdispersion.
+The delta method carries it to derived numbers. The optimiser works on internal parameters, such as
+the logarithm of a positive one, which `values.Parameter` defines.
 """
 
 from collections.abc import Callable, Collection
@@ -12,22 +14,30 @@ from scipy.optimize import least_squares
 
 from ..._core import clock
 from ..._core.arrays import Real
-from .model import Model
+from .model import FitModel
 from .noise import is_noise, overdispersion
 from .points import Points, misfits, weigh
 from .values import Values
 
-POOR_MISFITS = (0.03, 0.3)  # With more, in the curve or in dI/dV, a fit has failed.
-_FACTOR = 30.0  # A positive value moves by at most this factor in one fit.
-_MOST_LEFT_OUT = 0.4  # The share of the points that a sound fit may leave out.
-_STEP = 1e-6  # The finite-difference step, and the smallest singular value that is believed.
+# A fit has failed if its rms distance from the data exceeds the first, as a share of full scale,
+# or if the relative error of its dI/dV exceeds the second.
+POOR_MISFITS = (0.03, 0.3)
+_MAX_FACTOR = 30.0  # A logarithmic parameter moves by at most this factor, and so cannot overflow.
+_MOST_LEFT_OUT = 0.4  # The share of the points that a fit may mask or reject as outliers.
+# The finite-difference step in the scaled parameters. It is also the tolerance in them, and the
+# floor on J's singular values, which keeps the variance of an undetermined parameter finite.
+_STEP = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """The `free` values have `covariance` in units of their `steps`, in the form that is varied."""
+    """One model at its minimum, with the weighted `residuals` at its `points`.
 
-    model: Model
+    `steps` are finite-difference steps in the internal form of the `free` parameters, and their
+    `covariance` is in units of those steps.
+    """
+
+    model: FitModel
     values: Values
     free: tuple[str, ...]
     points: Points
@@ -41,9 +51,10 @@ class Fit:
         centre = function(self.values)
         changes = np.zeros((len(self.free), len(centre)))
         for row, name, step in zip(changes, self.free, self.steps, strict=True):
-            kind = self.model.parameter(name)
+            parameter = self.model.parameter(name)
             moved = function(
-                self.values | {name: kind.plain(kind.varied(self.values[name]) + step)}
+                self.values
+                | {name: parameter.external(parameter.internal(self.values[name]) + step)}
             )
             row[:] = [moved.get(key, value) - value for key, value in centre.items()]
         variances = np.einsum("ik,ij,jk->k", changes, self.covariance, changes)
@@ -51,7 +62,7 @@ class Fit:
 
     @cached_property
     def errors(self) -> Values:
-        """Of the values themselves, with 0 for those that were held."""
+        """The standard uncertainty of each parameter, with 0 for those that were held."""
         return self.errors_of(dict)
 
     @cached_property
@@ -66,7 +77,8 @@ class Fit:
 
     @cached_property
     def is_noise(self) -> bool:
-        return is_noise(self.points.misses(self.model, self.values) / self.points.noise)
+        """Whether the residuals are no larger than the scatter from point to point."""
+        return is_noise(self.points.raw_residuals(self.model, self.values) / self.points.noise)
 
     @cached_property
     def misfits(self) -> tuple[float, float]:
@@ -74,6 +86,7 @@ class Fit:
 
     @property
     def explains(self) -> bool:
+        """Whether it leaves only noise, with values that make sense."""
         return self.is_noise and not self.flaws
 
     @property
@@ -81,8 +94,8 @@ class Fit:
         return bool(self.flaws or np.greater(self.misfits, POOR_MISFITS).any())
 
     @cached_property
-    def all_misses(self) -> tuple[Real, Real]:
-        """At every point of the data that it covers, with NaN elsewhere, and the slopes there."""
+    def all_raw_residuals(self) -> tuple[Real, Real]:
+        """Data less model at every point, or NaN where it is masked, and the model's slopes."""
         data = self.model.setup.data
         predicted, slope = self.model.predict(self.values, data)
         _, read = self.model.axes(data)
@@ -90,7 +103,7 @@ class Fit:
 
 
 def minimise(
-    model: Model,
+    model: FitModel,
     start: Values,
     free: Collection[str],
     most_points: int = 500,
@@ -98,43 +111,54 @@ def minimise(
     window: float = 1.0,
     within: dict[str, tuple[float, float]] | None = None,
 ) -> Fit:
-    """Weigh the points as seen from `start`, and fit the `free` values, `within` any bounds."""
+    """Fit the `free` parameters, `within` any further bounds, with weights that are set at `start`.
+
+    It uses at most `most_points`, up to `window` times the highest bias.
+    """
     points = weigh(model, start, most_points, window)
-    ranges = {name: model.parameter(name).range(start[name], _FACTOR) for name in free}
+    ranges = {name: model.parameter(name).range(start[name], _MAX_FACTOR) for name in free}
     for name, (low, high) in (model.trust_region() | (within or {})).items():
         if name in free:
             ranges[name] = max(low, model.parameter(name).low), min(high, ranges[name][1])
-    kinds = {n: model.parameter(n) for n in start if n in free and ranges[n][0] < ranges[n][1]}
-    origin, lows, highs = np.transpose(
-        [[kind.varied(x) for x in (start[name], *ranges[name])] for name, kind in kinds.items()]
+    parameters = {n: model.parameter(n) for n in start if n in free and ranges[n][0] < ranges[n][1]}
+    initial, lows, highs = np.transpose(
+        [
+            [parameter.internal(x) for x in (start[name], *ranges[name])]
+            for name, parameter in parameters.items()
+        ]
     )
-    units = np.array([kind.unit(*model.setup.data._ranges) for kind in kinds.values()])
+    scales = np.array(
+        [parameter.unit(*model.setup.data._ranges) for parameter in parameters.values()]
+    )
 
     # SciPy sizes its first step by the start, so each coordinate starts at 1.
     def values(at: Real) -> Values:
-        varied = (origin + (at - 1) * units).tolist()
+        internal = (initial + (at - 1) * scales).tolist()
         return start | {
-            n: kind.plain(x) for (n, kind), x in zip(kinds.items(), varied, strict=True)
+            n: parameter.external(x)
+            for (n, parameter), x in zip(parameters.items(), internal, strict=True)
         }
 
     def residuals(at: Real) -> Real:
         clock.check()
         return points.residuals(model, values(at))
 
-    upper = 1 + np.maximum(highs - origin, 0) / units
+    upper = 1 + np.maximum(highs - initial, 0) / scales
     result = least_squares(
         residuals,
-        np.ones(len(kinds)),
-        bounds=(1 + np.minimum(lows - origin, 0) / units, upper),
+        np.ones(len(parameters)),
+        bounds=(1 + np.minimum(lows - initial, 0) / scales, upper),
         diff_step=_STEP,
-        ftol=0.1 / max(len(points.spread), 100),  # It stops when χ² falls by about 0.1.
+        ftol=0.1 / max(len(points.sigma), 100),  # It stops when χ² falls by about 0.1.
         xtol=_STEP,
-        gtol=1e-10,
+        gtol=1e-10,  # In effect off, so that χ² or the step decides.
         max_nfev=iterations,
     )
+    # A step at an upper bound goes backwards.
     steps = np.where(result.x + _STEP < upper, _STEP, -_STEP)
-    _, singular, rotation = np.linalg.svd(result.jac, full_matrices=False)
-    spread = rotation.T / np.maximum(singular, _STEP) / steps[:, None]
-    covariance = spread @ spread.T * overdispersion(result.fun, len(kinds))
-    found = values(result.x), tuple(kinds), points, result.fun
-    return Fit(model, *found, steps * units, covariance, converged=result.status > 0)
+    _, singular, v_transposed = np.linalg.svd(result.jac, full_matrices=False)
+    # With J = U S Vᵀ, the covariance is (V/S)(V/S)ᵀ.
+    root = v_transposed.T / np.maximum(singular, _STEP) / steps[:, None]
+    covariance = root @ root.T * overdispersion(result.fun, len(parameters))
+    found = values(result.x), tuple(parameters), points, result.fun
+    return Fit(model, *found, steps * scales, covariance, converged=result.status > 0)

@@ -11,10 +11,10 @@ from ..units import CONDUCTANCE_QUANTUM
 from .values import PARAMETERS, Parameter, Setup, Values, is_channel
 
 # What `fit` takes as its `model`, and the classes that each name stands for.
-NAMES: dict[str, list[type["Model"]]] = {}
+NAMES: dict[str, list[type["FitModel"]]] = {}
 
 
-class Model(ABC):
+class FitModel(ABC):
     """A junction's own curve, with a way to start a fit of it.
 
     A subclass that sets `name` is registered under that and its `kind`. `title` is for the report.
@@ -27,9 +27,9 @@ class Model(ABC):
     title: str
     bias = "voltage"
     cost = 0  # Models are tried in order of this: 1 takes about a second.
-    gives_voltage = False  # as a function of the current; otherwise the other way round
-    good_misfit = 0.01  # Real niobium and lead leave nearly so much,
-    good_slope_misfit = 0.15  # and so much in dI/dV.
+    gives_voltage = False  # Whether the model is V(I), and not I(V).
+    good_misfit = 0.01  # The most for a good fit. Real Nb and Pb junctions come close to it.
+    good_slope_misfit = 0.15  # The largest relative error of dI/dV in a good fit.
     needs: tuple[str, ...] = ("conductance",)
     optional: tuple[str, ...] = ("offset", "current_offset", "series")
     parameters: dict[str, Parameter] = {}
@@ -47,8 +47,8 @@ class Model(ABC):
         """One instance for each bias that the model has."""
         return [cls(setup)]
 
-    def worth_trying(self, leader: "Model | None", explained: bool) -> bool:
-        """`leader` is the best model so far, and `explained` says that it leaves only noise."""
+    def worth_trying(self, best_model: "FitModel | None", explained: bool) -> bool:
+        """`explained` says that the best model so far leaves only noise."""
         return not explained
 
     @abstractmethod
@@ -59,7 +59,7 @@ class Model(ABC):
     def curve(self, values: Values) -> tuple[Real, Real]:
         """The junction's rising volts and amperes, for both polarities, with any shunt."""
 
-    def extended(self, values: Values) -> "Model | None":
+    def extended(self, values: Values) -> "FitModel | None":
         """The next larger model of a nested series, which starts from these fitted `values`."""
         return None
 
@@ -102,8 +102,8 @@ class Model(ABC):
         """The end of the sweep, over the bias of the curve's main feature."""
         return 1.0
 
-    def is_identifiable(self, values: Values, miss: float) -> bool:
-        """Whether the values mean what they say in spite of a misfit, whose rms is `miss`."""
+    def is_identifiable(self, values: Values, rms_misfit: float) -> bool:
+        """Whether the values mean what they say in spite of a misfit, whose rms is `rms_misfit`."""
         return True
 
     def covers(self, values: Values, data: Measurement) -> Flags:
@@ -114,8 +114,8 @@ class Model(ABC):
         """Whether the data can tell an offset of the voltage from the other values."""
         return True
 
-    def around(self, values: Values) -> "Model":
-        """A surrogate model gives one that is exact at `values`."""
+    def linearised_at(self, values: Values) -> "FitModel":
+        """A surrogate model gives its linearisation about `values`. Any other gives itself."""
         return self
 
     def trust_region(self) -> dict[str, tuple[float, float]]:
@@ -146,7 +146,7 @@ def mirrored(half: Real) -> Real:
     return np.append(-half[:0:-1], half)
 
 
-class Resistor(Model):
+class Resistor(FitModel):
     """No junction at all. It has no `name`, and is what is left when no other model was fitted."""
 
     kind = "resistor"

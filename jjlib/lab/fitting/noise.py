@@ -7,15 +7,15 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ..._core.arrays import Real
+from ..averages import TINY
 
 OUTLIER = 6.0  # Points this many deviations off, as in a switching jump, are left out.
-_LEAST_NOISE = 2e-4  # of the reading; no model is better than this
-_LARGEST_SQUARE = 12  # variances, so that a few outliers do not pass for noise
-_TINY = 1e-300  # Keeps 0/0 away.
+_LEAST_NOISE = 2e-4  # The least noise, as a share of the reading. No model is more accurate.
+_LARGEST_SQUARE = 12  # Squares are winsorised at this many variances, against outliers.
 
 
-def noise_and_spread(residual: Real, reading: Real, slope: Real) -> tuple[Real, Real]:
-    """The scatter from point to point, and the same with any misfit.
+def noise_and_sigma(residual: Real, reading: Real, slope: Real) -> tuple[Real, Real]:
+    """The standard deviation of the noise at each point, and that of noise and misfit together.
 
     The noise comes from second differences, which a smooth error in the model hardly affects.
     They have six times its variance.
@@ -34,7 +34,7 @@ def _variance(squares: Real, basis: Real, floor: Real, where: slice) -> Real:
 
     It is fitted to the `squares`, which belong to the points `where`.
     """
-    basis = basis / (basis.max(axis=0) + _TINY)
+    basis = basis / (basis.max(axis=0) + TINY)
     variance = np.full(len(floor), 2 * np.median(squares)) + floor
     for _ in range(10):  # Iteratively reweighted least squares.
         weights = 1 / variance[where]
@@ -53,11 +53,11 @@ def is_noise(residuals: Real) -> bool:
 def overdispersion(residuals: Real, fitted: int) -> float:
     """The factor on variances: the reduced χ² times the integrated autocorrelation time."""
     count = len(residuals)
-    power = float(residuals @ residuals) + _TINY
+    power = float(residuals @ residuals) + TINY
     spectrum = np.abs(np.fft.rfft(residuals, 2 * count)) ** 2
     correlation = np.fft.irfft(spectrum)[1:count] / power  # at a distance of 1, 2, ... points
-    neighbours = 0.0
+    correlated = 0.0
     if correlation[0] > 3 / math.sqrt(count):  # Three deviations beyond chance.
         first_zero = np.argmax(correlation <= 0)
-        neighbours = float(2 * correlation[:first_zero].sum())
-    return max(power / max(count - fitted, 1), 0.5) * (1 + neighbours)
+        correlated = float(2 * correlation[:first_zero].sum())
+    return max(power / max(count - fitted, 1), 0.5) * (1 + correlated)

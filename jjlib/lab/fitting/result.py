@@ -132,16 +132,7 @@ class FitResult:
         """
         from .plot import draw  # matplotlib is slow to import.
 
-        is_link, failed = self.kind == "rsj", self.quality == "failed"
-        model = self.model_voltage if is_link else self.model
-        return draw(
-            self._measured or self.data,
-            self.data,
-            model=None if failed else model,
-            title="no model fits" if failed else f"{self.description}, {self.bias} bias",
-            against_current=is_link,
-            two_branches=not math.isnan(self.beta_c.value),
-        )
+        return draw(self)
 
     def to_csv(self, path: storage.PathLike) -> None:
         """Write the fitted points and the model, with the report at full precision in # lines.
@@ -151,10 +142,8 @@ class FitResult:
         path
             The file, in a folder that exists. One that is there is replaced.
         """
-        if self.kind == "rsj":
-            model = {"model [V]": self.model_voltage}
-        else:
-            model = {"model [A]": self.model}
+        is_link = self.kind == "rsj"
+        model = {"model [V]": self.model_voltage} if is_link else {"model [A]": self.model}
         write_table(path, self.data._columns() | model, self._report(exact=True).splitlines())
 
     def _report(self, exact: bool) -> str:

@@ -1,6 +1,8 @@
-"""Stepwise model selection: fit the models, cheapest first, and drop what the data do not need.
+"""Stepwise model selection by an information criterion, which `criterion` defines.
 
-Channels are added by forward selection, and optional values are dropped by backward elimination.
+The models are fitted cheapest first. Forward selection adds channels one at a time. Backward
+elimination then drops each optional parameter, such as an offset, that the data do not need.
+Each fit is a multistart, refined by iteratively reweighted least squares.
 """
 
 import math
@@ -8,19 +10,22 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 
 from ..._core import clock
-from .criterion import best_of, penalty, ranked
+from .criterion import CLEARLY_CLOSER, best_of, penalty, ranked
 from .least_squares import Fit, minimise
-from .model import Model
+from .model import FitModel
 from .models.surrogate import Unsolved
 from .values import Values
 
-_REFINEMENTS = 5  # at most, for one fit
-_SKIP_REFINING_RATIO = 3.0  # Fits whose rms distance exceeds the best by this factor stay rough.
-_BUDGET = 20  # While every fit fails, no model is begun once their `cost` adds up to this.
-_EDGE_TILTS = {"series", "smearing"}  # Either can stand in for the other.
+_MAX_REWEIGHTINGS = 5  # in one refinement
+_SKIP_REFINING_RATIO = 3.0  # A fit whose rms distance exceeds another's by this factor stays rough.
+# While every fit fails, no model is begun once the models' `cost` adds up to this. It is the cost
+# of one model under current bias, in about seconds.
+_COST_BUDGET = 20
+# Both make the gap edge less steep, so their estimates are strongly correlated.
+_COLLINEAR = {"series", "smearing"}
 
 
-def search(models: list[Model], forced: bool, thorough: bool) -> list[Fit]:
+def search(models: list[FitModel], forced: bool, thorough: bool) -> list[Fit]:
     """Every fit that was made, before the time ran out.
 
     If `forced`, the first model is tried in any case. A `thorough` search has no budget.
@@ -32,46 +37,48 @@ def search(models: list[Model], forced: bool, thorough: bool) -> list[Fit]:
             wanted = model.worth_trying(best.model if best else None, bool(best and best.explains))
             if wanted or (forced and not fits):
                 try:
-                    _select_forward(model, fits, math.inf if thorough else _BUDGET)
+                    _select_forward(model, fits, math.inf if thorough else _COST_BUDGET)
                 except Unsolved:
                     if not fits:  # With nothing to fall back on, the user must hear of it.
                         raise
-        leaders: dict[tuple[str, str], Fit] = {}
+        # Dropping a parameter gains at most its penalty, so only these fits can still win.
+        finalists: dict[tuple[str, str], Fit] = {}
         for fit, score in (ranked(fits) if fits else {}).items():
             could_win = score <= penalty(fit) * len(_optional(fit.model))
             if could_win and not fit.fails:
-                leaders.setdefault((fit.model.name, fit.model.bias), fit)
-        for fit in leaders.values():
+                finalists.setdefault((fit.model.name, fit.model.bias), fit)
+        for fit in finalists.values():
             fits += _eliminate_backward(fit)
     return fits
 
 
-def _select_forward(model: Model | None, fits: list[Fit], budget: float) -> None:
-    """Add to `fits` the model and its extensions, until two in a row gain nothing, or one does
-    once only noise is left."""
-    series: list[Fit] = []
+def _select_forward(model: FitModel | None, fits: list[Fit], budget: float) -> None:
+    """Forward selection: add to `fits` the model, and the same with more and more channels.
+
+    It stops after two in a row that do not lower the criterion. One is enough if the best so far
+    leaves only noise, or has failed.
+    """
+    nested: list[Fit] = []
     while model and not (sum(fit.model.cost for fit in fits) >= budget and best_of(fits).fails):
-        series.append(fit_model(model, fits))
-        if _is_identifiable(series[-1]) or not fits:
-            fits.append(series[-1])
-        best = best_of(series)
-        if best not in series[-1 if best.explains or best.fails else -2 :]:
+        fit = fit_model(model, fits)
+        nested.append(fit)
+        rms_misfit = fit.points.raw_residuals(fit.model, fit.values).std()
+        if fit.is_noise or fit.model.is_identifiable(fit.values, rms_misfit) or not fits:
+            fits.append(fit)
+        best = best_of(nested)
+        patience = 1 if best.explains or best.fails else 2
+        if best not in nested[-patience:]:
             break
         model = model.extended(best.values)
 
 
-def _is_identifiable(fit: Fit) -> bool:
-    miss = fit.points.misses(fit.model, fit.values).std()
-    return fit.is_noise or fit.model.is_identifiable(fit.values, miss)
-
-
-def _rough(model: Model, start: Values, free: Collection[str]) -> Fit:
-    """A few iterations on few points, which only have to find the basin."""
+def _rough(model: FitModel, start: Values, free: Collection[str]) -> Fit:
+    """A few iterations on few points, which only have to find the basin of a minimum."""
     return minimise(model, start, free, most_points=200, iterations=7)
 
 
-def fit_model(model: Model, earlier: list[Fit]) -> Fit:
-    """With every optional value that may be there."""
+def fit_model(model: FitModel, earlier: list[Fit]) -> Fit:
+    """The best fit from all the model's starts, with every optional parameter free."""
     setup, starts = model.setup, model.starts()
     free = set(filter(setup.is_open, [*model.needs, *model.parameters])) | _optional(model)
     free |= setup.free & set(model.optional)
@@ -86,72 +93,77 @@ def fit_model(model: Model, earlier: list[Fit]) -> Fit:
         if fit.points.distance > limit and not other.flaws:
             return fit
     fit = _refined(fit, free)
-    # A series resistor trades against R_N and the gap, and so would soak up a misfit. Then it must
-    # be known to a tenth, as from a supercurrent branch, or bring the curve a third closer.
-    loose = "series" in _optional(model) and fit.errors["series"] > fit.values["series"] / 10
-    if loose and not (fit.is_noise or fit.fails):
+    # A series resistor trades against R_N and the gap, and so would absorb a misfit. It is kept
+    # only if it is known to a tenth, as from a supercurrent branch, or the fit is clearly closer.
+    uncertain = "series" in _optional(model) and fit.errors["series"] > fit.values["series"] / 10
+    if uncertain and not (fit.is_noise or fit.fails):
         plain = _refined(_without(fit, {"series"}), free - {"series"})
-        return plain if plain.points.distance < 1.5 * fit.points.distance else fit
+        return plain if plain.points.distance < CLEARLY_CLOSER * fit.points.distance else fit
     return fit
 
 
 def _refined(fit: Fit, free: Collection[str]) -> Fit:
     """Iteratively reweighted least squares, which also moves a surrogate to each new minimum."""
-    for _ in range(_REFINEMENTS):
-        model, start = fit.model.around(fit.values), fit.values
+    for _ in range(_MAX_REWEIGHTINGS):
+        model, start = fit.model.linearised_at(fit.values), fit.values
         fit = minimise(model, start, free)
         before = fit.points.residuals(model, start)
+        # A fall of 1 in χ² is a move by one standard deviation. With many points, χ² also
+        # resolves the surrogate's own error, so the threshold grows with their number.
         if fit.fails or before @ before - fit.residuals @ fit.residuals < 1 + len(before) / 500:
             break
     return fit
 
 
 def _without(fit: Fit, names: set[str]) -> Fit:
+    """The fit again, with these parameters held at zero."""
     free = set(fit.free) - names
     rough = _rough(fit.model, fit.values | dict.fromkeys(names, 0.0), free)
     return minimise(fit.model, rough.values, free)
 
 
-def _optional(model: Model) -> set[str]:
-    """The optional values about which the user has said nothing."""
+def _optional(model: FitModel) -> set[str]:
+    """The optional parameters about which the user has said nothing."""
     return set(filter(model.setup.may_guess, model.optional)) - model.setup.free
 
 
 def _profile(fit: Fit, values: Values) -> Iterator[Fit]:
-    """Fits whose R_N is at least 6 % either side of `values`, which is too much for a good fit.
+    """The profile likelihood of the series resistor, at one point on either side of `values`.
 
-    The series resistor and the smearing make a long valley in χ², often with two minima.
+    The resistor and the smearing make a long valley in χ², often with two minima. These fits are
+    bounded to move R_N by 6 % or more, which is just beyond the 5 % that a good fit promises.
     """
-    own = fit.model.conductance(values)
+    conductance = fit.model.conductance(values)
     for change in (-0.06, 0.06):
-        series = values["series"] + change * own / (own + values["shunt"]) ** 2
+        series = values["series"] + change * conductance / (conductance + values["shunt"]) ** 2
         if series > 0:
-            further = {"series": (series, math.inf) if change > 0 else (0.0, series)}
-            start = minimise(fit.model, values | {"series": series}, fit.free, within=further)
-            yield minimise(fit.model, start.values, fit.free, within=further)
+            bounds = {"series": (series, math.inf) if change > 0 else (0.0, series)}
+            start = minimise(fit.model, values | {"series": series}, fit.free, within=bounds)
+            yield minimise(fit.model, start.values, fit.free, within=bounds)
 
 
 def _eliminate_backward(fit: Fit) -> list[Fit]:
-    """Fits without each optional value in turn, the least significant first."""
+    """Backward elimination: fits without each optional parameter, the least significant first."""
 
-    def deviations(name: str) -> float:
+    def z_score(name: str) -> float:
         return abs(fit.values[name]) / (fit.errors[name] or math.inf)
 
     fits = [fit]
     optional = _optional(fit.model) & set(fit.free)
-    for name in sorted(sorted(optional - _EDGE_TILTS), key=deviations):
-        # A Wald test spares the hopeless trials. A misfit can make a value seem far better known.
-        if deviations(name) ** 2 < (2 if fit.is_noise else 10) * penalty(fit):
+    for name in sorted(sorted(optional - _COLLINEAR), key=z_score):
+        # Wald test: dropping it raises χ² by about z², so a z² well above the penalty needs no
+        # trial. The margin is wider with a misfit, which makes z too large.
+        if z_score(name) ** 2 < (2 if fit.is_noise else 10) * penalty(fit):
             fits.append(_without(fit, {name}))
             fit = best_of([fit, fits[-1]])
-    tilts = sorted(optional & _EDGE_TILTS)
-    for name in tilts:  # The other must move far to take its place, and the weights with it.
+    collinear = sorted(optional & _COLLINEAR)
+    for name in collinear:  # The other one moves far, so the weights are computed again.
         rough = _without(fit, {name})
         fits.append(minimise(rough.model, rough.values, rough.free))
-    if len(tilts) > 1:
-        fits.append(_without(fits[-1], _EDGE_TILTS))
+    if len(collinear) > 1:
+        fits.append(_without(fits[-1], _COLLINEAR))
     best = best_of(fits)
-    if len(tilts) > 1 and "series" in best.free:
+    if len(collinear) > 1 and "series" in best.free:
         # Holding the smearing at zero would bias the resistor, so the two are kept together.
         fits = [f for f in fits if "smearing" in f.free or "series" not in f.free]
         fits += _profile(fit, best.values)

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..._core.arrays import Flags, Real
-from ..averages import Bins, mean_of_seen
+from ..averages import TINY, Bins, mean_of_seen
 from ..measurement import Measurement
 from ..summary import Summary
 
@@ -20,7 +20,8 @@ NO_CIRCUIT: Values = dict.fromkeys(["smearing", "shunt", "series", "offset", "cu
 
 
 class Parameter(NamedTuple):
-    """The fit varies value**`power`, or ln(value) for the power 0, between `low` and `high`.
+    """A value between `low` and `high`. Its internal form, which the optimiser varies, is
+    value**`power`, or ln(value) for the power 0.
 
     `size` gives a typical change of the value from the ranges of the voltage and the current.
     """
@@ -30,17 +31,16 @@ class Parameter(NamedTuple):
     high: float = math.inf
     size: Callable[[float, float], float] = lambda volt, ampere: 1.0
 
-    def varied(self, value: float) -> float:
-        """The form in which the fit varies `value`."""
+    def internal(self, value: float) -> float:
         return math.log(value) if self.power == 0 else value**self.power
 
-    def plain(self, varied: float) -> float:
+    def external(self, internal: float) -> float:
         """The value itself, kept between `low` and `high`."""
-        value = varied if self.power else math.exp(varied)
+        value = internal if self.power else math.exp(internal)
         return min(max(math.sqrt(max(value, 0)) if self.power == 2 else value, self.low), self.high)
 
     def unit(self, volts: float, amperes: float) -> float:
-        """A typical change of the form that is varied."""
+        """A typical change of the internal form."""
         return self.size(volts, amperes) ** self.power if self.power else 3.0
 
     def range(self, start: float, factor: float) -> tuple[float, float]:
@@ -135,11 +135,14 @@ class Setup:
         volts = (self.data.voltage - start["offset"])[~self.branch]
         amperes = np.sign(volts) * (self.data.current - start["current_offset"])[~self.branch]
         bins = Bins(np.round(20 * np.abs(volts) / np.abs(volts).max()))
-        chords = (bins.mean(amperes) / bins.mean(np.abs(volts) + 1e-300))[bins.labels > 1]
+        chords = (bins.mean(amperes) / bins.mean(np.abs(volts) + TINY))[bins.labels > 1]
         return float(1 - chords.min() / chords[-1])
 
     def mean_size(self, currents: tuple[float, float]) -> tuple[float, float]:
-        """Of a current seen in each polarity, known to half their difference and half a step."""
+        """The mean size of a current that was seen in each polarity, and its uncertainty.
+
+        That comes from half their difference and half a step of the sweep.
+        """
         sizes = np.abs(np.subtract(currents, self.start()["current_offset"]))
         steps = np.abs(np.diff(self.data.current[self.branch]))
         if np.isnan(sizes).all() or not len(steps):

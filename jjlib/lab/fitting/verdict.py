@@ -7,16 +7,15 @@ import numpy as np
 from ..._core import checks
 from ..measurement import Measurement
 from ..units import with_prefix
-from .criterion import ranked
+from .criterion import CLEARLY_CLOSER, ranked
 from .estimates import channel_doubts, channels, estimates
 from .least_squares import POOR_MISFITS, Fit, minimise
 from .result import Estimate, FitResult
 
-_GOOD_UNCERTAINTY = 0.025  # of R, the gap and I_c; two deviations are then 5 %
-_POOR_UNCERTAINTY = 0.2
-_RIVAL = 10.0  # Only a larger difference in the criterion is decisive (Kass and Raftery).
-_FAR_CLOSER = 1.5  # A fit with a flaw casts doubt if it lies so many times closer to the data.
-_ALL_POINTS = 20_000
+_GOOD_UNCERTAINTY = 0.025  # The most in R, the gap or I_c of a good fit, so that 2σ is 5 %.
+_POOR_UNCERTAINTY = 0.2  # With a larger relative uncertainty in any of those, a fit has failed.
+_DECISIVE_QBIC = 10.0  # A smaller difference does not rule a rival out (Kass and Raftery).
+_FINAL_POINTS = 20_000  # The most points that the final fit uses, which bounds its time.
 
 
 def judged(fits: list[Fit], measured: Measurement, cut_short: str) -> FitResult:
@@ -25,7 +24,7 @@ def judged(fits: list[Fit], measured: Measurement, cut_short: str) -> FitResult:
     fit = next(iter(rivals))
     del rivals[fit]
     for _ in range(2):  # Each fit takes its weights from where it starts.
-        fit = minimise(fit.model, fit.values, fit.free, _ALL_POINTS)
+        fit = minimise(fit.model, fit.values, fit.free, _FINAL_POINTS)
     model, points = fit.model, fit.points
     values = estimates(fit, rivals)
     failures, doubts = _faults(fit, values, fits)
@@ -53,7 +52,7 @@ def judged(fits: list[Fit], measured: Measurement, cut_short: str) -> FitResult:
         if points.outliers:
             notes.append(f"outliers left out, as from switching: {points.outliers}")
 
-    misses = points.misses(model, fit.values)
+    raw_residuals = points.raw_residuals(model, fit.values)
     volts, amperes = points.data.voltage, points.data.current
     to_amperes = 1 / values["resistance"].value if model.gives_voltage else 1.0
     transparency, uncertainty = channels(fit)
@@ -64,9 +63,9 @@ def judged(fits: list[Fit], measured: Measurement, cut_short: str) -> FitResult:
         transparency=transparency,
         uncertainty=uncertainty,
         data=points.data,
-        model=amperes if model.gives_voltage else amperes - misses,
-        model_voltage=volts - misses if model.gives_voltage else volts,
-        residual=to_amperes * math.sqrt(np.mean(misses**2)),
+        model=amperes if model.gives_voltage else amperes - raw_residuals,
+        model_voltage=volts - raw_residuals if model.gives_voltage else volts,
+        residual=to_amperes * math.sqrt(np.mean(raw_residuals**2)),
         noise=to_amperes * math.sqrt(np.mean(points.noise**2)),
         converged=fit.converged and not cut_short,
         fits=fit.is_noise and not failures,
@@ -104,7 +103,7 @@ def _faults(fit: Fit, values: dict[str, Estimate], fits: list[Fit]) -> tuple[lis
         if size > good:
             (failures if size > poor else doubts).append(words.format(size))
     closest = min(fits, key=lambda other: other.points.distance)
-    if closest.flaws and _FAR_CLOSER * closest.points.distance < fit.points.distance:
+    if closest.flaws and CLEARLY_CLOSER * closest.points.distance < fit.points.distance:
         doubts.append(f"{closest.model.title} fits better, but {closest.flaws[0]}")
     return failures, doubts
 
@@ -114,7 +113,7 @@ def _rival_doubt(fit: Fit, rivals: dict[Fit, float]) -> list[str]:
     for rival, score in rivals.items():
         ohms, what = 1 / rival.model.conductance(rival.values), rival.model.title
         shift = abs(ohms * fit.model.conductance(fit.values) - 1)
-        if score < _RIVAL and shift > 2 * _GOOD_UNCERTAINTY and rival.is_noise:
+        if score < _DECISIVE_QBIC and shift > 2 * _GOOD_UNCERTAINTY and rival.is_noise:
             what += f" with {with_prefix(rival.values['series'], 'ohm')} in series"
             return [f"{what} fits as well, with R = {with_prefix(ohms, 'ohm')}"]
     return []
@@ -123,7 +122,9 @@ def _rival_doubt(fit: Fit, rivals: dict[Fit, float]) -> list[str]:
 def _bias_note(fit: Fit, fits: list[Fit]) -> list[str]:
     """How strongly the data prefer this bias, if the other was tried too."""
     title, bias = fit.model.title, fit.model.bias
-    twins = [f.points.distance for f in fits if f.model.title == title and f.model.bias != bias]
-    ratio = min(twins, default=0) / fit.points.distance
+    other_bias = [
+        f.points.distance for f in fits if f.model.title == title and f.model.bias != bias
+    ]
+    ratio = min(other_bias, default=0) / fit.points.distance
     words = f"the data prefer {bias} bias: the other theory lies {ratio:.1f} times as far from them"
-    return [words] if twins else []
+    return [words] if other_bias else []

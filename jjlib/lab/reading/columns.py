@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from .headers import NAMED, is_average, is_backward, is_return_of, read_heading, unit_scale
+from .headers import Rank, is_average, is_backward, is_return_of, read_heading, unit_scale
 
 SLOPES = {"current": "conductance", "voltage": "resistance"}  # What may stand in for each.
 SLOPE_NAMES = {"conductance": "dI/dV", "resistance": "dV/dI"}
@@ -14,7 +14,7 @@ _EXAMPLES = {
     "conductance": "S, mS, uS, nS or G0",
     "resistance": "Ohm, kOhm or MOhm",
 }
-_SLOPE_WEIGHT = 0.4  # Ranks a named slope below an implied voltage or current, but above a gate.
+_AS_SLOPE = {Rank.NAMED: Rank.NAMED_SLOPE, Rank.IMPLIED: Rank.IMPLIED_SLOPE}
 
 
 class Column(NamedTuple):
@@ -64,8 +64,8 @@ def _column(
     if "delta/" in heading.lower():
         raise ValueError(f"{heading!r} is in the paper's units; lab.Sample gives volts and amperes")
     kind = SLOPES[quantity] if _holds_slope(heading, quantity, unit) else quantity
-    twins = [i for i, other in enumerate(headings) if is_return_of(other, heading)]
-    backward = twins[0] if twins and column is None else position
+    returns = [i for i, other in enumerate(headings) if is_return_of(other, heading)]
+    backward = returns[0] if returns and column is None else position
     scale = _scale(quantity, kind, heading, position, unit)
     return Column(quantity, kind, heading, position, backward, scale)
 
@@ -74,7 +74,7 @@ def _holds_slope(heading: str, quantity: str, unit: str | None) -> bool:
     rank = read_heading(heading, quantity).rank
     if unit is not None and not rank and unit_scale(str(unit), SLOPES[quantity]):
         return True
-    named = _slope_rank(heading, quantity) == NAMED
+    named = _slope_rank(heading, quantity) == Rank.NAMED
     return named or read_heading(heading, SLOPES[quantity]).rank > rank
 
 
@@ -99,15 +99,16 @@ def _scale(quantity: str, kind: str, heading: str, position: int, unit: str | No
     return scale
 
 
-def _slope_rank(heading: str, quantity: str) -> float:
+def _slope_rank(heading: str, quantity: str) -> Rank:
     """Also by the name alone, since a lock-in's dI/dV is often recorded in volts."""
     name = re.sub(r"[(\[].*", "", heading)
     return max(read_heading(text, SLOPES[quantity]).rank for text in (heading, name))
 
 
-def _rank(heading: str, quantity: str) -> tuple[float, bool, bool]:
+def _rank(heading: str, quantity: str) -> tuple[Rank, bool, bool]:
     """Among equal ranks, a forward sweep is preferred, and then an average over sweeps."""
-    rank = max(read_heading(heading, quantity).rank, _SLOPE_WEIGHT * _slope_rank(heading, quantity))
+    as_slope = _AS_SLOPE.get(_slope_rank(heading, quantity), Rank.UNRELATED)
+    rank = max(read_heading(heading, quantity).rank, as_slope)
     return rank, not is_backward(heading), is_average(heading)
 
 

@@ -2,16 +2,10 @@
 
 import re
 import unicodedata
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 from scipy import constants
-
-# How surely a heading is that of a quantity. The column with the highest rank is taken.
-NAMED = 2.0  # as in "V_sd (mV)"
-_BIAS = 1.5  # as in "Bias (mV)"
-_IMPLIED = 1.0  # by its unit alone, or by a word among others
-_AUXILIARY = 0.5  # the channel of a gate, a heater or a lock-in
-_UNRELATED = 0.0
 
 _PREFIXES = {
     **{"": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "mu": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15},
@@ -52,13 +46,25 @@ _ANNOTATED = re.compile(r"(.*?)[(\[{<]([^()\[\]]*)[)\]}>]\W*")
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[/_,:-]\s*|\s+)([^\s/_,:-]+)")
 
 
+class Rank(IntEnum):
+    """How surely a heading is that of a quantity. The column with the highest rank is taken."""
+
+    UNRELATED = 0
+    IMPLIED_SLOPE = auto()  # A slope that could stand in for it, known only by its unit.
+    AUXILIARY = auto()  # The channel of a gate, a heater or a lock-in.
+    NAMED_SLOPE = auto()  # As in "dI/dV", for the current.
+    IMPLIED = auto()  # By its unit alone, or by a word among others.
+    BIAS = auto()  # As in "Bias (mV)".
+    NAMED = auto()  # As in "V_sd (mV)".
+
+
 class Heading(NamedTuple):
-    """`rank` is one of those above, and `scale` the SI value of the unit, if it states one.
+    """`scale` is the SI value of the unit, if the heading states one.
 
     `wrong_unit` is a unit that it states and that belongs to another quantity.
     """
 
-    rank: float
+    rank: Rank
     scale: float | None
     wrong_unit: str = ""
 
@@ -70,11 +76,8 @@ def unit_scale(text: str, quantity: str) -> float | None:
     if quantity == "conductance" and plain in _QUANTA:
         return _QUANTA[plain] * constants.e**2 / constants.h
     if quantity in ("conductance", "resistance") and plain.count("/") == 1:
-        above, below = plain.split("/")
-        if quantity == "conductance":
-            top, bottom = unit_scale(above, "current"), unit_scale(below, "voltage")
-        else:
-            top, bottom = unit_scale(above, "voltage"), unit_scale(below, "current")
+        kinds = ("current", "voltage") if quantity == "conductance" else ("voltage", "current")
+        top, bottom = map(unit_scale, plain.split("/"), kinds)
         return top / bottom if top and bottom else None
     if not (match := re.fullmatch(f"(.*?)(?:{_UNITS[quantity]})", plain)):
         return None
@@ -115,32 +118,32 @@ def read_heading(text: str, quantity: str) -> Heading:
     elif suffixed and _is_electrical(suffixed[2]):
         name, unit = suffixed.groups()
     elif name != "v" and quantity in ("voltage", "current") and unit_scale(name, quantity):
-        return Heading(_IMPLIED, unit_scale(name, quantity))  # A lone V is a name, not a unit.
+        return Heading(Rank.IMPLIED, unit_scale(name, quantity))  # A lone V is a name, not a unit.
     if unit and (start := text.lower().rfind(unit)) >= 0:
         unit = text[start : start + len(unit)]  # In its own case, which tells MΩ from mΩ.
     scale = unit_scale(unit, quantity) if unit else None
     if unit and scale is None and (_is_electrical(unit) or _OTHER_UNITS.fullmatch(unit.lower())):
-        return Heading(_UNRELATED, None, wrong_unit=unit)
+        return Heading(Rank.UNRELATED, None, wrong_unit=unit)
     return Heading(_rank(name, unit, scale is not None, quantity), scale)
 
 
-def _rank(name: str, unit: str, unit_fits: bool, quantity: str) -> float:
+def _rank(name: str, unit: str, unit_fits: bool, quantity: str) -> Rank:
     letters = re.sub(r"[\W_]", "", _BRIDGE.sub("", name))
     if quantity in ("conductance", "resistance"):
         words = f"({_QUALIFIERS}|{_SLOPE_WORDS})*"
         if re.fullmatch(f"{words}({_NAMES[quantity]}){words}", letters):
-            return NAMED
+            return Rank.NAMED
         is_time = unit in ("s", "ms")
-        return _IMPLIED if unit_fits and not is_time else _UNRELATED
+        return Rank.IMPLIED if unit_fits and not is_time else Rank.UNRELATED
     if re.search("d[iuv]d[iuv]", letters):
-        return _UNRELATED
+        return Rank.UNRELATED
     if re.fullmatch(f"({_QUALIFIERS})*({_NAMES[quantity]})({_QUALIFIERS})*", letters):
-        return NAMED
+        return Rank.NAMED
     if unit_fits and "bias" in letters and re.fullmatch(f"({_QUALIFIERS})+", letters):
-        return _BIAS
+        return Rank.BIAS
     if unit_fits or quantity in name:
-        return _AUXILIARY if _AUXILIARY_CHANNEL.search(name) else _IMPLIED
-    return _UNRELATED
+        return Rank.AUXILIARY if _AUXILIARY_CHANNEL.search(name) else Rank.IMPLIED
+    return Rank.UNRELATED
 
 
 def is_differential(heading: str) -> bool | None:

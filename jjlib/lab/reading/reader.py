@@ -13,7 +13,7 @@ from ..._core import checks, storage
 from ..._core.arrays import Real
 from ..averages import Bins
 from ..measurement import Measurement
-from . import steps, table
+from . import steps, text
 from .columns import SLOPE_NAMES, Column, find_columns
 from .headers import is_backward, is_differential, read_heading
 from .rows import data_rows, find_header
@@ -115,15 +115,15 @@ def read_sweeps(
     checks.choice("differential", differential, (None, True, False))
     chosen = {"voltage": (voltage_column, voltage_unit), "current": (current_column, current_unit)}
     try:
-        lines = table.read_lines(path, encoding)
-        delimiter = table.find_delimiter(lines)
-        rows = [[] if table.is_comment(line) else table.split(line, delimiter) for line in lines]
+        lines = text.read_lines(path, encoding)
+        delimiter = text.find_delimiter(lines)
+        rows = [[] if text.is_comment(line) else text.split(line, delimiter) for line in lines]
         header = find_header(lines, rows, delimiter)
         columns = find_columns(header.headings, header.width, chosen)
         rows = data_rows(rows, header, columns)
         forward = [column.position for column in columns]
         backward = [column.backward for column in columns]
-        decimal = decimal or table.find_decimal_mark(row[i] for row in rows for i in forward)
+        decimal = decimal or text.find_decimal_mark(row[i] for row in rows for i in forward)
         passes = [_readings(rows, forward, decimal)]
         if not np.isfinite(passes[0]).all(axis=1).any():
             raise ValueError("every row has a reading that is missing or out of range")
@@ -157,7 +157,7 @@ def read_sweeps(
 
 def _readings(rows: list[list[str]], positions: list[int], decimal: str) -> Real:
     """These columns, with NaN for a reading that is missing or out of range."""
-    values = np.array([[table.to_float(row[i], decimal) for row in rows] for i in positions]).T
+    values = np.array([[text.to_float(row[i], decimal) for row in rows] for i in positions]).T
     return np.where(np.abs(values) < _OVERFLOW, values, np.nan)
 
 

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from . import table
 from .columns import SLOPES, Column
-from .headers import NAMED, read_heading, unit_scale
+from .headers import Rank, read_heading, unit_scale
+from .text import DELIMITERS, is_comment, is_number, split, subsample
 
 _MAX_HEADER_LINES = 200  # The number of text lines above the data that may hold the headings.
 _COLUMN_COMMENT = re.compile(r"[#%]\s*Col(?:umn|\.)?\s*(\d+)\b\s*[:=.)-]?\s*(.*)", re.I)
@@ -33,7 +33,7 @@ class _Score(NamedTuple):
 
     names_both: bool
     fits: bool
-    rank: float
+    rank: Rank
     uncommented: bool
 
 
@@ -45,7 +45,7 @@ class _Candidate(NamedTuple):
 
 def find_header(lines: list[str], rows: list[list[str]], delimiter: str) -> Header:
     """The table starts at the first row that has its numbers in the usual places."""
-    patterns = Counter(map(_number_pattern, table.subsample([row for row in rows if row])))
+    patterns = Counter(map(_number_pattern, subsample([row for row in rows if row])))
     usual = max(patterns, key=lambda pattern: (sum(pattern) >= 2, patterns[pattern]))
     first = next(n for n, row in enumerate(rows) if _number_pattern(row) == usual)
     width = len(usual)
@@ -53,7 +53,7 @@ def find_header(lines: list[str], rows: list[list[str]], delimiter: str) -> Head
 
     blocks = _block_headings(lines[:first])
     if len(blocks) == width:
-        last_comment = max(n for n in range(first) if table.is_comment(lines[n]))
+        last_comment = max(n for n in range(first) if is_comment(lines[n]))
         return Header(last_comment + 1, width, blocks)
     if len(blocks) > 1:  # They describe other columns than these.
         return no_header
@@ -82,7 +82,7 @@ def find_header(lines: list[str], rows: list[list[str]], delimiter: str) -> Head
 
 
 def _number_pattern(row: list[str]) -> tuple[bool, ...]:
-    return tuple(map(table.is_number, row))
+    return tuple(map(is_number, row))
 
 
 def _candidates(
@@ -92,7 +92,7 @@ def _candidates(
     units: list[str] = []
     for row in reversed(above):
         cells = _heading_cells(lines[row], delimiter, width)
-        if len(cells) < 2 or any(map(table.is_number, cells)):
+        if len(cells) < 2 or any(map(is_number, cells)):
             continue
         for i, unit in enumerate(units[: len(cells)]):  # A row of names above a row of units.
             if unit:
@@ -102,13 +102,13 @@ def _candidates(
             names_both=rank > 0,
             fits=len(cells) == width or delimiter != " ",
             rank=rank,
-            uncommented=not table.is_comment(lines[row]),
+            uncommented=not is_comment(lines[row]),
         )
         yield _Candidate(score, row, cells)
         units = cells if _has_unit(cells, "voltage") and _has_unit(cells, "current") else []
 
 
-def _best_rank(cells: list[str], quantity: str) -> float:
+def _best_rank(cells: list[str], quantity: str) -> Rank:
     kinds = quantity, SLOPES[quantity]
     return max(read_heading(cell, kind).rank for cell in cells for kind in kinds)
 
@@ -134,8 +134,8 @@ def _block_headings(lines: list[str]) -> list[str]:
 def _heading_cells(line: str, delimiter: str, width: int) -> list[str]:
     """A header line's cells. It may be commented out, or be spaced unlike its data."""
     line = line.strip(" ").lstrip("#%!/* ")
-    own = table.split(line, delimiter)
-    others = [table.split(line, other) for other in table.DELIMITERS if other != " "]
+    own = split(line, delimiter)
+    others = [split(line, other) for other in DELIMITERS if other != " "]
     if delimiter == " ":
         likeliest = _WORD.findall(line)
         at_wide_gaps = re.split(r"\s{2,}|\t", line.strip())
@@ -158,16 +158,16 @@ def data_rows(rows: list[list[str]], header: Header, columns: list[Column]) -> l
         if _is_footer(row, below_table=number > last):
             continue
         pair = _cells(row, columns)
-        words = [cell for cell in pair if not table.is_number(cell)]
+        words = [cell for cell in pair if not is_number(cell)]
         if not words:
-            if any(map(table.is_number, row[header.width :])):
+            if any(map(is_number, row[header.width :])):
                 raise ValueError(
                     f"line {number} has {len(row)} columns, and the table has {header.width}"
                 )
         elif len(words) == 1 or all(map(_MALFORMED_NUMBER.fullmatch, pair)):
             if any(map(str.isdigit, words[0])) and not words[0].startswith("#"):  # As in #DIV/0!
                 raise ValueError(f"line {number} has {words[0]!r} where a number belongs")
-        elif not (all(map(_MISSING.fullmatch, pair)) and any(map(table.is_number, row))):
+        elif not (all(map(_MISSING.fullmatch, pair)) and any(map(is_number, row))):
             if kept:  # This is text, such as the header of a further sweep.
                 _check_same_columns(number, pair, columns)
             continue
@@ -182,7 +182,7 @@ def _cells(row: list[str], columns: list[Column]) -> list[str]:
 def _last_reading(rows: list[list[str]], start: int, columns: list[Column]) -> int:
     """The number of the last line with a voltage and a current, counted from 1."""
     for number in range(len(rows), start, -1):
-        if all(map(table.is_number, _cells(rows[number - 1], columns))):
+        if all(map(is_number, _cells(rows[number - 1], columns))):
             return number
     return 0
 
@@ -199,7 +199,7 @@ def _is_footer(row: list[str], below_table: bool) -> bool:
 def _check_same_columns(number: int, cells: list[str], columns: list[Column]) -> None:
     for cell, column in zip(cells, columns, strict=True):
         other = "current" if column.quantity == "voltage" else "voltage"
-        swapped = read_heading(cell, other).rank == NAMED
+        swapped = read_heading(cell, other).rank == Rank.NAMED
         if swapped or read_heading(cell, column.kind).scale not in (None, column.scale):
             raise ValueError(
                 f"line {number} changes the {column.quantity} column to {cell!r}; "

@@ -1,4 +1,4 @@
-"""What a curve may be. Each subclass of `Model` in these modules that sets `name` is registered."""
+"""The models. Each subclass of `FitModel` in these modules that sets `name` is registered."""
 
 from ..model import NAMES
 from . import andreev, barriers, links

@@ -14,7 +14,7 @@ from ...._core.arrays import Real
 from ....floquet.request import LOWEST_VOLTAGE
 from ....model.junction import Junction, Shunt, dorokhov_channels
 from ...units import CONDUCTANCE_QUANTUM
-from ..model import Model
+from ..model import FitModel
 from ..values import (
     LEAST_TRANSPARENCY,
     USUAL_GAMMA,
@@ -30,26 +30,29 @@ from .gapped import GapModel
 MOST_CHANNELS = 8
 _TOTALS = (0.02, 6.0)  # Outside this range of Στ, single channels cannot be told from a barrier.
 _OPEN_SHARE = 0.75  # The first number of channels to try can carry this share of the seen Στ.
-_MOST_DEFICIT = 0.1  # of a diffusive link, and of any link under current bias with no capacitor
-_OPAQUE = 300  # A sub-gap resistance of so many R_N leaves no room for Andreev steps.
-_TRUSTED = 0.1  # A tangent is followed so far in a transparency,
-_CLOSE = 0.002  # and holds to the solver's own error within this.
-_DIFFUSIVE_CHANNELS, _DIFFUSIVE_MASK = 5, 0.3  # So many give its current to 1e-3 above that mask.
+# The largest `Setup.deficit` of a diffusive link, or of any link under current bias with no
+# capacitor.
+_MOST_DEFICIT = 0.1
+_OPAQUE = 300  # A sub-gap resistance above this, in units of R_N, leaves no room for Andreev steps.
+_TRUST_RADIUS = 0.1  # The most that a transparency may move on one linearisation.
+_RELINEARISE = 0.002  # After a smaller move in a transparency, the linearisation is still exact.
+# This number of channels gives a diffusive link's current to 1e-3, above this voltage in Δ/e.
+_DIFFUSIVE_CHANNELS, _DIFFUSIVE_MASK = 5, 0.3
 _BELOW = 0.85  # A curve is solved down to this share of the lowest voltage, so the gap may move.
 
 
 class Andreev(GapModel):
-    """Its `shape` comes from a table at first, and from a tangent once `around` has been called."""
+    """Its `shape` comes from a spline table, and after `linearised_at` from a linearisation."""
 
     def __init__(self, setup: Setup, bias: str) -> None:
         super().__init__(setup)
         self.bias = bias
         self.cost = 20 if bias == "current" else 1
-        self._anchor = setup.start(gamma=USUAL_GAMMA, gap=self.likely_gap)
-        self._anchor["conductance"] = 1 / setup.ohms
+        self._expansion_point = setup.start(gamma=USUAL_GAMMA, gap=self.likely_gap)
+        self._expansion_point["conductance"] = 1 / setup.ohms
         self._total = 1 / (setup.ohms * CONDUCTANCE_QUANTUM)  # Στ
-        self._tangent: Real | None = None  # The solved curve at the anchor.
-        self._slopes: dict[str, Real] = {}
+        self._solved: Real | None = None  # The solved curve at the expansion point.
+        self._derivatives: dict[str, Real] = {}
         if bias == "current" and "shunt" not in setup.free:  # A shunt would act on the phase.
             self.optional = tuple(name for name in self.optional if name != "shunt")
 
@@ -61,7 +64,7 @@ class Andreev(GapModel):
     def channels(self, values: Values) -> tuple[Real, Real]:
         """The transparencies, and the share of 1/R_N that each carries."""
 
-    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+    def worth_trying(self, best_model: FitModel | None, explained: bool) -> bool:
         """Open channels show hardly any peak. But a supercurrent with no peak is an RSJ link's."""
         setup = self.setup
         if self.bias == "current" and setup.deficit > _MOST_DEFICIT and not setup.capacitance:
@@ -74,29 +77,32 @@ class Andreev(GapModel):
         return 0.5 if self.channels(values)[0].max() > 0.1 else 1.0
 
     def shape(self, values: Values) -> Real:
-        if self._tangent is None:
+        if self._solved is None:
             transparencies, shares = self.channels(values)
-            return shares @ surrogate.table(self._conditions(self._anchor))(transparencies)
+            return shares @ surrogate.spline_table(self._conditions(self._expansion_point))(
+                transparencies
+            )
         moves = (
-            (values[name] - self._anchor[name]) * slope for name, slope in self._slopes.items()
+            (values[name] - self._expansion_point[name]) * slope
+            for name, slope in self._derivatives.items()
         )
-        return self._tangent + sum(moves)
+        return self._solved + sum(moves)
 
-    def around(self, values: Values) -> Self:
-        if self._tangent is not None and self._holds_at(values):
+    def linearised_at(self, values: Values) -> Self:
+        if self._solved is not None and self._holds_at(values):
             return self
         self.setup.advance(1)
         junction = self._junction(values)
         conditions = self._conditions(values)
         near = surrogate.solved_near(junction, conditions)
         new = copy.copy(self)
-        new._anchor = values
-        new._tangent = near(junction, conditions.shunt)
-        new._slopes = {}
+        new._expansion_point = values
+        new._solved = near(junction, conditions.shunt)
+        new._derivatives = {}
         for name, step in self._steps(values).items():
             moved = values | {name: values[name] + step}
-            change = near(self._junction(moved), self._conditions(moved).shunt) - new._tangent
-            new._slopes[name] = change / step
+            change = near(self._junction(moved), self._conditions(moved).shunt) - new._solved
+            new._derivatives[name] = change / step
         return new
 
     def _steps(self, values: Values) -> Values:
@@ -111,15 +117,21 @@ class Andreev(GapModel):
         return steps
 
     def trust_region(self) -> dict[str, tuple[float, float]]:
-        anchor = self._anchor
-        if self._tangent is None:
-            return {"gamma": (anchor["gamma"], anchor["gamma"])}
-        taus = {n: (x - _TRUSTED, x + _TRUSTED) for n, x in anchor.items() if is_channel(n)}
-        return taus | {"gamma": (anchor["gamma"] / 10, anchor["gamma"] * 4)}
+        point = self._expansion_point
+        if self._solved is None:
+            return {"gamma": (point["gamma"], point["gamma"])}
+        taus = {
+            n: (x - _TRUST_RADIUS, x + _TRUST_RADIUS) for n, x in point.items() if is_channel(n)
+        }
+        return taus | {"gamma": (point["gamma"] / 10, point["gamma"] * 4)}
 
     def _holds_at(self, values: Values) -> bool:
-        moved = np.abs(np.subtract(channels_of(values), channels_of(self._anchor))).max(initial=0)
-        return moved < _CLOSE and self._conditions(self._anchor).hold_for(self._conditions(values))
+        moved = np.abs(np.subtract(channels_of(values), channels_of(self._expansion_point))).max(
+            initial=0
+        )
+        return moved < _RELINEARISE and self._conditions(self._expansion_point).hold_for(
+            self._conditions(values)
+        )
 
     def _junction(self, values: Values) -> Junction:
         transparencies, shares = self.channels(values)
@@ -129,7 +141,7 @@ class Andreev(GapModel):
     def _conditions(self, values: Values) -> surrogate.Conditions:
         shunt = Shunt()
         lowest = min(self.setup.mask, 2)
-        if self.bias == "current":  # Low voltages are dear, so it stops where the data do.
+        if self.bias == "current":  # Low voltages are slow, so it stops where the data do.
             normal = values.get("conductance") or self.conductance(values)
             per_farad = values["gap"] * constants.e / (constants.hbar * normal)
             shunt = Shunt(values["shunt"] / normal, self.setup.capacitance * per_farad)
@@ -154,10 +166,10 @@ class TransparentBarrier(Andreev):
         super().__init__(setup, bias)
         self.cost += bias == "current"  # It is the rarest, so it comes last.
 
-    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
-        """Under current bias it is slow, and is left for when another model with a gap leads."""
-        has_gap = self.bias == "voltage" or isinstance(leader, Andreev | None)
-        return has_gap and super().worth_trying(leader, explained)
+    def worth_trying(self, best_model: FitModel | None, explained: bool) -> bool:
+        """Under current bias it is slow, and is left for when another such model is the best."""
+        has_gap = self.bias == "voltage" or isinstance(best_model, Andreev | None)
+        return has_gap and super().worth_trying(best_model, explained)
 
     def channels(self, values: Values) -> tuple[Real, Real]:
         return np.array([values["tau"]]), np.ones(1)
@@ -167,17 +179,17 @@ class Diffusive(Andreev):
     kind = name = "diffusive"
     title = "a diffusive link"
 
-    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
-        """It has many channels. Once either bias leads, the other is tried too."""
-        allowed = self.setup.deficit < _MOST_DEFICIT and super().worth_trying(leader, explained)
+    def worth_trying(self, best_model: FitModel | None, explained: bool) -> bool:
+        """It has many channels. Once either bias is the best, the other is tried too."""
+        allowed = self.setup.deficit < _MOST_DEFICIT and super().worth_trying(best_model, explained)
         allowed &= self.bias == "voltage" or self._total > _TOTALS[1]
-        return allowed or isinstance(leader, Diffusive)
+        return allowed or isinstance(best_model, Diffusive)
 
     def shape(self, values: Values) -> Real:
-        if self._tangent is None:  # With no transparency to find, one solution is all it needs.
-            solved = self.around(self._anchor)
-            self._tangent = solved._tangent
-            self._slopes = solved._slopes
+        if self._solved is None:  # With no transparency to find, one solution is all it needs.
+            solved = self.linearised_at(self._expansion_point)
+            self._solved = solved._solved
+            self._derivatives = solved._derivatives
         return super().shape(values)
 
     def channels(self, values: Values) -> tuple[Real, Real]:
@@ -203,32 +215,34 @@ class Contact(Andreev):
         self.needs = ("gap", "gamma", *(f"tau {n}" for n in range(1, count + 1)))
         self._fewer = fewer
         if fewer:
-            self._anchor |= {name: fewer[name] for name in ("gap", "gamma")}
+            self._expansion_point |= {name: fewer[name] for name in ("gap", "gamma")}
 
-    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+    def worth_trying(self, best_model: FitModel | None, explained: bool) -> bool:
         """Many equal channels can mimic a few, so a contact is tried even if they explain all."""
-        explained &= not (isinstance(leader, TransparentBarrier) and self.bias == leader.bias)
-        return _TOTALS[0] < self._total < _TOTALS[1] and super().worth_trying(leader, explained)
+        explained &= not (
+            isinstance(best_model, TransparentBarrier) and self.bias == best_model.bias
+        )
+        return _TOTALS[0] < self._total < _TOTALS[1] and super().worth_trying(best_model, explained)
 
-    def extended(self, values: Values) -> Model | None:
+    def extended(self, values: Values) -> FitModel | None:
         if self.setup.channels or self.count == MOST_CHANNELS:
             return None
         return Contact(self.setup, self.bias, self.count + 1, values)
 
     def starts(self) -> list[Values]:
         """Sets of channels at each likely gap, and the best contact so far with more channels."""
-        seeds = self._seeds()
-        total = max(self._total - seeds[0]["shunt"] / CONDUCTANCE_QUANTUM, 0.1 * self._total)
-        starts = [self._with(seed, self._sets(total, 1)[0]) for seed in seeds]
+        gap_starts = self._gap_starts()
+        total = max(self._total - gap_starts[0]["shunt"] / CONDUCTANCE_QUANTUM, 0.1 * self._total)
+        starts = [self._with(seed, self._sets(total, 1)[0]) for seed in gap_starts]
         if self._fewer:
             own = channels_of(self._fewer)
             more = np.append(own, np.full(self.count - len(own), 0.3 * min(own)))
             starts += [self._with(self._fewer, sets) for sets in [more, *self._sets(sum(own), 2)]]
         else:
             starts += [
-                self._with(seeds[0], sets) for sets in self._sets(total, self.setup.starts)[1:]
+                self._with(gap_starts[0], sets) for sets in self._sets(total, self.setup.starts)[1:]
             ]
-        return [start | {"gamma": self._anchor["gamma"]} for start in starts]
+        return [start | {"gamma": self._expansion_point["gamma"]} for start in starts]
 
     def channels(self, values: Values) -> tuple[Real, Real]:
         transparencies = np.array(channels_of(values))
@@ -237,7 +251,7 @@ class Contact(Andreev):
     def conductance(self, values: Values) -> float:
         return CONDUCTANCE_QUANTUM * sum(channels_of(values))
 
-    def _seeds(self) -> list[Values]:
+    def _gap_starts(self) -> list[Values]:
         """A start without channels for each likely gap."""
         if self.shows_gap:  # The peak may be that at 2Δ, or at 2Δ/2 or 2Δ/3.
             gaps = self.setup.seen.gap_voltage / 2 * np.array([1, 2, 3])
@@ -248,15 +262,15 @@ class Contact(Andreev):
         return [self.setup.start(gap=gap, gamma=USUAL_GAMMA, smearing=0.02 * gap) for gap in gaps]
 
     def _sets(self, total: float, starts: int) -> list[Real]:
-        """Different ways to share the transparency `total`."""
+        """Ways to share the transparency `total`, from a Halton sequence, for a multistart."""
         shapes = [np.linspace(1.5, 0.5, self.count)]
         if self.count > 1:
             shapes += list(0.1 + qmc.Halton(self.count, seed=0).random(starts - 1))
         return [total * shape / shape.sum() for shape in shapes]
 
     def _with(self, seed: Values, channels: Real) -> Values:
-        """Equal channels are a saddle from which a fit cannot move, so they are parted a little."""
-        parted = np.sort(np.clip(channels, 10 * LEAST_TRANSPARENCY, 0.99))[::-1]
-        parted *= np.linspace(1, 0.98, self.count)
+        """Equal channels are a saddle from which a fit cannot move, so they are split a little."""
+        split = np.sort(np.clip(channels, 10 * LEAST_TRANSPARENCY, 0.99))[::-1]
+        split *= np.linspace(1, 0.98, self.count)
         rest = {n: x for n, x in seed.items() if not is_channel(n)}
-        return rest | {f"tau {n}": x for n, x in enumerate(parted.tolist(), 1)}
+        return rest | {f"tau {n}": x for n, x in enumerate(split.tolist(), 1)}

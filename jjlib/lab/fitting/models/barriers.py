@@ -12,14 +12,15 @@ from scipy.signal import find_peaks
 
 from ...._core.arrays import Real
 from ....floquet.request import MAX_VOLTAGE
-from ..model import Model
+from ..model import FitModel
 from ..values import Parameter, Values
-from .gapped import EVEN, STEP, VOLTAGES, GapModel, broadening, smeared
+from .gapped import STEP, UNIFORM_POINTS, VOLTAGES, GapModel, broadening, smeared
 
-_REACH = 3 * EVEN // 2  # The energies go beyond the even voltages, for the thermal tails.
-_LEAST_DEFICIT = 0.03  # of a barrier, even if it is heavily shunted
-_DISTINCT_RATIO = 0.25  # With gaps so unequal, the jump at the edge is a fifth lower.
-# They crowd towards the gap edge, where the BTK conductance can be nearly singular.
+# The number of energies on each side. They go beyond the voltages, for the thermal tails.
+_ENERGY_POINTS = 3 * UNIFORM_POINTS // 2
+_LEAST_DEFICIT = 0.03  # The least `Setup.deficit` of a barrier, even if it is heavily shunted.
+_DISTINCT_RATIO = 0.25  # Below this ratio of the gaps, the jump at the edge is a fifth lower.
+# The energies of the BTK integral crowd towards the gap edge, where it can be nearly singular.
 _ENERGIES = 1 + np.append(-np.geomspace(1, 1e-6, 600), np.geomspace(1e-6, MAX_VOLTAGE, 900))
 
 
@@ -31,7 +32,7 @@ def density(edge: float, gamma: float, knee: float) -> Real:
     """
     # The edge over Δ.
     share = brentq(lambda x: 1 - x - (knee * x) ** 2 * (1 + x), 0, 1, xtol=1e-15)
-    z = (STEP * np.arange(_REACH + 1) / edge + 1j * gamma) * share
+    z = (STEP * np.arange(_ENERGY_POINTS + 1) / edge + 1j * gamma) * share
     u = z * (1 + knee * np.sqrt(1 - z**2))
     u = u.real + 1j * np.abs(u.imag)
     half = np.abs((np.diff(np.sqrt(u - 1) * np.sqrt(u + 1)) / np.diff(u)).real)
@@ -43,15 +44,17 @@ def tunnel_current(ratio: float, gamma: float, knee: float, temperature: float) 
     """½ ∫ N_1(ε) N_2(ε + V) [h(ε + V) - h(ε)] dε, for leads with the edges 1 and `ratio`."""
     first = density(1.0, gamma, knee)
     second = density(ratio, gamma, knee)
-    h = np.tanh(STEP * (np.arange(-_REACH, _REACH) + 0.5) / max(2 * temperature, 1e-9))
+    h = np.tanh(
+        STEP * (np.arange(-_ENERGY_POINTS, _ENERGY_POINTS) + 0.5) / max(2 * temperature, 1e-9)
+    )
     # Each term is a correlation, and so a product of transforms. Far up, N_2 and h are 1.
-    beyond = np.ones(EVEN)
-    size = 2 * _REACH + EVEN
+    beyond = np.ones(UNIFORM_POINTS)
+    size = 2 * _ENERGY_POINTS + UNIFORM_POINTS
     shifted = rfft([np.append(second * h, beyond), np.append(second, beyond)])
     overlap = (shifted * rfft([first, -first * h], size).conj()).sum(axis=0)
-    current = STEP / 2 * irfft(overlap, size)[: EVEN + 1]
+    current = STEP / 2 * irfft(overlap, size)[: UNIFORM_POINTS + 1]
     current -= current[0]
-    far = VOLTAGES[EVEN:]  # There the curve nears Ohm's law as 1/V.
+    far = VOLTAGES[UNIFORM_POINTS:]  # There the curve nears Ohm's law as 1/V.
     return np.append(current[:-1], far + (current[-1] - far[0]) * far[0] / far)
 
 
@@ -83,7 +86,7 @@ class Barrier(GapModel):
     optional = (*GapModel.optional, "knee")
     guesses = [{"knee": 0.0}, {"knee": 0.12}]
 
-    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+    def worth_trying(self, best_model: FitModel | None, explained: bool) -> bool:
         return self.setup.deficit > _LEAST_DEFICIT
 
     def shape(self, values: Values) -> Real:
@@ -98,7 +101,7 @@ class NormalLead(GapModel):
     needs = (*GapModel.needs, "tau")
     guesses = [{"tau": tau} for tau in (0.01, 0.4, 0.8)]
 
-    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+    def worth_trying(self, best_model: FitModel | None, explained: bool) -> bool:
         return not self.setup.branch.any()
 
     def shape(self, values: Values) -> Real:
@@ -115,18 +118,18 @@ class TwoGaps(Barrier):
     parameters = Barrier.parameters | {"ratio": Parameter(1, 0.02, 1)}  # smaller gap over larger
     guesses = [{"knee": 0.0, "ratio": ratio} for ratio in (0.12, 0.25, 0.45, 0.7)]
 
-    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
-        return super().worth_trying(leader, explained) and not explained
+    def worth_trying(self, best_model: FitModel | None, explained: bool) -> bool:
+        return super().worth_trying(best_model, explained) and not explained
 
     def edge_at(self, values: Values) -> float:
         return 1 + values["ratio"]
 
-    def is_identifiable(self, values: Values, miss: float) -> bool:
+    def is_identifiable(self, values: Values, rms_misfit: float) -> bool:
         """The edge fixes only the sum of the gaps. A far lower jump there tells them apart, and
         so does a thermal peak at their difference that stands out of the misfit."""
         volts, amperes = self.curve(values)
         covered = amperes[(self.setup.mask * values["gap"] < volts) & (volts < values["gap"])]
-        peaks, _ = find_peaks(covered, prominence=3 * miss)
+        peaks, _ = find_peaks(covered, prominence=3 * rms_misfit)
         return broadening(values) < values["ratio"] < _DISTINCT_RATIO or len(peaks) > 0
 
     def quantities(self, values: Values) -> Values:

@@ -11,36 +11,42 @@ from ....floquet.request import MAX_VOLTAGE
 from ....model.junction import MAX_TEMPERATURE
 from ...measurement import Measurement
 from ...units import VOLTS_PER_KELVIN
-from ..model import Model, mirrored
+from ..model import FitModel, mirrored
 from ..points import thinned
 from ..values import USUAL_GAMMA, Values, inner_voltage, reduced_voltage
 
-STEP = 0.004  # Δ/e
-EVEN = 2048  # So many voltages are even, up to 8Δ/e, and the rest thin out.
-VOLTAGES = np.append(STEP * np.arange(EVEN), np.geomspace(STEP * EVEN, MAX_VOLTAGE, 100))
-_STARTS = 3  # The best of the scan, from which fits start.
-_SCAN_REACHES = np.geomspace(0.7, 20, 60)  # The end of the sweep over the gap edges that it tries.
-_SCAN_SERIES = (0.1, 0.2, 0.3, 0.4, 0.5)  # Its series resistors, as shares of the whole resistance.
-_MOST_SHUNT = 0.95  # The share of the whole conductance that it may give to the shunt.
-_BLUR = 0.05  # The scan smears its curves by so many Δ, to meet an edge between its steps.
-_LEAST_GAP = 1e-5  # volts
-_BROAD = 0.15  # A broadening of so many Δ is suspect,
-_BROADEST = 0.45  # and this leaves no gap at all.
-_LARGEST_MASKING_GAP = 1.5  # times the voltage of the peak in dI/dV
+STEP = 0.004  # The spacing of the models' voltages, in Δ/e.
+UNIFORM_POINTS = 2048  # The number of voltages with that spacing. Above 8Δ/e the spacing grows.
+VOLTAGES = np.append(
+    STEP * np.arange(UNIFORM_POINTS), np.geomspace(STEP * UNIFORM_POINTS, MAX_VOLTAGE, 100)
+)
+_STARTS = 3  # The number of the grid search's best points from which fits start.
+# The grid: the end of the sweep over the gap edge, and the series resistor over the whole R.
+_GRID_REACHES = np.geomspace(0.7, 20, 60)
+_GRID_SERIES = (0.1, 0.2, 0.3, 0.4, 0.5)
+_MOST_SHUNT = 0.95  # The largest share of the conductance that the grid search gives to the shunt.
+_GRID_SMEARING = 0.05  # In Δ/e. It lets the grid search find an edge between two of its gaps.
+_LEAST_GAP = 1e-5  # A peak of dI/dV below twice this, in volts, is not taken for a gap edge.
+_BROAD = 0.15  # A larger broadening over Δ may hide a misfit, so the fit is at best poor.
+_BROADEST = 0.45  # A larger broadening over Δ leaves no gap, so the fit has failed.
+_LARGEST_MASKING_GAP = 1.5  # The mask uses a gap of at most this times the voltage of the peak.
 
 
 def smeared(current: Real, width: float, temperature: float = 0.0) -> Real:
     """Convolved with a Gaussian of `width` Δ/e, and with a normal lead's -df/dε."""
     if not (width or temperature):
         return current
-    nonlinear = current[1:EVEN] - VOLTAGES[1:EVEN] * current[EVEN] / VOLTAGES[EVEN]
-    waves = np.pi * np.arange(1, EVEN) / VOLTAGES[EVEN]
-    kernel = np.exp(-0.5 * (width * waves) ** 2)
+    nonlinear = (
+        current[1:UNIFORM_POINTS]
+        - VOLTAGES[1:UNIFORM_POINTS] * current[UNIFORM_POINTS] / VOLTAGES[UNIFORM_POINTS]
+    )
+    wavenumbers = np.pi * np.arange(1, UNIFORM_POINTS) / VOLTAGES[UNIFORM_POINTS]
+    kernel = np.exp(-0.5 * (width * wavenumbers) ** 2)
     if temperature:
-        x = np.minimum(np.pi * temperature * waves, 100)
+        x = np.minimum(np.pi * temperature * wavenumbers, 100)
         kernel *= x / np.sinh(x)
     result = current.copy()
-    result[1:EVEN] += idst(dst(nonlinear, 1) * (kernel - 1), 1)
+    result[1:UNIFORM_POINTS] += idst(dst(nonlinear, 1) * (kernel - 1), 1)
     return result
 
 
@@ -48,13 +54,13 @@ def broadening(values: Values) -> float:
     return values["gamma"] + values["smearing"] / values["gap"]
 
 
-class GapModel(Model):
+class GapModel(FitModel):
     """`guesses` start the model's own parameters. Its gap edge is at about `edge` Δ/e."""
 
     kind = "barrier"
     edge = 2.0
     needs: tuple[str, ...] = ("gap", "conductance", "gamma")
-    optional: tuple[str, ...] = (*Model.optional, "shunt", "smearing")
+    optional: tuple[str, ...] = (*FitModel.optional, "shunt", "smearing")
     guesses: list[Values] = [{}]
 
     @abstractmethod
@@ -152,13 +158,13 @@ class GapModel(Model):
         reach = np.abs(data.voltage - plain["offset"]).max()
         gaps = np.array([plain["gap"]])
         if "gap" not in setup.given:
-            gaps = np.append(gaps, reach / self.edge / _SCAN_REACHES)
+            gaps = np.append(gaps, reach / self.edge / _GRID_REACHES)
         groups = [[plain["series"]]]
         if setup.may_guess("series") and not setup.branch.any():
-            groups.append([data._ohms * share for share in _SCAN_SERIES])
+            groups.append([data._ohms * share for share in _GRID_SERIES])
         found = []
         for guess in self.guesses:
-            shape = smeared(self.shape(plain | guess), _BLUR)
+            shape = smeared(self.shape(plain | guess), _GRID_SMEARING)
             for group in groups:
                 trials = [self._best_gap(data, shape, gaps, plain | {"series": x}) for x in group]
                 cost, values = min(trials, key=lambda trial: trial[0])
@@ -176,12 +182,12 @@ class GapModel(Model):
         shunt = np.full(len(gaps), values["shunt"])
         if "shunt" in self.optional and self.setup.may_guess("shunt"):
             # Only the part of Ohm's line that the junction cannot mimic measures the shunt.
-            across = volts - own * (own @ volts / (own**2).sum(axis=1))[:, None]
+            orthogonal = volts - own * (own @ volts / (own**2).sum(axis=1))[:, None]
             most = _MOST_SHUNT * amperes @ volts / (volts @ volts)
-            shunt = np.clip(across @ amperes / (across**2).sum(axis=1), 0, most)
+            shunt = np.clip(orthogonal @ amperes / (orthogonal**2).sum(axis=1), 0, most)
         rest = amperes - shunt[:, None] * volts
         conductance = np.abs((own * rest).sum(axis=1) / (own**2).sum(axis=1))
         costs = np.abs(rest - conductance[:, None] * own).mean(axis=1)
         best = int(np.argmin(costs))
         found = {"gap": gaps[best], "conductance": conductance[best], "shunt": shunt[best]}
-        return costs[best], values | found | {"smearing": _BLUR * gaps[best]}
+        return costs[best], values | found | {"smearing": _GRID_SMEARING * gaps[best]}

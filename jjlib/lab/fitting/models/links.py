@@ -14,46 +14,47 @@ from ....dynamics.circuit import MAX_BETA
 from ....dynamics.rcsj import steady
 from ....dynamics.relation import sine
 from ...measurement import Measurement
-from ..model import Model, mirrored
+from ..model import FitModel, mirrored
 from ..values import Parameter, Values
 
 _BEYOND = np.geomspace(1e-4, 1e3, 1500)  # How far the points of a curve lie from its corner.
-_ROOM = 300  # Kelvin. Noise is believed up to this plus ten times the temperature of the sample.
-_MOST_DEFICIT = 0.15  # A link's I/V never falls far below its value at the top.
-_LATEST_SWITCH = 1.1  # Up to so many I_c, a point of a hysteretic link may be at rest.
+_ROOM_KELVIN = 300  # A noise temperature is plausible up to this plus ten times the sample's.
+_MOST_DEFICIT = 0.15  # The largest `Setup.deficit` of a link, whose I/V hardly falls at low bias.
+_LATEST_SWITCH = 1.1  # The highest I/I_c at which a hysteretic link may have no voltage.
 
 
 def noise_kelvin(values: Values) -> float:
-    return values["theta"] * values["critical"] * constants.hbar / (2 * constants.e * constants.k)
+    return values["noise"] * values["critical"] * constants.hbar / (2 * constants.e * constants.k)
 
 
 def _least_noise(values: Values, errors: Values) -> float:
     """The noise temperature less two deviations."""
-    return noise_kelvin(values | {"theta": values["theta"] - 2 * errors["theta"]})
+    return noise_kelvin(values | {"noise": values["noise"] - 2 * errors["noise"]})
 
 
 @lru_cache(maxsize=8)
-def _rounded(theta: float) -> tuple[Real, Real]:
+def _rounded(noise: float) -> tuple[Real, Real]:
     """V/(I_c R) and I/I_c, at many points, interpolated from a few."""
     near = np.geomspace(1e-4, 1, 45)
     far = np.geomspace(1.2, 1e3, 25)
     few = np.concatenate([1 - near[::-1], 1 + near, 1 + far])
-    voltage = steady.stratonovich(sine(), theta, few, refinement=0)
+    voltage = steady.stratonovich(sine(), noise, few, refinement=0)
     biases = np.concatenate([[0], 1 - _BEYOND[_BEYOND < 1][::-1], 1 + _BEYOND])
     return CubicSpline(few, voltage)(biases), biases
 
 
-class Overdamped(Model):
+class Overdamped(FitModel):
     kind = "rsj"
     name = "overdamped"
     title = "an overdamped link"
     bias = "current"
-    parameters = {"critical": Parameter(0), "theta": Parameter(0, 1e-5, 10)}  # I_c and kT/E_J
+    # I_c, and the noise strength kT/E_J.
+    parameters = {"critical": Parameter(0), "noise": Parameter(0, 1e-5, 10)}
     gives_voltage = True
-    good_misfit = 0.006  # So smooth a curve mimics much else.
+    good_misfit = 0.006  # Stricter than with a gap, since this smooth curve mimics many others.
     good_slope_misfit = 0.05
 
-    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
+    def worth_trying(self, best_model: FitModel | None, explained: bool) -> bool:
         return self.setup.deficit < _MOST_DEFICIT
 
     def starts(self) -> list[Values]:
@@ -62,8 +63,8 @@ class Overdamped(Model):
         top = np.abs(data.current).max()
         guesses = [(self._switching[0], 0.01), (0.3 * top, 0.3)]
         return [
-            self.setup.start(critical=critical, conductance=0.9 / data._ohms, theta=theta)
-            for critical, theta in guesses
+            self.setup.start(critical=critical, conductance=0.9 / data._ohms, noise=noise)
+            for critical, noise in guesses
             if critical > 0
         ]
 
@@ -81,9 +82,9 @@ class Overdamped(Model):
     def flaws(self, values: Values, errors: Values) -> list[str]:
         if self.reach(values) < 1:
             return ["the sweep does not reach the critical current of the best fit"]
-        if _least_noise(values, errors) > _ROOM + 10 * self.setup.kelvin:
+        if _least_noise(values, errors) > _ROOM_KELVIN + 10 * self.setup.kelvin:
             return [f"the rounding needs a noise of {noise_kelvin(values):.0f} K"]
-        if noise_kelvin(values | {"theta": max(1, 2 * values["theta"])}) < self.setup.kelvin:
+        if noise_kelvin(values | {"noise": max(1, 2 * values["noise"])}) < self.setup.kelvin:
             return ["so small a critical current would be washed out at this temperature"]
         return []
 
@@ -99,7 +100,7 @@ class Overdamped(Model):
 
     def _half(self, values: Values) -> tuple[Real, Real]:
         """V/(I_c R) and I/I_c, from zero upwards."""
-        return _rounded(values["theta"])
+        return _rounded(values["noise"])
 
     @property
     def _switching(self) -> tuple[float, float]:
@@ -113,22 +114,22 @@ class Hysteretic(Overdamped):
     title = "a hysteretic link"
     parameters = {}
 
-    def worth_trying(self, leader: Model | None, explained: bool) -> bool:
-        return super().worth_trying(leader, explained) and self.retrapping < 1
+    def worth_trying(self, best_model: FitModel | None, explained: bool) -> bool:
+        return super().worth_trying(best_model, explained) and self.retrapping < 1
 
     def starts(self) -> list[Values]:
         if not self.retrapping < 1:
             raise ValueError("a hysteretic link needs data that switch, and retrap further down")
-        return [super().starts()[0] | {"theta": 0.0}]
+        return [super().starts()[0] | {"noise": 0.0}]
 
     def quantities(self, values: Values) -> Values:
-        return Model.quantities(self, values)
+        return FitModel.quantities(self, values)
 
     def readings(self) -> dict[str, tuple[float, float]]:
         """β_c goes nearly as the inverse square of the retrapping current over I_c."""
         beta, pairs = beta_for(self.retrapping), (self._switching, self._retrapping)
-        spread = 2 * math.hypot(*(error / value for value, error in pairs))
-        return super().readings() | {"beta_c": (beta, beta * spread)}
+        relative_error = 2 * math.hypot(*(error / value for value, error in pairs))
+        return super().readings() | {"beta_c": (beta, beta * relative_error)}
 
     def predict(self, values: Values, data: Measurement) -> tuple[Real, Real]:
         """Where the link may rest or run, each point takes the nearer."""

@@ -20,7 +20,7 @@ from ....model.junction import Junction, Shunt, channels
 from ....results.curves import IVCurve
 from .gapped import VOLTAGES
 
-# Current bias is far slower to solve, and so gets less of each.
+# Current bias is far slower to solve, so it gets fewer nodes and rows, and a looser tolerance.
 _NODES = {"voltage": 240, "current": 80}  # voltages up to 3Δ/e
 _RTOL = {"voltage": 1e-4, "current": 3e-4}
 _TABLE_ROWS = {"voltage": 19, "current": 9}  # transparencies
@@ -79,18 +79,20 @@ def _own(curve: IVCurve) -> Real:
     return _resampled(curve.voltage, curve.junction_current, slope)
 
 
-def table(conditions: Conditions) -> CubicSpline:
+def spline_table(conditions: Conditions) -> CubicSpline:
     """One channel's curve against its transparency.
 
     Under current bias the channels share a phase, so a sum of these is only a guide.
     The conditions are rounded, so that nearby fits share a table.
     """
     gamma = 0.01 * 3 ** max(round(math.log(conditions.gamma / 0.01, 3)), -1)
-    return _table(conditions._replace(gamma=gamma, temperature=round(conditions.temperature, 1)))
+    return _spline_table(
+        conditions._replace(gamma=gamma, temperature=round(conditions.temperature, 1))
+    )
 
 
 @lru_cache(maxsize=4)
-def _table(conditions: Conditions) -> CubicSpline:
+def _spline_table(conditions: Conditions) -> CubicSpline:
     angles = np.linspace(0, np.pi / 2, _TABLE_ROWS[conditions.bias])
     transparencies = np.maximum(np.sin(angles) ** 2, 1e-4)
     junctions = [Junction(tau, conditions.gamma, conditions.temperature) for tau in transparencies]

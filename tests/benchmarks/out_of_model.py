@@ -15,7 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 from jjlib import lab
 
 KELVIN_PER_VOLT, KELVIN_PER_AMPERE = 11604.5, 2.3837e7  # e/k, and ħ/2ek
-RIGHT = {"resistance": 0.05, "critical_current": 0.05, "gap_mev": 0.03, "other_gap_mev": 0.1}
+TOLERANCE = {"resistance": 0.05, "critical_current": 0.05, "gap_mev": 0.03, "other_gap_mev": 0.1}
 ENERGY = 0.004 * (np.arange(-4000, 4000) + 0.5)
 
 
@@ -34,17 +34,18 @@ def density(gap, gamma, coupling=np.inf, splitting=0):
     return sum(one(ENERGY + shift + 1j * gamma) for shift in (-splitting, splitting)) / 2
 
 
-def overlap(first, second, temperature):
+def tunnel_integral(first, second, temperature):
     shifts, h = np.arange(-1400, 1401, 2), np.tanh(ENERGY / (2 * temperature))
     inside = slice(1400, -1400)
     sums = [(first * np.roll(second, -k) * (np.roll(h, -k) - h))[inside].sum() for k in shifts]
     return 0.004 * shifts, 0.002 * np.array(sums)
 
 
-def rounded(bias, theta):
+def ambegaokar_halperin(bias, noise):
+    """V/(I_c R) at I/I_c = `bias` and kT/E_J = `noise`, by a continued fraction."""
     ratio = 0
-    for n in range(int(20 + 12 / np.sqrt(theta)), 0, -1):
-        ratio = 1 / (2 * (n * theta + 1j * bias) + ratio)
+    for n in range(int(20 + 12 / np.sqrt(noise)), 0, -1):
+        ratio = 1 / (2 * (n * noise + 1j * bias) + ratio)
     return bias + ratio.imag
 
 
@@ -68,7 +69,7 @@ def barrier(rng, kind):
         kelvin /= 8
     elif kind == "two bands":
         first = 0.6 * first + 0.4 * density(rng.uniform(0.3, 0.5), gamma)
-    voltage, current = overlap(first, second, kelvin / KELVIN_PER_VOLT / gap)
+    voltage, current = tunnel_integral(first, second, kelvin / KELVIN_PER_VOLT / gap)
     current = gaussian_filter1d(current, rng.uniform(0.01, 0.03) / 0.008, mode="nearest")
     if kind == "rising conductance":
         current *= 1 + rng.uniform(0.005, 0.02) * voltage**2
@@ -80,7 +81,7 @@ def link(rng, kind):
     critical, ohms = 10 ** rng.uniform(-5.5, -4), 10 ** rng.uniform(-0.5, 1)
     bias, kelvin = np.linspace(-1, 1, 400) * rng.uniform(2, 5), rng.uniform(4, 40)
     truth = {"resistance": ohms, "critical_current": critical}
-    voltage = rounded(bias, max(kelvin / KELVIN_PER_AMPERE / critical, 1e-3))
+    voltage = ambegaokar_halperin(bias, max(kelvin / KELVIN_PER_AMPERE / critical, 1e-3))
     if kind == "hysteretic":
         beta, up = 10 ** rng.uniform(0.5, 2), np.linspace(0, bias[-1], 200)
         bias = np.concatenate([up, up[::-1], -up, -up[::-1]])
@@ -110,7 +111,9 @@ def point_contact(rng, kind):
     v, strength = 1 - u, 1 / tau - 1
     scale = np.abs(u + (u - v) * strength) ** 2
     conductance = 1 + (np.abs(u * v) - np.abs(u - v) ** 2 * strength * (1 + strength)) / scale
-    voltage, current = overlap(conductance / tau, np.ones(len(z)), kelvin / KELVIN_PER_VOLT / gap)
+    voltage, current = tunnel_integral(
+        conductance / tau, np.ones(len(z)), kelvin / KELVIN_PER_VOLT / gap
+    )
     volts = np.linspace(-1, 1, 400) * rng.uniform(3.2, 5)
     truth = {"resistance": ohms, "gap_mev": 1e3 * gap}
     return gap * volts, gap / ohms * np.interp(volts, voltage, current), kelvin, truth
@@ -132,17 +135,17 @@ def diffusive(rng, kind):
     return *both, kelvin, {"resistance": ohms, "gap_mev": gap_mev}
 
 
-KNOWN = dict.fromkeys(["knee", "two gaps", "normal lead"], barrier)
-KNOWN["point contact"] = point_contact
-KNOWN |= dict.fromkeys(["overdamped", "hysteretic"], link)
-KNOWN |= dict.fromkeys(["diffusive, voltage", "diffusive, current"], diffusive)
-UNKNOWN = dict.fromkeys(["split spins", "two bands", "rising conductance"], barrier)
-UNKNOWN |= dict.fromkeys(["excess current", "heating", "slight heating", "flux creep"], link)
+IN_MODEL = dict.fromkeys(["knee", "two gaps", "normal lead"], barrier)
+IN_MODEL["point contact"] = point_contact
+IN_MODEL |= dict.fromkeys(["overdamped", "hysteretic"], link)
+IN_MODEL |= dict.fromkeys(["diffusive, voltage", "diffusive, current"], diffusive)
+OUT_OF_MODEL = dict.fromkeys(["split spins", "two bands", "rising conductance"], barrier)
+OUT_OF_MODEL |= dict.fromkeys(["excess current", "heating", "slight heating", "flux creep"], link)
 
 
 def random_case(kind, seed):
     rng = np.random.default_rng(seed)
-    *curve, kelvin, truth = (KNOWN | UNKNOWN)[kind](rng, kind)
+    *curve, kelvin, truth = (IN_MODEL | OUT_OF_MODEL)[kind](rng, kind)
     shift = rng.uniform(-0.02, 0.02, 2) * (seed % 2)
     noisy = (
         row + row.max() * (offset + 0.001 * rng.normal(size=len(row)))
@@ -152,21 +155,22 @@ def random_case(kind, seed):
 
 
 def outcome(kind, seed):
-    """The fit, whether its values are right, and the pulls of those that it gives."""
+    """The fit, whether its values are right, and their pulls: error over uncertainty."""
     case = random_case(kind, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The grade says the same.
         fit = lab.fit(case.data, kelvin=case.kelvin, progress=False)
     found = {name: getattr(fit, name) for name in case.truth}
-    misses = {name: found[name].value - value for name, value in case.truth.items()}
+    errors = {name: found[name].value - value for name, value in case.truth.items()}
     right = all(
-        abs(misses[name]) <= RIGHT[name] * case.truth[name] for name in RIGHT.keys() & misses
+        abs(errors[name]) <= TOLERANCE[name] * case.truth[name]
+        for name in TOLERANCE.keys() & errors
     )
-    return fit, right, [misses[name] / (found[name].uncertainty or np.nan) for name in misses]
+    return fit, right, [errors[name] / (found[name].uncertainty or np.nan) for name in errors]
 
 
 def report(seeds=6):
-    for kind in KNOWN | UNKNOWN:
+    for kind in IN_MODEL | OUT_OF_MODEL:
         start = time.perf_counter()
         rows = [outcome(kind, seed) for seed in range(seeds if "diffusive" not in kind else 2)]
         grades = dict(Counter(fit.quality for fit, _, _ in rows))

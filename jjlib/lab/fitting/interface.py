@@ -1,4 +1,4 @@
-"""Fit a measured curve: check the request, and hand it to the search."""
+"""Fit a measured curve: check the arguments, and hand them to the search."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from ...floquet.request import LOWEST_GAMMA, LOWEST_VOLTAGE, MAX_VOLTAGE
 from ..measurement import Measurement
 from ..summary import summarise
 from ..units import CONDUCTANCE_QUANTUM
-from .model import Model, Resistor
+from .model import FitModel, Resistor
 from .models import NAMES
 from .models.andreev import MOST_CHANNELS
 from .result import FitResult
@@ -22,8 +22,8 @@ from .search import fit_model, search
 from .values import USUAL_GAMMA, Setup, Values
 from .verdict import judged
 
-_LEAST_SPARE_POINTS = 10
-_LONGEST_SWEEP = 40  # Δ/e, if the gap is to be found
+_LEAST_SPARE_POINTS = 10  # The least number of points beyond that of the free parameters.
+_LONGEST_SWEEP = 40  # The highest voltage in Δ/e at which an unknown gap is still found.
 # How far I/V and dI/dV at the highest bias may exceed 1/R_N.
 _CHORD_MARGIN = 1.05
 _SLOPE_MARGIN = 1.4
@@ -66,7 +66,7 @@ def fit(
         A `Measurement`, as from `read_iv`. Beyond the `mask` it needs 10 different voltages, and
         one more for each name in `free` and each of the `channels`, which count as 2 if None.
     channels
-        Fit a contact of so many channels, from 1 to 8. Then Γ and the circuit are held,
+        The number of channels of a contact, from 1 to 8. Then Γ and the circuit are held,
         but for what `free` names.
     bias
         What was constant *at the Josephson frequency*, or None to find out. That is "voltage"
@@ -177,7 +177,7 @@ def fit(
         return judged(fits, measured, clock.cause(timer, time_limit))
 
 
-def _allowed(setup: Setup, name: str | None, bias: str | None) -> list[Model]:
+def _allowed(setup: Setup, name: str | None, bias: str | None) -> list[FitModel]:
     """Cheapest first."""
     classes = NAMES[name] if name else dict.fromkeys(sum(NAMES.values(), []))
     allowed = [m for cls in classes for m in cls.variants(setup) if bias in (None, m.bias)]
@@ -202,7 +202,7 @@ def _cropped(data: Measurement, *ranges: tuple[float, float] | None) -> Measurem
                 f"{kept.sum()} with {limits!r}: in SI units the {name} runs from "
                 f"{readings.min():.3g} to {readings.max():.3g}"
             )
-    return Measurement(data.voltage[kept], data.current[kept])
+    return data._at(kept)
 
 
 def _distinct(data: Measurement, branch: Flags, fold: bool) -> tuple[Measurement, Flags]:
@@ -222,15 +222,16 @@ def _circuit(
     current_offset: float | None,
 ) -> Values:
     """The parts of the measuring circuit that the user gave, with the shunt in siemens."""
-    given = {}
-    if smearing is not None:
-        given["smearing"] = checks.number("smearing", smearing, 0)
-    if series is not None:
-        given["series"] = checks.number("series_resistance", series, 0)
-    if offset is not None:
-        given["offset"] = checks.number("offset", offset)
-    if current_offset is not None:
-        given["current_offset"] = checks.number("current_offset", current_offset)
+    given = {
+        name: checks.number(argument, value, least)
+        for name, argument, value, least in [
+            ("smearing", "smearing", smearing, 0),
+            ("series", "series_resistance", series, 0),
+            ("offset", "offset", offset, -np.inf),
+            ("current_offset", "current_offset", current_offset, -np.inf),
+        ]
+        if value is not None
+    }
     if shunt == np.inf:
         given["shunt"] = 0.0
     elif shunt is not None:
@@ -253,10 +254,8 @@ def _check_reach(data: Measurement, given: Values, mask: float, needed: int) -> 
 def _check_conductance(setup: Setup, channels: int) -> None:
     """Both the chord and the slope, since excess current raises one and a gap edge the other."""
     chord = np.abs(setup.data.current).max() / np.abs(setup.data.voltage).max()
-    least = min(chord / _CHORD_MARGIN, 1 / (_SLOPE_MARGIN * setup.ohms)) - setup.given.get(
-        "shunt", 0
-    )
-    if least > channels * CONDUCTANCE_QUANTUM:
+    least = min(chord / _CHORD_MARGIN, 1 / (_SLOPE_MARGIN * setup.ohms))
+    if least - setup.given.get("shunt", 0) > channels * CONDUCTANCE_QUANTUM:
         raise ValueError(
             f"channels = {channels} can carry at most {channels} times 2e²/h, and the data have "
             f"about {1 / (setup.ohms * CONDUCTANCE_QUANTUM):.3g} times: "

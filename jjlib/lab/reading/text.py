@@ -138,12 +138,10 @@ def subsample(lines: list[_Line]) -> list[_Line]:
 def find_delimiter(lines: list[str]) -> str:
     """The one that gives the most lines with two or more numbers."""
     sample = subsample([line for line in lines if line.strip() and not is_comment(line)])
-    scores = dict.fromkeys(DELIMITERS, 0)
-    for delimiter in DELIMITERS:
-        for line in sample:
-            numbers = [cell for cell in split(line, delimiter) if is_number(cell)]
-            if len(numbers) >= 2:
-                scores[delimiter] += 1
+    scores = {
+        delimiter: sum(sum(map(is_number, split(line, delimiter))) >= 2 for line in sample)
+        for delimiter in DELIMITERS
+    }
     best = max(scores.values())
     if not best:
         raise ValueError("it has no rows with two or more numbers, separated by , ; tabs or spaces")
