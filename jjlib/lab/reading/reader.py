@@ -225,7 +225,7 @@ def _to_si(values: Real, columns: list[Column], differential: bool | None) -> tu
 def _integrated(against: Real, slope: Real) -> Real:
     """The integral of `slope` from zero, in the rows' own order. Repeated readings are averaged."""
     repeats = Bins(against)
-    grid = np.union1d(repeats.labels, 0)
+    grid = np.union1d(against, 0.0)
     values = np.interp(grid, repeats.labels, repeats.mean(slope))
     areas = cumulative_trapezoid(values, grid, initial=0)
     return np.interp(against, grid, areas - areas[np.searchsorted(grid, 0)])
