@@ -43,6 +43,7 @@ sphinx:
     nb_render_markdown_format: myst
     autodoc_member_order: bysource
     autodoc_typehints: none
+    autodoc_default_options: {inherited-members: "tuple, BaseException, UserWarning"}
     napoleon_attr_annotations: false
     napoleon_custom_sections: [[Attributes, params_style]]
     default_role: code
