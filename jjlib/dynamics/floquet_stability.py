@@ -1,4 +1,8 @@
-"""Whether a periodic solution survives a small disturbance."""
+"""Linear stability of periodic solutions, from their Floquet multipliers.
+
+A solution is stable if every eigenvalue of its monodromy matrix, but for that of a shift in time,
+lies inside the unit circle. The book's "Method: stepping in time" says how they are found.
+"""
 
 from __future__ import annotations
 
@@ -17,18 +21,17 @@ from ..floquet.solver.problem import Problem
 from ..floquet.solver.refinement import solve_point
 from ..results.curves import IVCurve
 from .circuit import MAX_VOLTAGE
-from .exact.multipliers import MARGIN, Multiplier, largest_multiplier
+from .exact.multipliers import MARGIN, MULTIPLIER_RTOL, Multiplier, largest_multiplier
 from .exact.orbit import check_curve
+from .exact.stepper import MAX_REFINEMENTS
 from .stepper import REFINEMENT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TOLERANCE = 3e-4  # of the stepper, at first
-_REFINEMENTS = 3
-_SHARP = 0.01  # A result is kept if it is known to this share,
-_CLEAR = 3 * MARGIN  # and lies this many errors from the unit circle.
-_REACH = 0.1  # A finer phase that lies further off is another solution.
+_FIRST_TOLERANCE = 3e-4  # The stepper's tolerance, which decides most points at the first try.
+_CLEAR_MARGIN = 3 * MARGIN  # A multiplier within this number of errors of |μ| = 1 is refined.
+_TRUST_RADIUS = 0.1  # A refined phase that lies further from the first is another solution.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,7 +144,7 @@ def stability(
         if curve.voltage[point] == 0 or not curve.converged[point]:
             return _UNKNOWN
         voltage = abs(float(curve.voltage[point]))
-        return clock.attempt(_UNKNOWN, _decide, curve, curve._state(point), voltage)
+        return clock.attempt(_UNKNOWN, _refined_multiplier, curve, curve._state(point), voltage)
 
     with clock.limit(time_limit) as timer:
         # From the top, where a slip is short, so that a time limit leaves the most verdicts.
@@ -154,18 +157,22 @@ def stability(
     return Stability(curve, kind == "stable", kind, value + 0j, shift + 0j, error)
 
 
-def _decide(curve: IVCurve, state: Real, voltage: float) -> Multiplier:
+def _refined_multiplier(curve: IVCurve, state: Real, voltage: float) -> Multiplier:
     """A close or rough result is done again, with a finer phase and a finer stepper."""
-    tolerance = _TOLERANCE
+    tolerance = _FIRST_TOLERANCE
     found = largest_multiplier(curve, state, voltage, tolerance)
-    trusted = abs(found.shift - 1) < _SHARP
-    for _ in range(_REFINEMENTS):
-        if trusted and found.error < _SHARP * abs(found.value) and found.distance > _CLEAR:
+    trusted = abs(found.shift - 1) < MULTIPLIER_RTOL
+    for _ in range(MAX_REFINEMENTS):
+        if (
+            trusted
+            and found.error < MULTIPLIER_RTOL * abs(found.value)
+            and found.distance > _CLEAR_MARGIN
+        ):
             break
         tolerance /= REFINEMENT
         problem = Problem(ScalarModel(curve.junction), curve.shunt)
         rtol = min(curve.rtol, tolerance / 10)  # rtol covers the DC current; the phase is rougher.
-        if better := solve_point(problem, state, voltage, rtol, _REACH):
+        if better := solve_point(problem, state, voltage, rtol, _TRUST_RADIUS):
             state = better.state
         coarse, found = found, largest_multiplier(curve, state, voltage, tolerance)
         change = abs(abs(found.value) - abs(coarse.value))

@@ -5,7 +5,8 @@ whichever it started in. So each point has several copies, which start from over
 as in Gelman and Rubin's test, Stat. Sci. 7, 457 (1992), and their spread counts in the error.
 
 Copies of a cold junction never mix, and there the history rightly decides. Temperature-accelerated
-dynamics tells this case apart: a state that survives a far hotter bath outlasts any experiment.
+dynamics, after Sørensen and Voter, J. Chem. Phys. 112, 9599 (2000), tells this case apart: a state
+that survives a far hotter bath outlasts any experiment.
 """
 
 import math
@@ -19,15 +20,15 @@ from .._core import clock
 from .._core.arrays import Flags, Integers, Real
 from .request import Means
 
-BATCHES = 8  # for each copy
-_BURN_IN = 2  # intervals
+BATCHES = 8  # The batches in the run of each copy.
+_BURN_IN = 2  # The intervals that are discarded at the start.
 # Two standard errors, widened since the scatter of a few batches is itself uncertain, and
 # sampling tends to stop when it happens to be small.
 _COVERAGE_FACTOR = 2.5
 _UNSEEN_EVENTS = 3  # The rule of three: this many events may be due when none was seen.
 _UNMIXED_RATIO = 2  # Copies have not mixed if their spread is this many statistical errors.
-# A state that survives 64 intervals at 8 times the temperature has a barrier of about 35 kT.
-_HEATING, _HOT_INTERVALS = 8.0, 64
+_HEATING = 8.0  # The factor on the temperature in the test of a state's lifetime.
+_HOT_INTERVALS = 64  # A state that survives this long when heated has a barrier of about 35 kT.
 
 
 class Ensemble(Protocol):
@@ -64,7 +65,7 @@ def mean_voltages(ensemble: Ensemble, allowed: Callable[[Real], Real]) -> Means:
         excursion = _burn_in(ensemble)
         gains = ensemble.advance(waiting, intervals, BATCHES)
         while True:
-            voltage, error, unmixed = _statistics(ensemble, gains, intervals, excursion[waiting])
+            voltage, error, unmixed = _batch_means(ensemble, gains, intervals, excursion[waiting])
             too_large = error > allowed(voltage)
             motion = np.where(too_large & unmixed, "metastable", "diffusing")
             means.put(waiting, Means(voltage, error, motion))
@@ -78,7 +79,7 @@ def mean_voltages(ensemble: Ensemble, allowed: Callable[[Real], Real]) -> Means:
 
 
 def _burn_in(ensemble: Ensemble) -> Real:
-    """Let the copies forget their starts, or else settle on a state that lasts.
+    """Let the copies forget their starts, or else give all of them a state that lasts.
 
     Returns the largest difference in phase that the starts made. That is the size of an excursion
     to another state, of which a run may see too few.
@@ -87,7 +88,7 @@ def _burn_in(ensemble: Ensemble) -> Real:
     gains = ensemble.advance(points, _BURN_IN, BATCHES)
     totals = gains.sum(axis=0)
     excursion = np.ptp(totals, axis=-1)
-    _, _, unmixed = _statistics(ensemble, gains, _BURN_IN, excursion)
+    _, _, unmixed = _batch_means(ensemble, gains, _BURN_IN, excursion)
     if unmixed.any():
         # A copy has left its state once an interval takes it halfway to the furthest other one.
         hot = ensemble.heated(_HEATING).advance(points[unmixed], _HOT_INTERVALS, _HOT_INTERVALS)
@@ -100,7 +101,7 @@ def _burn_in(ensemble: Ensemble) -> Real:
     return excursion
 
 
-def _statistics(
+def _batch_means(
     ensemble: Ensemble, gains: Real, intervals: int, excursion: Real
 ) -> tuple[Real, Real, Flags]:
     """The mean dφ/dt, its error, and whether the copies differ by more than their own scatter."""
@@ -108,7 +109,7 @@ def _statistics(
     rates = gains * BATCHES / duration
     mean = rates.mean(axis=(0, 2))
     variance = rates.var(axis=0, ddof=1).mean(axis=-1)
-    scatter = _COVERAGE_FACTOR * np.sqrt(variance / (BATCHES * copies))
+    statistical = _COVERAGE_FACTOR * np.sqrt(variance / (BATCHES * copies))
     spread = rates.mean(axis=0).std(axis=-1)
 
     # At rest or on a Shapiro step, even single slips may be too rare to count.
@@ -116,4 +117,8 @@ def _statistics(
     nearest_step = frequency * np.round(mean / frequency) if frequency else 0.0
     few_slips = np.abs(mean - nearest_step) * duration < 2 * math.pi * BATCHES
     unseen = _UNSEEN_EVENTS * np.maximum(excursion, 2 * math.pi * few_slips) / (duration * copies)
-    return mean, np.max([scatter, spread, unseen], axis=0), spread > _UNMIXED_RATIO * scatter
+    return (
+        mean,
+        np.max([statistical, spread, unseen], axis=0),
+        spread > _UNMIXED_RATIO * statistical,
+    )

@@ -88,7 +88,7 @@ def test_the_sweeps_own_kernel_has_equipartition_too():
         request = dynamics.request.SweepRequest(circuit, 0, np.zeros(64), None, None)
         batch = dynamics.rcsj.sweep._SteppedSweep.of(request, np.arange(64)[:, None]).batch
         steps = round(batch.period / 0.3)
-        assert batch.watch(2048, steps, 512)[50:].var() == pytest.approx(0.01005, rel=0.03)
+        assert batch.run(2048, steps, 512)[50:].var() == pytest.approx(0.01005, rel=0.03)
 
 
 def test_the_stated_error_matches_the_scatter_over_seeds():
@@ -97,7 +97,7 @@ def test_the_stated_error_matches_the_scatter_over_seeds():
 
 def test_a_noisy_point_has_a_bounded_cost(monkeypatch):
     monkeypatch.setattr(dynamics.rcsj.ensemble, "MOST_STEPS", 2**16)
-    monkeypatch.setattr(dynamics.exact.sweep, "_MOST_NOISY_STEPS", 2e4)
+    monkeypatch.setattr(dynamics.exact.sweep, "_MAX_NOISY_STEPS", 2e4)
     for model in ("rcsj", "exact"):
         with pytest.warns(jjlib.ConvergenceWarning, match="1 of 1 points"):
             loop = dynamics.swept_iv(

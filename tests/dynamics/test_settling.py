@@ -30,7 +30,7 @@ def _mean_voltages(detuning, start, duration):
 def test_a_slow_passage_outside_a_step_is_not_taken_for_settled(start, duration):
     voltages = _mean_voltages(1 + 1e-6, start, duration)
     assert settling._locked(voltages, FIRST_STEP) is None
-    assert settling._irregular(voltages, PERIOD, np.pi) is None
+    assert settling._irregular(voltages, PERIOD, 1) is None
 
 
 @pytest.mark.parametrize(("detuning", "duration"), [(0.5, 50), (0.999, 400)])

@@ -97,8 +97,10 @@ def test_a_kicked_orbit_follows_its_multiplier(voltage):
         1e-4,
         start=(curve, voltage),
     )
-    unrest = np.abs(np.diff(run.phase, 3))
-    assert (unrest[90:110].max() / unrest[40:60].max()) ** (1 / 50) == pytest.approx(size, abs=0.01)
+    deviation = np.abs(np.diff(run.phase, 3))
+    assert (deviation[90:110].max() / deviation[40:60].max()) ** (1 / 50) == pytest.approx(
+        size, abs=0.01
+    )
 
 
 def test_the_onset_of_the_doubling_is_undecided():
@@ -114,7 +116,7 @@ def test_the_onset_of_the_doubling_is_undecided():
     assert (found.kind[0], found.stable[0]) == ("undecided", False)
 
 
-def test_any_order_and_sign_and_the_plot_and_the_table(tmp_path):
+def test_voltages_of_any_order_and_sign_are_judged_plotted_and_saved(tmp_path):
     junction = Junction([0.5, 0.01], 0.02, 0.1, multiplicity=[1, 100])
     found = dynamics.stability(jjlib.current_biased_iv(junction, [1.5, 0, -0.85, 0.85, 1.6]))
     assert found.stable.tolist() == [True, True, False, False, True]

@@ -13,6 +13,7 @@ from jjlib.dynamics.circuit import Circuit
 from jjlib.dynamics.exact import settling
 from jjlib.dynamics.exact import sweep as exact
 from jjlib.dynamics.exact.stepper import ExactStepper
+from jjlib.dynamics.request import Means
 from jjlib.dynamics.step_kernel import PHASE
 from jjlib.results import drawing
 from tests.benchmarks import dynamics_study
@@ -102,9 +103,9 @@ def test_error_bars_hold_behind_a_large_capacitor(seed):
 
 
 def test_a_point_that_never_settles_is_flagged(monkeypatch):
-    monkeypatch.setattr(settling, "_REPEATS", 0)
-    monkeypatch.setattr(settling, "_BATCHES", 10**9)
-    monkeypatch.setattr(settling, "_LONGEST_WAIT", 0)
+    monkeypatch.setattr(settling, "_CYCLE_RTOL", 0)
+    monkeypatch.setattr(settling, "_MIN_SAMPLES", 10**9)
+    monkeypatch.setattr(settling, "_MAX_WAIT", 0)
     with pytest.warns(jjlib.ConvergenceWarning, match="1 of 2 points did not settle.*I = 3"):
         loop = dynamics.swept_iv(Junction(0.4, 0.1), [1, 3])
     assert (loop.motion.tolist(), loop.error[1]) == (["at rest", "unsettled"], np.inf)
@@ -168,12 +169,14 @@ def test_behind_a_capacitor_the_junction_switches_and_is_trapped_again():
 @pytest.mark.parametrize(("capacitance", "least", "most"), [(0, 2e-3, 1e-2), (1000, 0, 5e-4)])
 def test_the_kick_moves_the_phase_but_hardly_a_trapped_one(capacitance, least, most):
     stepper = connected(Shunt(0, capacitance))
-    assert least < settling._Watch(stepper, np.zeros_like, 0).until(200).width < most
+    windows = settling._windows(stepper, np.zeros_like, 0, 1)
+    _, (low, high), _ = next(windows)
+    assert least < high - low < most
 
 
 def test_rtol_is_relative_down_to_a_hundredth_of_the_gap():
     points = [(0.02, 1.9e-5), (0.02, 2.1e-5), (0, 0.9e-5), (0, 1.1e-5)]
-    verdicts = [settling.Settled(*point, "periodic").within(1e-3) for point in points]
+    verdicts = [settling.meets(Means(*point, "periodic"), 1e-3) for point in points]
     assert verdicts == [True, False, True, False]
 
 
@@ -214,7 +217,7 @@ def test_chaos_beside_rest_is_a_state_only_if_it_lasts(in_chaos, fall, motion):
 @pytest.mark.parametrize("period", [0, 10])
 def test_the_error_of_irregular_motion_is_two_standard_errors(period):
     found = [
-        settling._irregular(np.random.default_rng(seed).normal(3, 0.3, 3000), period, np.pi)
+        settling._irregular(np.random.default_rng(seed).normal(3, 0.3, 3000), period, 1)
         for seed in range(100)
     ]
     voltages, errors = np.transpose([point[:2] for point in found if point])
@@ -223,9 +226,9 @@ def test_the_error_of_irregular_motion_is_two_standard_errors(period):
 
 
 @pytest.mark.parametrize("growth", [0.3, 3])
-def test_motion_that_calms_down_or_grows_is_not_irregular(growth):
-    unrest = np.random.default_rng(0).normal(0, 0.1, 3000) * np.geomspace(1, growth, 3000)
-    assert settling._irregular(3 + unrest, 0, np.pi) is None
+def test_motion_whose_variance_decays_or_grows_is_not_irregular(growth):
+    noise = np.random.default_rng(0).normal(0, 0.1, 3000) * np.geomspace(1, growth, 3000)
+    assert settling._irregular(3 + noise, 0, 1) is None
 
 
 def test_slow_motion_takes_long_steps_and_keeps_its_accuracy():
@@ -259,9 +262,9 @@ def test_the_error_counts_a_change_with_the_resolution():
     stepper = connected(Shunt())
 
     def wait(stepper):
-        return settling.Settled(1 + 30 * stepper.tolerance, 0.0, "irregular")
+        return Means(1 + 30 * stepper.tolerance, 0.0, "irregular")
 
-    ((_, found),) = exact._checked(0, wait(stepper), stepper, wait, 1e-3)
+    ((_, found),) = exact._with_error_estimate(0, wait(stepper), stepper, wait, 1e-3)
     assert 0 < found.voltage - 1 < found.error < 1e-3
 
 

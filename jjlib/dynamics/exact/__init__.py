@@ -1,1 +1,1 @@
-"""The exact junction in real time, whose leads remember."""
+"""The exact junction in real time, with the memory of its leads as damped oscillators."""

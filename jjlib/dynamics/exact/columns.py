@@ -1,4 +1,8 @@
-"""The columns of the leads' memory in equilibrium, and on another set of poles."""
+"""The columns of Eq. `correlations`: their equilibrium, and their transfer to other poles.
+
+The equilibrium comes from the residue theorem. The transfer is rational interpolation, by a
+least-squares projection on the real axis.
+"""
 
 import math
 
@@ -17,12 +21,12 @@ def equilibrium(poles: Poles, s: float, w: complex) -> Complex:
     r = math.sqrt(1 - s * s)
     unitary = np.array([[s * w, r], [r, -s * np.conj(w)]])
     a = poles.amplitude(1j * poles.matsubara)
-    passed = unitary @ np.linalg.inv(np.eye(2) + a[:, None, None] * unitary)  # UG at those poles
-    returned = unitary @ passed.conj().mT
+    retarded = unitary @ np.linalg.inv(np.eye(2) + a[:, None, None] * unitary)  # UG at those poles
+    advanced = unitary @ retarded.conj().mT
     from_lower_poles = poles.positions.conj()[:, None] + 1j * poles.matsubara
     lower_terms = 2j * np.pi * poles.strengths / from_lower_poles
-    oscillators = poles.fermi_terms @ passed[..., 0] + lower_terms @ returned[..., 0]
-    return np.vstack([oscillators, passed[..., 0]])
+    oscillators = poles.fermi_terms @ retarded[..., 0] + lower_terms @ advanced[..., 0]
+    return np.vstack([oscillators, retarded[..., 0]])
 
 
 def bare_columns(poles: Poles) -> Complex:
@@ -31,7 +35,7 @@ def bare_columns(poles: Poles) -> Complex:
 
 
 def column_interpolation(old: Poles, new: Poles) -> Complex:
-    """The matrix from old to new columns. Less its `fermi_terms`, each column is smooth."""
+    """The matrix from old to new columns. Without its `fermi_terms`, each column is smooth."""
     smooth = interpolation(old.positions.conj(), new.positions.conj())
     fermi = interpolation(1j * old.matsubara, 1j * new.matsubara)
     mixed = new.fermi_terms @ fermi - smooth @ old.fermi_terms

@@ -1,14 +1,15 @@
 """One junction and its circuit, stepped in time by an exponential Adams method.
 
+For the method see Hochbruck and Ostermann, Acta Numerica 19, 209 (2010).
 Each *sector* is a channel with one sign of s = ±sqrt(τ). Its correlations Y[c, a, j], between
 component a of oscillator j and column c (see `Poles`), obey Eq. `correlations`:
 
     i Y' = (p_j - energy_c) Y + F[c, a].
 
 The forces F are polynomial in time over a step, and the rest is exact. The `memory` holds
-Y less the part that is due to the newest F, which is then found by iteration. Lanes run over the
-oscillators in B blocks, or over the columns in C blocks, of which the first B are the oscillators
-again. The circuit is that of `step_kernel`, with the excess I - V.
+Y less the part that is due to the newest F, which is predicted and then corrected. SIMD lanes run
+over the oscillators in B blocks, or over the columns in C blocks, of which the first B are the
+oscillators again. The circuit is that of `step_kernel`, with the excess I - V.
 """
 
 import math
@@ -19,14 +20,15 @@ from ..._core.arrays import Integers, Real
 from ..._core.jit import inner_kernel, lean_kernel
 from ..step_kernel import EXTRAPOLATE, ORDER, TARGET, local_error, predict, record
 
-_PASSES = 3  # for the newest F. Two are unstable beyond steps of 0.08, and three beyond 0.2 to 0.7.
+# Two corrector passes are unstable beyond steps of 0.08, and three only beyond 0.2 to 0.7.
+_CORRECTOR_PASSES = 3
 _scratch = lanes.Arena()
 
 
 class Scheme(NamedTuple):
     """The coefficients for one length of step."""
 
-    carry: Real  # lanes (columns, B, ORDER): the factors on the memory, then on the past F
+    propagator: Real  # lanes (columns, B, ORDER): the factors on the memory, then on the past F
     row_gain: Real  # lanes (columns, B): the column's weight times ∂Y/∂F for the newest F
     column_gain: Real  # lanes (C,): Σ_j r_j ∂Y/∂F
     circuit: Real  # (2, ORDER + 1): the factors on V, the new U and the past U, for φ and for V
@@ -41,7 +43,7 @@ class Contact(NamedTuple):
     sources: Real  # lanes (C,)
     slots: Integers  # (columns,): each one's place in the C blocks
     hops: Real  # (sectors,): s
-    shares: Real  # (sectors,)
+    sector_weights: Real  # (sectors,): each one's part of the normal conductance
 
 
 class State(NamedTuple):
@@ -52,8 +54,8 @@ class State(NamedTuple):
     history: Real  # (ORDER, 5)
 
 
-class _Sums(NamedTuple):
-    """The memory, contracted. Outside `_carry` and `_respond` the sectors are a first axis."""
+class _Contractions(NamedTuple):
+    """The memory, summed over one index. In `_steps` the sectors are a further, first axis."""
 
     columns: Real  # lanes (2, C): Σ_j r_j Y
     rows: Real  # lanes (2, B): Σ_c weight_c Y
@@ -67,22 +69,24 @@ def _entry(memory: Real, slot: int) -> complex:
 
 
 @inner_kernel
-def _carry(scheme: Scheme, contact: Contact, memory: Real, forces: Real, out: _Sums) -> None:
+def _propagate(
+    scheme: Scheme, contact: Contact, memory: Real, forces: Real, out: _Contractions
+) -> None:
     """Advance one sector's memory by a step, and leave its sums in `out`."""
-    y, carry = lanes.of(memory), lanes.of(scheme.carry)
+    y, propagator = lanes.of(memory), lanes.of(scheme.propagator)
     residues, rows = lanes.of(contact.residues), lanes.of(out.rows)
     for b in range(len(residues)):
         rows[0, b] = rows[1, b] = lanes.broadcast(0.0)
-    for c in range(len(carry)):
+    for c in range(len(propagator)):
         slot = contact.slots[c]
         weight = _entry(contact.weights, slot)
         upper_sum = lower_sum = lanes.broadcast(0.0)
         for b in range(len(residues)):
-            upper = carry[c, b, 0] * y[c, 0, b]
-            lower = carry[c, b, 0] * y[c, 1, b]
+            upper = propagator[c, b, 0] * y[c, 0, b]
+            lower = propagator[c, b, 0] * y[c, 1, b]
             for k in range(1, ORDER):
-                upper += carry[c, b, k] * _entry(forces[k - 1, 0], slot)
-                lower += carry[c, b, k] * _entry(forces[k - 1, 1], slot)
+                upper += propagator[c, b, k] * _entry(forces[k - 1, 0], slot)
+                lower += propagator[c, b, k] * _entry(forces[k - 1, 1], slot)
             y[c, 0, b], y[c, 1, b] = upper, lower
             rows[0, b] += weight * upper
             rows[1, b] += weight * lower
@@ -95,7 +99,7 @@ def _carry(scheme: Scheme, contact: Contact, memory: Real, forces: Real, out: _S
 
 
 @inner_kernel
-def _age(forces: Real) -> None:
+def _predict_forces(forces: Real) -> None:
     """Move one sector's forces a step into the past, and extrapolate the newest."""
     past = lanes.of(forces)
     for a in range(2):
@@ -108,8 +112,14 @@ def _age(forces: Real) -> None:
 
 
 @inner_kernel
-def _respond(
-    scheme: Scheme, contact: Contact, sums: _Sums, s: float, w: complex, newest: Real, work: Real
+def _correct_forces(
+    scheme: Scheme,
+    contact: Contact,
+    sums: _Contractions,
+    s: float,
+    w: complex,
+    newest: Real,
+    work: Real,
 ) -> float:
     """Improve one sector's `newest` forces, (2, C), and return its I - V: Eq. `stepped-current`.
 
@@ -145,8 +155,8 @@ def advance(scheme: Scheme, contact: Contact, state: State, feedback: float, his
     sectors, blocks = len(contact.hops), len(contact.residues)
     shapes = (sectors, 2, len(contact.weights)), (sectors, 2, blocks), (2, blocks)
     columns, rows, work = _scratch.carve(*shapes)
-    columns.fill(0)  # The spare lanes must stay finite.
-    _steps(scheme, contact, state, _Sums(columns, rows), work, feedback, history)
+    columns.fill(0)  # The unused lanes must stay finite.
+    _steps(scheme, contact, state, _Contractions(columns, rows), work, feedback, history)
 
 
 @lean_kernel
@@ -154,7 +164,7 @@ def _steps(
     scheme: Scheme,
     contact: Contact,
     state: State,
-    sums: _Sums,
+    sums: _Contractions,
     work: Real,
     feedback: float,
     history: Real,
@@ -162,18 +172,22 @@ def _steps(
     memory, forces = state.memory, state.forces
     for now in range(ORDER, len(history)):
         for i in range(len(memory)):
-            _carry(scheme, contact, memory[i], forces[i], _Sums(sums.columns[i], sums.rows[i]))
-            _age(forces[i])
+            _propagate(
+                scheme, contact, memory[i], forces[i], _Contractions(sums.columns[i], sums.rows[i])
+            )
+            _predict_forces(forces[i])
         phase, voltage, guess = predict(scheme.circuit, history, now)
         target, excess, before = guess, 0.0, 0.0
-        for _ in range(_PASSES):
+        for _ in range(_CORRECTOR_PASSES):
             angle = 0.5 * (phase + scheme.circuit[0, 1] * target)
             w = complex(math.cos(angle), -math.sin(angle))
             before, excess = excess, 0.0
             for i in range(len(memory)):
-                own = _Sums(sums.columns[i], sums.rows[i])
-                current = _respond(scheme, contact, own, contact.hops[i], w, forces[i, 0], work)
-                excess += contact.shares[i] * current
+                own = _Contractions(sums.columns[i], sums.rows[i])
+                current = _correct_forces(
+                    scheme, contact, own, contact.hops[i], w, forces[i, 0], work
+                )
+                excess += contact.sector_weights[i] * current
             target = history[now, TARGET] - feedback * excess
         error = local_error(scheme.step, target - guess, excess - before)
         record(scheme.circuit, history[now], phase, voltage, target, excess, error)

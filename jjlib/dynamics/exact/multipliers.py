@@ -1,8 +1,12 @@
-"""The largest Floquet multiplier of one periodic solution, by Arnoldi's method."""
+"""The largest Floquet multiplier of one periodic solution.
+
+It is the leading Ritz value of Arnoldi's method on the monodromy matrix, which is applied by time
+stepping and never formed: Saad, Numerical Methods for Large Eigenvalue Problems, chapter 6. A
+shift in time has the trivial multiplier 1, which is set aside and serves as a check.
+"""
 
 import cmath
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,24 +15,22 @@ from ..._core.arrays import Real
 from ...model import ripple
 from ...results.curves import IVCurve
 from .krylov import arnoldi
-from .orbit import Orbit
+from .orbit import DIFFERENCE_STEP, Orbit
 
-MARGIN = 3  # A verdict needs the multiplier to lie this many errors from the unit circle.
-_REAL = 1e-3  # A multiplier with a smaller angle is real.
-_TELLING_MISS = 0.005  # A larger miss of the shift comes from fast growth, not from the stepper.
-_UNSEEN = 0.1  # of the tolerance: the stepper's error, where the shift does not show it
-
-_SLIPS_PER_VOLTAGE = 1.5  # Several short slips at once part the multipliers better.
-# Arnoldi's method stops when the multiplier is known to these shares of its distance from the
-# circle and of its size. Inside the circle it may be rougher: the leads' own modes crowd there.
-_OF_DISTANCE, _OF_SIZE, _ROUGHER_INSIDE = 0.01, 0.003, 5
-_SHIFT_RESIDUAL, _ROUNDING = 1e-4, 1e-7
-# Those modes must be told from 1, which takes the time _WATCH/sqrt(Γ), unless growth is plain.
-_WATCH, _LONGEST_WATCH, _PLAIN_GROWTH = 10, 300, 1.1
+MARGIN = 3  # A verdict needs the multiplier to lie this number of errors from the unit circle.
+MULTIPLIER_RTOL = 0.01  # The accuracy sought for |μ|, and for its distance from the unit circle.
+# Inside the unit circle the leads' own modes crowd, and an error larger by this factor is allowed.
+_STABLE_SLACK = 5
+# The trivial multiplier must converge this far, or the leading mode may not have shown yet.
+_TRIVIAL_RESIDUAL = 1e-4
+_ERROR_FLOOR = 0.1  # The stepper's error in μ, in tolerances, even if the trivial one is exact.
+_SLIPS_PER_VOLTAGE = 1.5  # Short slips are taken several at once, which separates the multipliers.
+# The Krylov space must span this time over sqrt(Γ), to tell the leads' slow modes from 1.
+_RESOLVING_TIME = 10
 
 
 class Multiplier(NamedTuple):
-    """The factor over one slip, that of a shift in time, and the error of the first."""
+    """The largest multiplier over one slip, the trivial one, and the error of the first."""
 
     value: complex
     shift: complex
@@ -45,7 +47,7 @@ class Multiplier(NamedTuple):
             return "undecided"
         if abs(self.value) < 1:
             return "stable"
-        if abs(self.value.imag) > _REAL * abs(self.value):
+        if not cmath.isclose(self.value, self.value.real):
             return "oscillation"
         return "saddle" if self.value.real > 0 else "period doubling"
 
@@ -53,40 +55,35 @@ class Multiplier(NamedTuple):
 def largest_multiplier(curve: IVCurve, state: Real, voltage: float, tolerance: float) -> Multiplier:
     """For the phase `state` at a positive `voltage`, with a stepper of this `tolerance`."""
     angles = np.linspace(0, 2 * np.pi, 64)
-    plateau = float(angles[np.argmin(ripple.ripple_at(state, angles, 1))])
-    orbit = Orbit(curve, state, voltage, plateau, tolerance)
+    slowest = float(angles[np.argmin(ripple.ripple_at(state, angles, 1))])
+    orbit = Orbit(curve, state, voltage, slowest, tolerance)
     orbit.release()
     slips = 2 * int(_SLIPS_PER_VOLTAGE * voltage / 2) + 1
-    watch = min(_WATCH / math.sqrt(curve.junction.gamma), _LONGEST_WATCH)
-    least_vectors = watch / (slips * math.pi / voltage)
+    min_dimension = _RESOLVING_TIME / math.sqrt(curve.junction.gamma) / (slips * math.pi / voltage)
 
-    size = math.inf
-    for basis, hessenberg in arnoldi(partial(orbit.carried, slips=slips), orbit.kick()):
+    modulus = math.inf
+    for basis, hessenberg in arnoldi(orbit.monodromy(slips), orbit.phase_jump()):
         values, vectors = np.linalg.eig(hessenberg[:-1])
         residuals = hessenberg[-1, -1] * np.abs(vectors[-1])
-        shift = int(np.argmin(np.abs(values - 1)))
-        sizes = np.abs(values)
-        sizes[shift] = 0
-        top = int(np.argmax(sizes))
-        previous, size = size, float(sizes[top])
-        error = residuals[top] + abs(size - previous)
-        watched = len(basis) > least_vectors or size > _PLAIN_GROWTH
-        shift_known = residuals[shift] < _SHIFT_RESIDUAL + _ROUNDING * size
-        if watched and shift_known and error < _allowed(size):
+        trivial = int(np.argmin(np.abs(values - 1)))
+        leading = next(i for i in np.argsort(-np.abs(values)) if i != trivial)
+        previous, modulus = modulus, float(abs(values[leading]))
+        error = residuals[leading] + abs(modulus - previous)
+        allowed = MULTIPLIER_RTOL * min(abs(modulus - 1), modulus / MARGIN)
+        leading_known = error < (allowed if modulus > 1 else _STABLE_SLACK * allowed)
+        # The finite differences have an error that grows with the leading multiplier.
+        trivial_known = residuals[trivial] < _TRIVIAL_RESIDUAL + DIFFERENCE_STEP * modulus
+        if len(basis) > min_dimension and trivial_known and leading_known:
             break
 
-    mode = vectors[:, top] @ basis
-    one_slip_later = orbit.carried(mode.real) + 1j * orbit.carried(mode.imag)
-    angle = abs(cmath.phase(np.vdot(mode, one_slip_later)))
-    value = cmath.rect(size ** (1 / slips), angle)
-    unit = complex(values[shift]) ** (1 / slips)
-    # The shift's miss measures the stepper's error. Beside fast growth it is itself far off.
-    miss = abs(unit - 1)
-    error = error / slips * abs(value) / size + miss + _UNSEEN * tolerance
-    error += max(abs(value) - 1, 0) * (min(miss, _TELLING_MISS) + tolerance)
-    return Multiplier(value, unit, float(error))
-
-
-def _allowed(size: float) -> float:
-    allowed = min(_OF_DISTANCE * abs(size - 1), _OF_SIZE * size)
-    return allowed if size > 1 else _ROUGHER_INSIDE * allowed
+    # The root of the Ritz value is ambiguous, so the angle comes from the mode's own next slip.
+    mode, one_slip = vectors[:, leading] @ basis, orbit.monodromy(1)
+    angle = abs(cmath.phase(np.vdot(mode, one_slip(mode.real) + 1j * one_slip(mode.imag))))
+    value = cmath.rect(modulus ** (1 / slips), angle)
+    shift = complex(values[trivial]) ** (1 / slips)
+    # The trivial multiplier's miss measures the stepper's error. Fast growth spoils it, so the
+    # part that scales with the growth is capped.
+    miss = abs(shift - 1)
+    error = error / slips * abs(value) / modulus + miss + _ERROR_FLOOR * tolerance
+    error += max(abs(value) - 1, 0) * (min(miss, MULTIPLIER_RTOL / 2) + tolerance)
+    return Multiplier(value, shift, float(error))

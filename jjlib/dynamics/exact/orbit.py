@@ -1,25 +1,29 @@
-"""A periodic solution of the Floquet solver, as a state of the time stepper."""
+"""A periodic solution of the Floquet solver as a state of the time stepper, and its monodromy.
+
+With the phase held, the leads' memory after a slip is an affine function of that before, by
+Eq. `correlations`. Preconditioned GMRES finds the fixed point. Products with the monodromy matrix
+are finite differences of the map over a slip, as in Jacobian-free Newton-Krylov methods: Knoll and
+Keyes, J. Comput. Phys. 193, 357 (2004).
+"""
 
 import math
 
 import numpy as np
 
-from ..._core import checks, lanes
-from ..._core.arrays import Complex, Integers, Real
+from ..._core import checks
+from ..._core.arrays import Complex, Real
 from ..._core.jit import brief_kernel
 from ...model import ripple
 from ...results.curves import IVCurve
 from ..circuit import Circuit, checked_circuit
 from ..step_kernel import EXCESS, ORDER, PHASE, TARGET, VOLTAGE
-from .kernel import State
-from .krylov import gmres
+from .krylov import Operator, gmres
+from .packing import Packing
 from .stepper import ExactStepper
 
-_NUDGE = 1e-7  # For derivatives, against a rounding error of 1e-15.
-_EASY_VOLTAGE = 3.5  # Up to this V(t), the stepper's longest step meets its tolerance.
-_HELD_SHARE = 0.01  # of the tolerance, to which the held memory must repeat
-# The weights in the state's norm. A force acts for only a step.
-_FORCE_WEIGHT, _HISTORY_WEIGHT = 0.01, 0.4
+DIFFERENCE_STEP = 1e-7  # The finite-difference step, about the square root of the rounding error.
+_RESOLVED_VOLTAGE = 3.5  # Up to this V(t), the stepper's longest step meets its tolerance.
+_GMRES_TOLERANCE = 0.01  # The residual of the periodic memory, in the stepper's tolerances.
 
 
 def check_curve(curve: IVCurve) -> None:
@@ -32,7 +36,7 @@ def check_curve(curve: IVCurve) -> None:
 class Orbit:
     """The stepper, held on the phase `state` at a signed `voltage`, from the angle θ = `angle`.
 
-    Its state is handled as one *vector*: see `_Packing`.
+    Its state is handled as one vector: see `Packing`.
     """
 
     def __init__(
@@ -43,12 +47,11 @@ class Orbit:
         self._turn = math.copysign(2 * math.pi, voltage)
         sampled = np.linspace(0, 2 * np.pi, 4 * len(state))
         fastest = abs(voltage) * (1 + ripple.ripple_at(state, sampled, 1).max())
-        count = math.ceil(self._period / stepper.longest_step * max(1, fastest / _EASY_VOLTAGE))
+        count = math.ceil(self._period / stepper.longest_step * max(1, fastest / _RESOLVED_VOLTAGE))
         stepper.set_step(self._period / count)
 
-        angles = (
-            angle + 2 * np.pi * np.arange(1 - ORDER, count + 1) / count
-        )  # The past, and a slip.
+        # The angles of the past steps, and then of one slip.
+        angles = angle + 2 * np.pi * np.arange(1 - ORDER, count + 1) / count
         phases = np.sign(voltage) * (angles + ripple.ripple_at(state, angles))
         self._voltages = voltage * (1 + ripple.ripple_at(state, angles, 1))
         self._rates = 2 * voltage * abs(voltage) * ripple.ripple_at(state, angles, 2)  # dV/dt
@@ -57,10 +60,9 @@ class Orbit:
         past[:, TARGET] = past[:, VOLTAGE] = self._voltages[:ORDER]
         self._source = self._voltages[ORDER:]
 
-        self._packing = _Packing(stepper)
+        self._packing = Packing(stepper)
         self._base = self._packing.vector()
-        self._images: dict[int, Real] = {}  # Of the base, by the number of slips.
-        self._hold(tolerance)
+        self._make_periodic(tolerance)
 
     def release(self) -> None:
         """Close the circuit, on the bias for which the held phase is a solution.
@@ -74,148 +76,67 @@ class Orbit:
         targets = self._voltages + stepper.rc_time * self._rates
         stepper.state.history[::-1, TARGET] = targets[:ORDER]
         self._source = targets[ORDER:] + stepper.feedback * excess
-        self._base, self._images = self._packing.vector(), {}
+        self._base = self._packing.vector()
 
-    def kick(self) -> Real:
+    def phase_jump(self) -> Real:
         """A jump of the phase by one radian, as a change of the state."""
         self._packing.load(self._base)
         self.stepper.state.history[:, PHASE] += 1
         return self._packing.vector() - self._base
 
-    def carried(self, change: Real, slips: int = 1) -> Real:
-        """A change of the state, of about unit length, an odd number of slips later."""
-        image = self._image(slips)
-        nudged = _combined(1.0, self._base, _NUDGE, change)
-        return _combined(1 / _NUDGE, self._slip(nudged, slips), -1 / _NUDGE, image)
+    def monodromy(self, slips: int) -> Operator:
+        """The monodromy matrix over an odd number of slips, for vectors of about unit length."""
+        image = self._slip(self._base, slips)
 
-    def _hold(self, tolerance: float) -> None:
-        """Find the memory that one slip gives back. With the phase held, that is linear."""
-        poles = self.stepper.leads.poles
+        def product(change: Real) -> Real:
+            moved = self._slip(_combination(1.0, self._base, DIFFERENCE_STEP, change), slips)
+            return _combination(1 / DIFFERENCE_STEP, moved, -1 / DIFFERENCE_STEP, image)
+
+        return product
+
+    def _make_periodic(self, tolerance: float) -> None:
+        """Solve (1 - monodromy)·change = mismatch, for the memory that one slip gives back."""
+        poles, history = self.stepper.leads.poles, self._packing.history
         decay = np.exp(-1j * self._period * (poles.positions - poles.energies[:, None]))
-        channels = len(self.stepper.contact.hops) // 2
-        shape = (channels, 2, len(poles.energies), 2, len(poles.positions))
+        channels, monodromy = len(self.stepper.contact.hops) // 2, self.monodromy(1)
 
-        def built_up(vector: Real) -> Real:
-            result = vector.copy()
-            _build_up(result[: 2 * math.prod(shape)].view(complex).reshape(shape), decay)
-            return result
+        def preconditioned(vector: Real) -> Real:
+            change = _precondition(vector, decay, channels)
+            return _combination(1.0, change, -1.0, monodromy(change))
 
-        def lost(vector: Real) -> Real:
-            change = built_up(vector)
-            return _combined(1.0, change, -1.0, self.carried(change))
-
-        mismatch = self._image(1) - self._base
-        mismatch[self._packing.history] = 0
-        held = self._base + built_up(gmres(lost, mismatch, _HELD_SHARE * tolerance))
-        self._base, self._images = self._slip(held, 1), {}  # This also fills in the current.
-        self._base[self._packing.history] = held[self._packing.history]
+        mismatch = self._slip(self._base, 1) - self._base
+        mismatch[history] = 0
+        solution = gmres(preconditioned, mismatch, _GMRES_TOLERANCE * tolerance)
+        periodic = self._base + _precondition(solution, decay, channels)
+        self._base = self._slip(periodic, 1)  # This also fills in the current.
+        self._base[history] = periodic[history]
         self._packing.load(self._base)
-
-    def _image(self, slips: int) -> Real:
-        if slips not in self._images:
-            self._images[slips] = self._slip(self._base, slips)
-        return self._images[slips]
 
     def _slip(self, vector: Real, slips: int) -> Real:
         """The state an odd number of slips later, with the phase turned back."""
         self._packing.load(vector)
         self.stepper.run(np.concatenate([self._source] * slips))
         self.stepper.state.history[:, PHASE] -= slips * self._turn
-        return self._packing.swapped_vector()
+        return self._packing.vector(swapped=True)
 
 
-class _Packing:
-    """A stepper's state as a vector, each entry scaled by roughly its weight in the current.
+@brief_kernel
+def _combination(a: float, x: Real, b: float, y: Real) -> Real:
+    """Compiled so as to keep the GIL: see `krylov`."""
+    return a * x + b * y
 
-    The memory comes first, as complex numbers of the shape (sectors, columns, 2, oscillators).
-    Spare lanes are left out, and so are the columns of the history that are mere results.
+
+@brief_kernel
+def _precondition(vector: Real, decay: Complex, channels: int) -> Real:
+    """Invert 1 - monodromy for uncoupled oscillators, which only decay and change sector.
+
+    This preconditioner saves GMRES three quarters of its iterations.
     """
-
-    def __init__(self, stepper: ExactStepper) -> None:
-        # The state moves into one block, and a second such block numbers its entries.
-        size = sum(part.size for part in stepper.state)
-        self._block = lanes.empty(size // (2 * lanes.WIDTH) + 1).ravel()
-        moved = _carved(self._block, stepper.state)
-        for new, old in zip(moved, stepper.state, strict=True):
-            new[:] = old
-        stepper.state = moved
-        numbers = _carved(np.arange(len(self._block)), moved)
-
-        leads = stepper.leads
-        memory = _by_slot(numbers.memory, leads.oscillator_slots)
-        forces = _by_slot(numbers.forces, leads.column_slots)
-        history = numbers.history[:, : VOLTAGE + 1]
-        partners = np.arange(len(memory)) ^ 1  # The other sector of the same channel.
-        self._places: Integers = np.concatenate([memory, forces, history], axis=None)
-        self._swapped: Integers = np.concatenate(
-            [memory[partners], forces[partners], history], axis=None
-        )
-        self.history = slice(-history.size, None)
-
-        columns = np.sqrt(np.minimum(np.abs(leads.poles.weights), 1))[:, None]
-        rows = np.sqrt(np.abs(leads.poles.residues))[:, None]
-        weights = (
-            np.broadcast_to(columns[..., None, None] * rows, memory.shape),
-            np.broadcast_to(_FORCE_WEIGHT * columns, forces.shape),
-            np.full(history.shape, _HISTORY_WEIGHT),
-        )
-        self._weights = np.concatenate(weights, axis=None)
-
-    def vector(self) -> Real:
-        return _gather(self._block, self._places, self._weights)
-
-    def swapped_vector(self) -> Real:
-        """With the sectors exchanged, as a turn of the phase by 2π changes the sign of W."""
-        return _gather(self._block, self._swapped, self._weights)
-
-    def load(self, vector: Real) -> None:
-        _scatter(self._block, self._places, self._weights, vector)
-
-
-def _carved(block: np.ndarray, like: State) -> State:
-    pieces = np.split(block, np.cumsum([part.size for part in like]))
-    return State(*(piece.reshape(part.shape) for piece, part in zip(pieces, like, strict=False)))
-
-
-def _by_slot(memory: np.ndarray, slots: Integers) -> np.ndarray:
-    """Lanes of the shape (..., blocks) as (..., slots, real or imaginary)."""
-    return memory.swapaxes(-1, -2).reshape(*memory.shape[:-3], -1, 2)[..., slots, :]
-
-
-# These are one line each in NumPy: see `krylov` for why they are compiled.
-
-
-@brief_kernel
-def _gather(block: Real, places: Integers, weights: Real) -> Real:
-    vector = np.empty(len(places))
-    for i in range(len(places)):
-        vector[i] = block[places[i]] * weights[i]
-    return vector
-
-
-@brief_kernel
-def _scatter(block: Real, places: Integers, weights: Real, vector: Real) -> None:
-    for i in range(len(places)):
-        block[places[i]] = vector[i] / weights[i]
-
-
-@brief_kernel
-def _combined(a: float, x: Real, b: float, y: Real) -> Real:
-    result = np.empty(len(x))
-    for i in range(len(x)):
-        result[i] = a * x[i] + b * y[i]
-    return result
-
-
-@brief_kernel
-def _build_up(memory: Complex, decay: Complex) -> None:
-    """What free oscillators gather if they are fed `memory` at each slip, and change sector.
-
-    The true ones are coupled, but this is near enough to save GMRES three quarters of its steps.
-    """
-    channels, _, columns, _, oscillators = memory.shape
+    result, (columns, oscillators) = vector.copy(), decay.shape
+    memory = result[: 8 * channels * decay.size].view(np.complex128)
+    sectors = memory.reshape(channels, 2, columns, 2, oscillators)
     for channel, c, a, j in np.ndindex(channels, columns, 2, oscillators):
-        plus, minus, kept = memory[channel, 0, c, a, j], memory[channel, 1, c, a, j], decay[c, j]
-        gain = 1 / (1 - kept * kept)
-        memory[channel, 0, c, a, j] = gain * (plus + kept * minus)
-        memory[channel, 1, c, a, j] = gain * (minus + kept * plus)
+        plus, minus, kept = sectors[channel, 0, c, a, j], sectors[channel, 1, c, a, j], decay[c, j]
+        sectors[channel, 0, c, a, j] = (plus + kept * minus) / (1 - kept * kept)
+        sectors[channel, 1, c, a, j] = (minus + kept * plus) / (1 - kept * kept)
+    return result

@@ -1,4 +1,7 @@
-"""The leads as a few damped oscillators: sums of poles for a(ε) and h(ε), Eq. `poles`."""
+"""The leads as a few damped oscillators: sums of poles for a(ε) and h(ε), Eq. `poles`.
+
+They come from vector fitting: Gustavsen and Semlyen, IEEE Trans. Power Deliv. 14, 1052 (1999).
+"""
 
 from typing import NamedTuple
 
@@ -7,9 +10,9 @@ import numpy as np
 from ..._core.arrays import Complex, Real
 from ...model.bcs import andreev_amplitude
 
-_MOST_POLES = 48
-_SMOOTH_INSIDE = 0.3  # A cold Fermi step is resolved down to this energy, even with no level there.
-_FIT_ROUNDS = 6  # The poles have come to rest by then.
+_MAX_POLES = 48  # in each sum. Rounding keeps more of them from fitting better.
+_FERMI_RESOLUTION = 0.3  # A cold Fermi step is resolved down to this energy, even with no level.
+_RELOCATIONS = 6  # The iterations of vector fitting, after which the poles hardly move.
 
 
 class Poles(NamedTuple):
@@ -64,7 +67,7 @@ def lead_poles(gamma: float, temperature: float, lowest_level: float, tolerance:
     """The fewest poles that meet `tolerance`, if no Andreev level lies below `lowest_level`."""
     # An error of order Γ would let |a| pass 1, and the junction would gain energy.
     positions, residues = _andreev_poles(gamma, tolerance * min(1, 100 * gamma) ** 0.5)
-    lowest = max(gamma, min(lowest_level, _SMOOTH_INSIDE))
+    lowest = max(gamma, min(lowest_level, _FERMI_RESOLUTION))
     return Poles(positions, residues, *_fermi_poles(temperature, lowest, tolerance))
 
 
@@ -74,11 +77,11 @@ def _andreev_poles(gamma: float, tolerance: float) -> tuple[Complex, Complex]:
     stretched = np.linspace(-np.arcsinh(1 / gamma), np.arcsinh(300 / gamma), 160)
     energies = np.outer([-1, 1], 1 + gamma * np.sinh(stretched)).ravel()
     exact = np.array([andreev_amplitude(energy, gamma) for energy in energies])
-    for pairs in range(2, _MOST_POLES // 2):
+    for pairs in range(2, _MAX_POLES // 2):
         # The best poles lie near the unit circle, and crowd towards the edges.
         start = np.exp(-1j * np.geomspace(gamma, 1.2, pairs)) - 1j * gamma
         start = np.append(start, -start.conj())
-        p, r, error = _fit(energies, exact, np.hypot(1, energies), start)
+        p, r, error = _vector_fit(energies, exact, np.hypot(1, energies), start)
         order = np.argsort(p.real)
         p, r = p[order], r[order]
         paired = np.allclose(p[::-1], -p.conj(), rtol=0, atol=1e-3 * gamma)
@@ -92,9 +95,9 @@ def _fermi_poles(temperature: float, lowest: float, tolerance: float) -> tuple[R
     energies = np.geomspace(lowest / 100, 3000, 200)
     h = np.tanh(energies / max(2 * temperature, 1e-200))
     weight = energies / (1 + (lowest / energies) ** 2) / (1 + (energies / 3) ** 2)
-    for count in range(3, _MOST_POLES):
+    for count in range(3, _MAX_POLES):
         start = np.geomspace(max(lowest / 3, np.pi * temperature), 30 + 30 * temperature, count)
-        squares, c, error = _fit(energies**2, h / energies, weight, -(start**2))
+        squares, c, error = _vector_fit(energies**2, h / energies, weight, -(start**2))
         # With many poles, rounding sets a floor of a few times 1e-7.
         allowed = max(tolerance, 1e-6) if count > 30 else tolerance
         if error < allowed and np.isrealobj(squares) and squares.max() < 0:
@@ -102,20 +105,22 @@ def _fermi_poles(temperature: float, lowest: float, tolerance: float) -> tuple[R
     raise ArithmeticError(f"no sum of poles meets {tolerance:g} at kT = {temperature:g}")
 
 
-def _fit(
+def _vector_fit(
     x: Real, values: np.ndarray, weight: Real, poles: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Vector fitting: move the poles to the zeros of a fitted denominator, and repeat."""
+    """The poles, residues and largest error. Poles move to the zeros of a fitted denominator."""
     target = weight * values
-    for _ in range(_FIT_ROUNDS):
+    for _ in range(_RELOCATIONS):
         basis = weight[:, None] / (x[:, None] - poles)
-        denominator = _solve(np.hstack([basis, -values[:, None] * basis]), target)[len(poles) :]
+        denominator = _scaled_least_squares(np.hstack([basis, -values[:, None] * basis]), target)[
+            len(poles) :
+        ]
         poles = np.linalg.eigvals(np.diag(poles) - denominator)
     basis = weight[:, None] / (x[:, None] - poles)
-    residues = _solve(basis, target)
+    residues = _scaled_least_squares(basis, target)
     return poles, residues, float(np.abs(basis @ residues - target).max())
 
 
-def _solve(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
+def _scaled_least_squares(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
     scale = np.linalg.norm(matrix, axis=0)
     return np.linalg.lstsq(matrix / scale, target)[0] / scale

@@ -1,4 +1,7 @@
-"""The exact junction as a stepper: the memory of its leads, at one resolution."""
+"""The exact junction as a `Stepper`: Eq. `correlations` by the exponential Adams method.
+
+This holds the coefficients and the state at one resolution, and `kernel` takes the steps.
+"""
 
 import copy
 import math
@@ -17,12 +20,14 @@ from .columns import bare_columns, column_interpolation, equilibrium, interpolat
 from .kernel import Contact, Scheme, State, advance
 from .poles import Poles, lead_poles
 
-_STEP = 0.08  # at the coarsest tolerance: it resolves ringing at the gap, and a pulse of 0.1
-_BEST_FIT = 1e-7  # Rounding keeps the poles from doing better.
+POLE_TOLERANCE = 0.5  # The error of the sums of poles, as a fraction of the stepper's tolerance.
+MAX_REFINEMENTS = 3  # The finer resolutions that are tried for one point.
+_COARSEST_STEP = 0.08  # This resolves ringing at the gap, and a pulse of length 0.1.
+_MIN_POLE_ERROR = 1e-7  # Rounding keeps the sums of poles from doing better.
 
 
 class Leads:
-    """The poles, laid out in lanes. The oscillators are centred, so that a mirror swaps images."""
+    """The poles in SIMD lanes, centred so that reversing the lanes gives particle-hole images."""
 
     def __init__(self, poles: Poles) -> None:
         self.poles = poles
@@ -32,9 +37,6 @@ class Leads:
         self.column_slots = np.append(
             self.oscillator_slots, count + spare + np.arange(len(poles.matsubara))
         )
-        self.residues = in_lanes(poles.residues, self.oscillator_slots)
-        self.weights = in_lanes(poles.weights, self.column_slots)
-        self.sources = in_lanes(poles.sources, self.column_slots)
 
 
 def in_lanes(values: Complex, slots: Integers) -> Real:
@@ -57,24 +59,27 @@ class ExactStepper(Stepper):
         transparencies, shares = channels(junction)
         level = math.sqrt(1 - transparencies.max())
         self.leads = leads = _leads(
-            junction.gamma, junction.temperature, level, max(tolerance / 2, _BEST_FIT)
+            junction.gamma,
+            junction.temperature,
+            level,
+            max(POLE_TOLERANCE * tolerance, _MIN_POLE_ERROR),
         )
         hops = np.outer(np.sqrt(transparencies), [1, -1]).ravel()
         self.contact = Contact(
-            leads.residues,
-            leads.weights,
-            leads.sources,
+            in_lanes(leads.poles.residues, leads.oscillator_slots),
+            in_lanes(leads.poles.weights, leads.column_slots),
+            in_lanes(leads.poles.sources, leads.column_slots),
             leads.column_slots,
             hops,
             np.repeat(shares, 2) / 2,
         )
-        super().__init__(circuit, tolerance, _STEP)
+        super().__init__(circuit, tolerance, _COARSEST_STEP)
 
         poles, w = leads.poles, np.exp(-0.5j * phase)
         forces = np.array([equilibrium(poles, s, w) for s in hops])
         history = np.zeros((ORDER, COLUMNS))
         history[:, PHASE] = phase
-        memory = lanes.zeros(len(hops), len(leads.column_slots), 2, len(leads.residues))
+        memory = lanes.zeros(len(hops), len(leads.column_slots), 2, len(self.contact.residues))
         past = np.repeat(forces.mT[:, None], ORDER, axis=1)
         self.state = State(memory, in_lanes(past, leads.column_slots), history)
         self._store(forces[..., None] / (poles.energies[:, None, None] - poles.positions))
@@ -82,10 +87,10 @@ class ExactStepper(Stepper):
         self.time = 0.0
 
     def copy(self) -> "ExactStepper":
-        twin = copy.copy(self)
+        duplicate = copy.copy(self)
         memory, forces, history = self.state
-        twin.state = State(lanes.aligned(memory), lanes.aligned(forces), history.copy())
-        return twin
+        duplicate.state = State(lanes.aligned(memory), lanes.aligned(forces), history.copy())
+        return duplicate
 
     def _fill(self, history: Real) -> None:
         coefficients = _scheme(self.leads, self.rc_time, self.step)[0]
@@ -141,7 +146,11 @@ def _scheme(leads: Leads, rc_time: float, step: float) -> tuple[Scheme, Complex]
     newest = gains[..., 0].copy()
     gains[..., 1] += decay * newest
     gains[..., 0] = decay
-    carry = lanes.aligned(in_lanes(gains.swapaxes(1, 2), leads.oscillator_slots).swapaxes(1, 2))
+    propagator = lanes.aligned(
+        in_lanes(gains.swapaxes(1, 2), leads.oscillator_slots).swapaxes(1, 2)
+    )
     row_gain = in_lanes(poles.weights[:, None] * newest, leads.oscillator_slots)
     column_gain = in_lanes(newest @ poles.residues, leads.column_slots)
-    return Scheme(carry, row_gain, column_gain, scheme.circuit_factors(rc_time, step), step), newest
+    return Scheme(
+        propagator, row_gain, column_gain, scheme.circuit_factors(rc_time, step), step
+    ), newest

@@ -1,4 +1,9 @@
-"""A sweep of the exact junction. It is serial, but its points can be checked on other threads."""
+"""A current sweep of the exact junction, as in the book's "Method: stepping in time".
+
+The bias is ramped to each current in turn, and the motion settles. Each point then settles again
+at a finer resolution, and the change is its error. The sweep is serial, but those repeats can run
+on other threads. Noisy points are averaged by `sampling` instead.
+"""
 
 import math
 from collections.abc import Iterator
@@ -15,15 +20,13 @@ from ..circuit import Circuit
 from ..request import Means, Points, SweepRequest, Task
 from ..step_kernel import ORDER, PHASE
 from ..stepper import REFINEMENT, Signal, first_tolerance, smooth_step_down
-from .settling import AT_REST, Settled, memory_time, settle
-from .stepper import ExactStepper
+from .settling import AT_REST, meets, memory_time, settle
+from .stepper import MAX_REFINEMENTS, POLE_TOLERANCE, ExactStepper
 
-_REFINEMENTS = 3
-_STRIDE = 5  # Our own source is smooth, so slow motion may take steps so many times the longest.
-_DRIVE_TURN = 1.0  # in one step, at most: the mean over a period needs several, however faint
-_UNSEEN = 0.5  # of the tolerance: the error of the poles, which two resolutions may share
-_INTERVAL_TIMES = 50  # An interval of noisy motion outlasts the phase's relaxation by this factor.
-_MOST_NOISY_STEPS = 3e6  # for one point, about ten seconds for each channel
+_SMOOTH_STEP_FACTOR = 5  # A ramp is smooth, so its steps may exceed the usual limit by this factor.
+_MAX_DRIVE_ANGLE = 1.0  # Radians of the drive in one step. Even a faint drive must be resolved.
+_RELAXATION_TIMES = 50  # The length of a noisy interval, in the circuit's own unit of time.
+_MAX_NOISY_STEPS = 3e6  # The budget of one point, about ten seconds for each channel.
 
 
 def tasks(request: SweepRequest, row: int) -> Iterator[Task]:
@@ -43,24 +46,24 @@ def tasks(request: SweepRequest, row: int) -> Iterator[Task]:
         may_rest = abs(current) <= circuit.critical_current and not period
         if found == AT_REST:
             if may_rest:  # Equilibrium is stable up to I_c. Stepping could only add our errors.
-                yield partial(iter, [(place, Means(*AT_REST))])
+                yield partial(iter, [(place, AT_REST)])
                 continue
             stepper, old = at_rest.copy(), (0.0, 0.0)
         source = _ramp(stepper, old, (current, amplitude), frequency)
         old = current, amplitude
         wait = partial(settle, source=source, period=period, may_rest=may_rest, rtol=request.rtol)
         found = wait(stepper)
-        yield partial(_checked, place, found, stepper.copy(), wait, request.rtol)
+        yield partial(_with_error_estimate, place, found, stepper.copy(), wait, request.rtol)
 
 
-def _follow(stepper: ExactStepper, source: Signal, duration: float, frequency: float) -> None:
+def _integrate(stepper: ExactStepper, source: Signal, duration: float, frequency: float) -> None:
     """Step on for `duration`. `frequency` is that of the drive, or 0."""
-    limits = [_STRIDE * stepper.longest_step]
-    if frequency:
-        limits.append(_DRIVE_TURN / frequency)
-    if stepper.circuit.noise:
-        limits.append(noise.spacing(stepper.circuit))
-    for _ in stepper.integrate(source, stepper.time + duration, min(limits)):
+    longest = min(
+        _SMOOTH_STEP_FACTOR * stepper.longest_step,
+        _MAX_DRIVE_ANGLE / frequency if frequency else math.inf,
+        noise.spacing(stepper.circuit) if stepper.circuit.noise else math.inf,
+    )
+    for _ in stepper.integrate(source, stepper.time + duration, longest):
         pass
 
 
@@ -77,7 +80,7 @@ def _ramp(
         before, after = (current + amplitude * wave for current, amplitude in (old, new))
         return feedback * (after + left * (before - after) + noise.johnson_current(circuit, times))
 
-    _follow(stepper, source, duration, frequency)
+    _integrate(stepper, source, duration, frequency)
     return source
 
 
@@ -93,7 +96,7 @@ class _Copies:
     @property
     def interval(self) -> float:
         stepper = self.steppers[0]
-        time = max(memory_time(stepper), _INTERVAL_TIMES * stepper.circuit.time)
+        time = max(memory_time(stepper), _RELAXATION_TIMES * stepper.circuit.time)
         time = min(time, self._longest_run / sampling.BATCHES)
         period = 2 * math.pi / self.frequency if self.frequency else time
         return period * math.ceil(time / period)
@@ -103,7 +106,7 @@ class _Copies:
         for copy, (stepper, source) in enumerate(zip(self.steppers, self.sources, strict=True)):
             for record in range(records):
                 before = stepper.state.history[0, PHASE]
-                _follow(stepper, source, self.interval * intervals / records, self.frequency)
+                _integrate(stepper, source, self.interval * intervals / records, self.frequency)
                 gains[record, 0, copy] = stepper.state.history[0, PHASE] - before
         return gains
 
@@ -124,7 +127,7 @@ class _Copies:
 
     @property
     def _longest_run(self) -> float:
-        return _MOST_NOISY_STEPS * self.steppers[0].longest_step / len(self.steppers)
+        return _MAX_NOISY_STEPS * self.steppers[0].longest_step / len(self.steppers)
 
 
 def _with_noise_of(circuit: Circuit, stepper: ExactStepper) -> ExactStepper:
@@ -138,12 +141,12 @@ def _noisy_points(
 ) -> Points:
     """Each point has three copies, which come from the sweep, from rest, and from above."""
     circuit, amplitude = request.circuit, float(request.amplitudes[row])
-    bias = noise.cutoff_bias(circuit)
+    systematic = noise.cutoff_bias(circuit)
 
     def allowed_scatter(rate: Real) -> Real:
-        """In dφ/dt = 2V. If the bias alone is too large, the scatter is brought down to it."""
-        room = request.allowed(rate / 2) ** 2 - bias**2
-        return 2 * np.sqrt(np.where(room > 0, room, bias**2))
+        """In dφ/dt = 2V. A systematic error that is itself too large sets the scatter."""
+        room = request.allowed(rate / 2) ** 2 - systematic**2
+        return 2 * np.sqrt(np.where(room > 0, room, systematic**2))
 
     swept, old = at_rest, (0.0, 0.0)
     for column, current in enumerate(request.currents.tolist()):
@@ -155,36 +158,36 @@ def _noisy_points(
             sources.append(_ramp(steppers[-1], origin, new, frequency))
         copies = _Copies(steppers, sources, frequency)
         means = sampling.mean_voltages(copies, allowed_scatter).scaled(1 / 2)
-        means.error[:] = np.hypot(means.error, bias)
+        means.error[:] = np.hypot(means.error, systematic)
         yield [row * len(request.currents) + column], means
         swept, old = copies.steppers[0], new
 
 
-def _bracketed(stepper: ExactStepper, wait: partial[Settled]) -> tuple[Settled, float]:
+def _bracketed(stepper: ExactStepper, wait: partial[Means]) -> tuple[Means, float]:
     """Settle just below and just above the bias, since two resolutions may share a false lock.
 
     Returns the first state, and how far the second is from it.
     """
     source = wait.keywords["source"]
-    shift = _UNSEEN * stepper.tolerance * stepper.circuit.critical_current * stepper.feedback
+    shift = POLE_TOLERANCE * stepper.tolerance * stepper.circuit.critical_current * stepper.feedback
     above = wait(stepper.copy(), source=lambda times: source(times) + shift)
     below = wait(stepper, source=lambda times: source(times) - shift)
     return below, abs(above.voltage - below.voltage) + above.error
 
 
-def _checked(
+def _with_error_estimate(
     place: int,
-    found: Settled,
+    found: Means,
     stepper: ExactStepper,
-    wait: partial[Settled],
+    wait: partial[Means],
     rtol: float,
 ) -> Points:
-    """`found` again at finer resolutions, until two agree."""
+    """Settle again at finer resolutions, until two agree. Their difference is the error."""
     result = found
-    if found != AT_REST and found.within(rtol):
+    if found != AT_REST and meets(found, rtol):
         result = found._replace(error=math.inf)
         with suppress(clock.TimeUp):
-            for _ in range(_REFINEMENTS):
+            for _ in range(MAX_REFINEMENTS):
                 stepper = stepper.refined(stepper.circuit, stepper.tolerance / REFINEMENT)
                 stepper.limit_step(stepper.step / REFINEMENT ** (1 / ORDER))
                 coarse = found
@@ -193,10 +196,11 @@ def _checked(
                 else:
                     found, change = wait(stepper), 0.0
                 change += abs(found.voltage - coarse.voltage)
-                if found.motion.startswith("period"):  # The two may also agree by chance.
+                # Two resolutions may agree by chance, and may share the error of the poles.
+                if found.motion.startswith("period"):
                     change += found.error + coarse.error
-                    change += _UNSEEN * stepper.tolerance * abs(found.voltage)
+                    change += POLE_TOLERANCE * stepper.tolerance * abs(found.voltage)
                 result = found._replace(error=max(found.error, change))
-                if result.within(rtol) or not found.within(rtol):
+                if meets(result, rtol) or not meets(found, rtol):
                     break
-    yield place, Means(*result)
+    yield place, result

@@ -9,8 +9,8 @@ from ..._core.arrays import Integers, Real
 from .averaging import MOST_STEPS
 from .batch import Batch
 
-# An interval lasts this many units of time and RC times, after which the phase has relaxed.
-_INTERVAL_TIME, _INTERVAL_RC_TIMES = 150.0, 2.0
+_RELAXATION_TIME = 150.0  # An overdamped phase relaxes well within this time, in ħ/(2e·I_c·R).
+_RC_TIMES = 2.0  # A capacitor lengthens an interval by this number of RC times.
 
 
 @dataclass
@@ -32,7 +32,7 @@ class Copies:
     def advance(self, chosen: Integers, intervals: int, records: int) -> Real:
         members = self._members[chosen].ravel()
         part = self.batch.subset(members)
-        phases = part.watch(intervals * self._periods, self.steps, records)
+        phases = part.run(intervals * self._periods, self.steps, records)
         self.batch.take_state(members, part)
         return np.diff(phases, axis=0).reshape(records, len(chosen), -1)
 
@@ -53,5 +53,5 @@ class Copies:
 
     @property
     def _periods(self) -> int:
-        time = _INTERVAL_TIME + _INTERVAL_RC_TIMES * self.batch.beta
+        time = _RELAXATION_TIME + _RC_TIMES * self.batch.beta
         return math.ceil(time / self.batch.period)

@@ -1,7 +1,8 @@
 """The mean voltage under a steady current, with no stepping in time and no sampling.
 
-Without noise the running state is a periodic orbit v(φ), found by shooting. With noise and no
-capacitor the voltage is Stratonovich's double integral, Eq. `stratonovich` of the book.
+Without noise the running state is a periodic orbit v(φ), found by shooting with the backward
+differentiation formula BDF2. With noise and no capacitor the voltage is Stratonovich's double
+integral, Eq. `stratonovich` of the book.
 """
 
 import math
@@ -17,16 +18,18 @@ from ..._core.jit import kernel
 from ...model.quadrature import gauss_rule
 from ..relation import CurrentPhaseRelation
 
-_REACH = 22.0  # The nodes of a slip come within exp(-_REACH) of its slowest point.
-_NEGLECTED = 1e-8  # The share of a slip that lies beyond those nodes, with room for rounding.
-_FEWEST_NODES, _MOST_NODES = 1024, 2**19
-_DIFFUSION_ERROR = 1e-8  # Refining to this costs next to nothing.
-_DIFFUSION_ROUNDS = 5
-_MOST_PHASES = 2**15
-_AT_ONCE = 256  # Currents that are integrated together, which bounds the memory.
-_CLIMBS_AT_ONCE = 2**18  # Likewise, pairs of a phase and a jump.
-_JUMP_NODES = 10  # of the Gauss rule on each panel of jumps
-_FEWEST_PHASES, _PHASES_PER_WIDTH = 32, 16  # The second is divided by the barrier's width.
+_ERROR_FLOOR = 1e-8  # The accuracy of both methods at their best, in units of I_c·R.
+# The nodes of a slip come within exp(-_NODE_RANGE) of its slowest point. What lies beyond them
+# is below _ERROR_FLOOR, with room for rounding.
+_NODE_RANGE = 22.0
+_MIN_NODES = 1024  # The nodes on a slip at first. They are doubled for the error.
+_MAX_NODES = 2**19  # A point that needs more nodes is left with a larger error.
+_DIFFUSION_GRIDS = 5  # The ever finer grids that are tried for the double integral.
+_MIN_PHASES = 32  # The nodes of the inner integral in strong noise.
+_PHASES_PER_WIDTH = 16  # Faint noise adds this number over the width of a barrier.
+_MAX_PHASES = 2**15  # This bounds the cost of the inner integral in the faintest noise.
+_JUMP_NODES = 10  # The order of the Gauss rule on each panel of the outer integral.
+_CHUNK = 2**18  # The values of an integrand that are held at once, which bounds the memory.
 _ROUNDING = 1e-15  # A bias that passes the critical current by less than this is at it.
 
 
@@ -44,15 +47,15 @@ def running_voltage(
     direction = math.copysign(1, bias - relation.mean)
     if direction < 0:
         relation, bias = relation.mirrored, -bias
-    nodes = _FEWEST_NODES
+    nodes = _MIN_NODES
     voltage = _orbit_voltage(relation, beta, bias, nodes)
     error = math.inf
-    while error > rtol * max(voltage, floor) and nodes < _MOST_NODES:
+    while error > rtol * max(voltage, floor) and nodes < _MAX_NODES:
         clock.check()
         nodes *= 2
         coarse = voltage
         voltage = _orbit_voltage(relation, beta, bias, nodes)
-        error = abs(voltage - coarse) + (_NEGLECTED * (1 + abs(bias)) if voltage else 0)
+        error = abs(voltage - coarse) + (_ERROR_FLOOR * (1 + abs(bias)) if voltage else 0)
     return direction * voltage + 0.0, error  # Adding zero turns -0 into 0.
 
 
@@ -63,34 +66,34 @@ def _orbit_voltage(relation: CurrentPhaseRelation, beta: float, bias: float, nod
         slowest = brentq(
             lambda phase: relation.current(phase) - bias, relation.peak, relation.trough, xtol=1e-14
         )
-    widths, currents = _slip(relation, slowest, nodes)
+    widths, currents = _slip_nodes(relation, slowest, nodes)
     forces = bias - currents
     speeds = np.empty(nodes)
 
-    def gain(start: float) -> float:
-        _fill_speeds(speeds, start, beta, forces, widths)
+    def mismatch(start: float) -> float:
+        _bdf2_speeds(speeds, start, beta, forces, widths)
         return speeds[-1] - start
 
-    if gain(0.0) <= 0:
+    if mismatch(0.0) <= 0:
         return 0.0
     too_fast = bias + 2  # The force is at most bias + 1, so a phase this fast slows down.
-    start = brentq(gain, 0.0, too_fast, xtol=1e-14, rtol=1e-12)
-    _fill_speeds(speeds, start, beta, forces, widths)
+    start = brentq(mismatch, 0.0, too_fast, xtol=1e-14, rtol=1e-12)
+    _bdf2_speeds(speeds, start, beta, forces, widths)
     with np.errstate(divide="ignore"):
         return float(widths.sum() / (widths / speeds).sum())
 
 
 @lru_cache(maxsize=4)
-def _slip(relation: CurrentPhaseRelation, slowest: float, nodes: int) -> tuple[Real, Real]:
+def _slip_nodes(relation: CurrentPhaseRelation, slowest: float, nodes: int) -> tuple[Real, Real]:
     """The widths of nodes that crowd towards both ends of a slip, and f on them."""
-    stretched, spacing = np.linspace(-_REACH, _REACH, nodes, retstep=True)
+    stretched, spacing = np.linspace(-_NODE_RANGE, _NODE_RANGE, nodes, retstep=True)
     widths = relation.period * spacing * expit(stretched) * expit(-stretched)
     return widths, relation.current(slowest + relation.period * expit(stretched))
 
 
 @kernel
-def _fill_speeds(speeds: Real, start: float, beta: float, forces: Real, widths: Real) -> None:
-    """β d(v²/2)/dφ = force - v by backward differences, which are stable down to β = 0.
+def _bdf2_speeds(speeds: Real, start: float, beta: float, forces: Real, widths: Real) -> None:
+    """β d(v²/2)/dφ = force - v by BDF2, which is stable down to β = 0.
 
     Each step is a quadratic equation. A phase that stalls stays at v = 0.
     """
@@ -106,22 +109,15 @@ def diffusion_voltage(
 ) -> tuple[Real, Real]:
     """The overdamped voltage with noise, Eq. `stratonovich`, and its error."""
     tilts = biases - relation.mean
-
-    def both_ways(refinement: int) -> Real:
-        voltage = np.zeros(len(tilts))
+    voltage = np.full(len(tilts), math.inf)
+    for refinement in range(_DIFFUSION_GRIDS):
+        coarse, voltage = voltage, np.zeros(len(tilts))
         for sign in np.unique(np.sign(tilts[tilts != 0])):
             chosen = sign * tilts > 0
             facing = relation if sign > 0 else relation.mirrored
             voltage[chosen] = sign * stratonovich(facing, theta, sign * tilts[chosen], refinement)
-        return voltage
-
-    voltage = both_ways(0)
-    for refinement in range(1, _DIFFUSION_ROUNDS):
-        clock.check()
-        coarse = voltage
-        voltage = both_ways(refinement)
         error = np.abs(voltage - coarse)
-        if error.max() < max(_DIFFUSION_ERROR, relation.error):
+        if error.max() < max(_ERROR_FLOOR, relation.error):
             break
     return voltage, error + relation.error
 
@@ -136,17 +132,17 @@ def stratonovich(
     """
     jumps, weights = _jump_rule(relation.period, theta, biases.max(), refinement)
     # The barriers that can be passed are about θ^(1/3) wide.
-    count = int(_FEWEST_PHASES + _PHASES_PER_WIDTH * theta ** (-1 / 3))
-    count = min(count * 2**refinement, _MOST_PHASES)
+    count = int(_MIN_PHASES + _PHASES_PER_WIDTH * theta ** (-1 / 3))
+    count = min(count * 2**refinement, _MAX_PHASES)
     phases = relation.peak + relation.period * np.arange(count) / count
 
     energies = relation.energy(phases)
     inner = np.empty(len(jumps))
-    for part in np.array_split(np.arange(len(jumps)), 1 + len(jumps) * count // _CLIMBS_AT_ONCE):
+    for part in np.array_split(np.arange(len(jumps)), 1 + len(jumps) * count // _CHUNK):
         clock.check()
-        climbs = relation.energy(phases + jumps[part, None]) - energies
-        inner[part] = logsumexp(climbs / theta, axis=1) + np.log(weights[part] / count)
-    parts = np.array_split(biases, 1 + len(biases) // _AT_ONCE)
+        barriers = relation.energy(phases + jumps[part, None]) - energies
+        inner[part] = logsumexp(barriers / theta, axis=1) + np.log(weights[part] / count)
+    parts = np.array_split(biases, 1 + len(jumps) * len(biases) // _CHUNK)
     outer = np.concatenate([logsumexp(inner - np.outer(i, jumps) / theta, axis=1) for i in parts])
     return -theta * np.expm1(-relation.period * biases / theta) * np.exp(-outer)
 
