@@ -259,3 +259,12 @@ def test_a_thermometer_that_ticks_during_a_loop_makes_no_map(tmp_path):
     amperes = np.concatenate([np.arange(60), np.arange(60, -60, -1), np.arange(-60, 0)])
     rows = [f"{4.2 + 0.001 * (n // 20)},{i * (abs(i) > 30)},{i}" for n, i in enumerate(amperes)]
     assert len(read(tmp_path, "\n".join(["T (K),V (mV),I (nA)", *rows])).voltage) == 240
+
+
+def test_a_thermometer_that_is_read_at_every_other_point_starts_no_sweep(tmp_path):
+    path = tmp_path / "shuffled.csv"
+    for seed in range(20):
+        biases = np.random.default_rng(seed).uniform(-1, 1, 12 + seed)
+        lines = [f"{x},{x},{4 + 0.01 * (n // 2)}" for n, x in enumerate(biases)]
+        path.write_text("\n".join(["V (V),I (A),T (K)", *lines]))
+        np.testing.assert_allclose(lab.read_iv(path).voltage, biases)

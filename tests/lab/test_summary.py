@@ -178,3 +178,10 @@ def test_any_rising_scrap_of_data_is_summarised(seed):
         seen = lab.summarise(lab.Measurement(*rows - rng.random() * rows[:, -1:]))
     assert not seen.never_switches
     assert not seen.resistance <= 0
+
+
+def test_a_resistor_that_drifts_is_not_taken_for_noise():
+    amperes = np.linspace(-1, 1, 2000)
+    for seed in range(20):
+        drift = 0.002 * np.random.default_rng(seed).normal(size=2000).cumsum()
+        assert not lab.summarise(lab.Measurement(amperes + drift, amperes)).never_switches

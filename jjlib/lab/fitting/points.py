@@ -62,7 +62,9 @@ def weigh(model: FitModel, values: Values, most: int, window: float) -> Points:
     covered = model.covers(values, whole)
     branch = model.setup.branch & ~covered
     masked = float((~covered & ~branch).sum() / max((~branch).sum(), 1))
-    if covered.sum() < _LEAST_POINTS:  # Only a wild guess masks so much, and its misfit will show.
+    if (
+        covered.sum() < _LEAST_POINTS
+    ):  # Only a poor start masks nearly all, and its misfit will show.
         covered[:] = True
     x, y = model.axes(whole)
     bias = np.abs(x - values["current_offset" if model.gives_voltage else "offset"])

@@ -10,7 +10,7 @@ from .columns import SLOPES, Column
 from .headers import Rank, read_heading, unit_scale
 from .text import DELIMITERS, is_comment, is_number, split, subsample
 
-_MAX_HEADER_LINES = 200  # The number of text lines above the data that may hold the headings.
+_MAX_HEADER_LINES = 200  # Only this many lines above the data are tried as headings, for speed.
 _COLUMN_COMMENT = re.compile(r"[#%]\s*Col(?:umn|\.)?\s*(\d+)\b\s*[:=.)-]?\s*(.*)", re.I)
 _DETAIL_COMMENT = re.compile(r"[#%]\s*(name|label|units?)\s*[:=]\s*(.+)", re.I)
 # A word, with any unit that follows it as in "V (mV)", "V / mV" or "V in mV".

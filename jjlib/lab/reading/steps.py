@@ -13,7 +13,7 @@ DIRECTION = re.compile(r"dir(ection)?", re.I)
 COUNTER = re.compile(r"sweep|run|scan|cycle|repeat|trace|dir(ection)?|index|loop|[#n]|no\.?", re.I)
 
 _STEP_TO_NOISE = 2  # The least ratio of a step to the peak-to-peak noise on a level.
-_MIN_SWEEP_ROWS = 3  # The least mean length of a sweep.
+_MIN_SWEEP_ROWS = 3  # The least mean length of a sweep. Shorter levels are a slow thermometer.
 _MIN_COVERAGE = 0.6  # The fraction of a range of bias that a sweep must cover to repeat it.
 
 
