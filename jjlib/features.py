@@ -12,21 +12,22 @@ from ._core.arrays import Real
 
 __all__ = ["divisors", "find", "grid", "strength"]
 
-# The points of `grid` are equally spaced in a sum of log V and one step at each 2/n.
-_LOG_WEIGHT = 4
+# The points of `grid` are equally spaced in a sum of log V and one arcsinh step at each 2/n.
+_LOG_WEIGHT = 4  # The weight of log V in that sum, which keeps points between the subharmonics.
 _STEP_POWER = -0.7  # The step at 2/n has the weight n to this power: high n get fewer points.
-_HIGHEST_STEP = 40
+_HIGHEST_STEP = 40  # Subharmonics of a higher n get no points of their own.
 _BISECTIONS = 50  # Enough to narrow any range down to the ten decimals that are kept.
 
 # Distances in n = 2/V, in which the subharmonics are 1 apart.
 _HALF_WINDOW = 0.2  # `strength` looks this far to each side.
-_SPACING = 0.002  # `find` resamples the curve this finely,
-_SMOOTHING = 0.015  # and smooths its curvature over this.
+_SPACING = 0.002  # The step at which `find` resamples the curve.
+_SMOOTHING = 0.015  # The width of the Gaussian filter on the curvature.
 _SEPARATION = 0.5  # Closer peaks belong to one feature.
-_END_MARGIN = 0.1  # Nearer to an end of the curve, a peak does not count.
-_WHOLE = 0.1  # `divisors` rounds to a whole number from this near.
+_RESOLUTION = (
+    0.1  # A peak this near to a whole n, or to an end of the curve, counts as lying there.
+)
 
-_CONTRAST = 3  # A feature's curvature is at least this many times the median around it.
+_CONTRAST = 3  # The least ratio of a feature's curvature to the median around it.
 
 
 def grid(lowest: float, highest: float, points: int = 200, width: float = 0.01) -> Real:
@@ -143,7 +144,7 @@ def find(voltages: ArrayLike, values: ArrayLike, floor: float = 1e-3) -> Real:
     least = np.maximum(floor * curvature.max(), _CONTRAST * surroundings)
     places, _ = signal.find_peaks(curvature, least, distance=_SEPARATION / _SPACING)
     peaks = even_n[places]
-    inside = (peaks > n[0] + _END_MARGIN) & (peaks < n[-1] - _END_MARGIN)
+    inside = (peaks > n[0] + _RESOLUTION) & (peaks < n[-1] - _RESOLUTION)
     return 2 / peaks[inside]
 
 
@@ -161,7 +162,7 @@ def divisors(voltages: ArrayLike, values: ArrayLike, floor: float = 1e-3) -> lis
         Rising. Each is a whole number if within 0.1 of one, and otherwise has one decimal.
     """
     found = (2 / find(voltages, values, floor)).tolist()
-    return [round(n) if abs(n - round(n)) < _WHOLE else round(n, 1) for n in found]
+    return [round(n) if abs(n - round(n)) < _RESOLUTION else round(n, 1) for n in found]
 
 
 def _against_divisor(voltages: ArrayLike, values: ArrayLike) -> tuple[Real, Real]:

@@ -20,7 +20,7 @@ from ._core.clock import TIME_LIMIT
 from ._core.parallel import map_points, serial_blas
 from .currents.matrix import MatrixModel
 from .floquet.current_bias import solve_request
-from .floquet.request import LOWEST_VOLTAGE, Request
+from .floquet.request import CurveRequest
 from .floquet.solver.fixed_phase import harmonics_at, point_at
 from .floquet.solver.problem import LOST, Point
 from .model import ripple
@@ -37,8 +37,8 @@ __all__ = [
     "voltage_biased_iv",
 ]
 
-_MAX_MODES = 200
-_GUIDE_ENERGY = 4.0  # times the sum of the gaps: enough modes to follow the branch
+_MAX_MODES = 200  # A point then takes minutes.
+_TRACE_ENERGY = 4.0  # The continuation keeps only the modes up to this multiple of the gaps' sum.
 
 
 def current_biased_iv(
@@ -89,11 +89,12 @@ def current_biased_iv(
     request, model, method = _prepare(
         junction, voltages, rtol, "current", modes, leads, surface_hopping
     )
-    guide_energy = _GUIDE_ENERGY * model.gap_sum
-    guide = MatrixModel(junction, model.leads, modes, model.surface, guide_energy)
+    surrogate = MatrixModel(
+        junction, model.leads, modes, model.surface, _TRACE_ENERGY * model.gap_sum
+    )
     critical = model.critical_current()
     return solve_request(
-        request, model, guide, method, shunt, workers, progress, time_limit, critical
+        request, model, surrogate, method, shunt, workers, progress, time_limit, critical
     )
 
 
@@ -201,9 +202,9 @@ def _prepare(
     modes: int,
     leads: Sequence[Lead] | None,
     surface_hopping: float | None,
-) -> tuple[Request, MatrixModel, str]:
+) -> tuple[CurveRequest, MatrixModel, str]:
     """The checked request and model, and a description of the model for the curve."""
-    request = Request(junction, voltages, rtol, bias)
+    request = CurveRequest(junction, voltages, rtol, bias)
     modes = checks.integer("modes", modes, 2, _MAX_MODES)
     method = f"matrix, modes={modes}"
     if leads is None:
@@ -229,7 +230,7 @@ def _check_leads(leads: Sequence[Lead]) -> None:
         raise TypeError(f"leads must be two objects with `green` and `edges`, got {leads!r}")
 
 
-def _limit_to_reach(request: Request, modes: int, gap_sum: float) -> None:
+def _limit_to_reach(request: CurveRequest, modes: int, gap_sum: float) -> None:
     """Leave out the voltages at which the modes do not span the gap."""
     highest = request.distinct.max(initial=0)
     if 0 < modes * highest < gap_sum:
@@ -237,5 +238,4 @@ def _limit_to_reach(request: Request, modes: int, gap_sum: float) -> None:
             f"modes must be in [{np.ceil(gap_sum / highest):g}, {_MAX_MODES}] to reach well "
             f"across the gap at V = {highest:g}, got {modes}"
         )
-    if gap_sum / modes > LOWEST_VOLTAGE[request.bias]:
-        request.limit(gap_sum / modes, f"{modes} modes must reach across the gap")
+    request.limit(gap_sum / modes, f"{modes} modes must reach across the gap")

@@ -24,14 +24,14 @@ from ._core.parallel import completed, progress_bar
 from ._core.storage import PathLike
 from ._core.version import __version__
 from .floquet.bias import check_bias, solve
-from .floquet.request import Request
+from .floquet.request import CurveRequest
 from .model.junction import Junction, Shunt, checked_shunt
 from .results.curves import UNITS, IVCurve
 
 if TYPE_CHECKING:
     import xarray
 
-_MAX_VALUES = 10_000_000
+_MAX_VALUES = 10_000_000  # Bounds the memory of the result.
 _VARIABLES = ("current", "junction_current", "conductance", "error", "converged", "multivalued")
 _Job: TypeAlias = tuple[Junction, IVCurve | None]  # With its saved curve, if that is unfinished.
 
@@ -92,7 +92,7 @@ def sweep(
     voltages = checks.vector("voltages", voltages)
     junctions = _grid(axes, voltages)
     for junction in junctions:  # Check each. Which voltages are in reach is the same for all.
-        request = Request(junction, voltages, rtol, bias)
+        request = CurveRequest(junction, voltages, rtol, bias)
     check_bias(bias, shunt)
     shunt = checked_shunt(shunt)
     if executor is not None:
@@ -129,13 +129,9 @@ def sweep(
     return result.squeeze([name for name, values in given.items() if np.ndim(values) == 0])
 
 
-def _shape(axes: dict[str, Real], voltages: Real) -> tuple[int, ...]:
-    return tuple(len(values) for values in [*axes.values(), voltages])
-
-
 def _grid(axes: dict[str, Real], voltages: Real) -> list[Junction]:
     """A junction for every combination, in the order of the result's rows."""
-    shape = _shape(axes, voltages)
+    shape = tuple(len(values) for values in [*axes.values(), voltages])
     if math.prod(shape) > _MAX_VALUES:
         raise ValueError(f"a sweep must have at most {_MAX_VALUES} points, got the shape {shape}")
     return [Junction(*values) for values in itertools.product(*axes.values())]
@@ -153,7 +149,7 @@ def _as_dataset(
 
     variables = {}
     for name in _VARIABLES:
-        values = np.reshape([row[name] for row in rows], _shape(axes, voltages))
+        values = np.reshape([row[name] for row in rows], [*map(len, axes.values()), -1])
         variables[name] = ([*axes, "voltage"], values, {"units": UNITS[name]})
     coordinates = {**axes, "voltage": ("voltage", voltages, {"units": UNITS["voltage"]})}
     return xarray.Dataset(variables, coordinates, settings | {"jjlib_version": __version__})

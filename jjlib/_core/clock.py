@@ -1,4 +1,4 @@
-"""Time limits, and stopping threads on Ctrl-C: a long loop calls `check` now and then."""
+"""Cooperative cancellation, for time limits and Ctrl-C: a long loop calls `check` now and then."""
 
 import math
 import os

@@ -4,11 +4,10 @@ The cache and three options use private parts of numba. They only save time, so 
 part is missing the kernel is compiled plainly, in every process.
 """
 
-import gc
 import hashlib
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -87,23 +86,10 @@ def _compile(function: Any, **private: bool) -> Any:
     return numba.njit(**options)(function)
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Compiling leaves little garbage, and looking for it would take a tenth of the time."""
-    running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if running:
-            gc.enable()
-
-
 def kernel(function: Function, **more: bool) -> Function:
     """Compile on first use, release the GIL, and cache on disk where possible."""
     compiled = _compile(function, **more)
     with suppress(Exception):  # No folder is writable, the JIT is off, or numba has changed.
-        compiled.compile = _collector_paused()(compiled.compile)
         compiled._cache = _cache_class()(function)
     return cast(Function, compiled)
 

@@ -1,4 +1,4 @@
-"""Eight complex numbers that a kernel treats as one, on the processor's vector units.
+"""A SIMD vector type for numba: eight complex numbers, one in each *lane*, that act as one.
 
 numba vectorises short loops over complex numbers poorly, so this type does it outright.
 In a kernel, ``+ - *`` work between lanes and plain numbers, with the functions at the end of
@@ -10,6 +10,7 @@ import math
 import operator
 import threading
 from collections.abc import Callable
+from functools import partialmethod
 from itertools import accumulate
 from typing import Any
 
@@ -158,17 +159,10 @@ class _Vector:
             self.builder, getattr(self.builder, name)(self.value, other.value, "", _FAST)
         )
 
-    def __add__(self, other: "_Vector") -> "_Vector":
-        return self._apply("fadd", other)
-
-    def __sub__(self, other: "_Vector") -> "_Vector":
-        return self._apply("fsub", other)
-
-    def __mul__(self, other: "_Vector") -> "_Vector":
-        return self._apply("fmul", other)
-
-    def __truediv__(self, other: "_Vector") -> "_Vector":
-        return self._apply("fdiv", other)
+    __add__ = partialmethod(_apply, "fadd")
+    __sub__ = partialmethod(_apply, "fsub")
+    __mul__ = partialmethod(_apply, "fmul")
+    __truediv__ = partialmethod(_apply, "fdiv")
 
     def __neg__(self) -> "_Vector":
         return _Vector(self.builder, self.builder.fneg(self.value))

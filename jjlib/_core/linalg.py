@@ -1,4 +1,4 @@
-"""Products and inverses of eight small matrices at once, one in each lane.
+"""Batched matrix products and blocked Gauss-Jordan inversion, one matrix in each SIMD lane.
 
 At these sizes a call into BLAS costs more than its arithmetic.
 """
@@ -9,30 +9,31 @@ from . import lanes
 from .jit import inner_kernel
 
 Matrix: TypeAlias = Any  # Two axes of lanes, from `lanes.strided`.
-SET, SUBTRACT = 0.0, -1.0
-_ROWS = 24  # So many rows of the left factor stay in the cache.
+SET, SUBTRACT = 0.0, -1.0  # Values of `scale` in `product`.
 _PIVOTS = 4  # Rows that are eliminated together, so that most of the work is a `product`.
 
 
 @inner_kernel
-def product(out: Matrix, how: float, left: Matrix, right: Matrix) -> None:
-    """SET `out` to left·right, or add that times `how`. `left` may hold plain numbers."""
+def product(out: Matrix, scale: float, left: Matrix, right: Matrix) -> None:
+    """Add scale·left·right to `out`; the scale SET overwrites it with left·right.
+
+    `left` may hold plain numbers.
+    """
     rows, columns = out.shape
-    for first in range(0, rows, _ROWS):
-        for j in range(0, columns, 2):  # Tiles of 2 × 2 halve the loads.
-            j2 = min(j + 1, columns - 1)  # An odd end is done twice.
-            for i in range(first, min(first + _ROWS, rows), 2):
-                i2 = min(i + 1, rows - 1)
-                a = b = c = d = lanes.broadcast(0.0)
-                for k in range(len(right)):
-                    a += left[i, k] * right[k, j]
-                    b += left[i, k] * right[k, j2]
-                    c += left[i2, k] * right[k, j]
-                    d += left[i2, k] * right[k, j2]
-                if how != SET:
-                    a, b = out[i, j] + how * a, out[i, j2] + how * b
-                    c, d = out[i2, j] + how * c, out[i2, j2] + how * d
-                out[i, j], out[i, j2], out[i2, j], out[i2, j2] = a, b, c, d
+    for j in range(0, columns, 2):  # Register blocking: tiles of 2 × 2 halve the loads.
+        j2 = min(j + 1, columns - 1)  # An odd end is done twice.
+        for i in range(0, rows, 2):
+            i2 = min(i + 1, rows - 1)
+            a = b = c = d = lanes.broadcast(0.0)
+            for k in range(len(right)):
+                a += left[i, k] * right[k, j]
+                b += left[i, k] * right[k, j2]
+                c += left[i2, k] * right[k, j]
+                d += left[i2, k] * right[k, j2]
+            if scale != SET:
+                a, b = out[i, j] + scale * a, out[i, j2] + scale * b
+                c, d = out[i2, j] + scale * c, out[i2, j2] + scale * d
+            out[i, j], out[i, j2], out[i2, j], out[i2, j2] = a, b, c, d
 
 
 @inner_kernel

@@ -25,8 +25,8 @@ from . import checks, clock
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _DEFAULT_WORKERS = 8  # More threads mostly wait for the GIL.
-_QUIET_SECONDS = 2
-_MOST_SUBMITTED = 512  # Enough to fill a cluster, and few enough to drain soon after a time limit.
+_QUIET_SECONDS = 2  # By default, a progress bar appears only after this wait.
+_MAX_SUBMITTED = 512  # Enough to fill a cluster, and few enough to drain soon after a time limit.
 
 
 def worker_count(workers: int | None) -> int:
@@ -140,7 +140,7 @@ def completed(
                     clock.check()
                     pending.add(future := executor.submit(run, job))
                     future.add_done_callback(finished.put)
-                    if len(pending) >= _MOST_SUBMITTED:
+                    if len(pending) >= _MAX_SUBMITTED:
                         break
             if not pending:
                 break

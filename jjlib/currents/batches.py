@@ -1,7 +1,7 @@
-"""How the nodes are dealt to the lanes, and the leads at their levels.
+"""The layout of the quadrature nodes in SIMD lanes, with the leads' a and h at their levels.
 
 The panels go in pairs. A *batch* holds two nodes ω of each panel of a pair and, in the
-mirrored lanes, their particle-hole images Ω - ω. A lane so stays with its panel, and a sum
+mirrored lanes, their particle-hole images Ω - ω. Each lane stays with one panel, so a sum
 over the nodes is a sum over the batches until the very end.
 """
 
@@ -14,7 +14,7 @@ from ..model.bcs import andreev_amplitude, distribution
 from ..model.grids import Levels
 from ..model.quadrature import Nodes
 
-NODES = lanes.WIDTH // 4  # of one panel in one batch
+NODES = lanes.WIDTH // 4  # The nodes of one panel in one batch.
 AMPLITUDE, FILLING, WEIGHT = range(3)  # The rows of a batch: a and h by level, and one weight.
 # The matrix that sums a value's real and imaginary lanes by the panel to which they belong.
 _MEMBERS = np.eye(2).repeat(NODES, axis=0)

@@ -1,8 +1,8 @@
-"""The operator W of a periodic phase, in time and between the levels.
+"""The operator W of Eq. `scalar`: diagonal in time, and a circulant matrix between the levels.
 
 The levels m = 2k + p - M are ordered by their parity p, which W flips. Of the N values of k,
 the first M are the window, and the others wrap round to the levels outside it. A function of
-time is taken without the factor exp(-i(p - 1)Ωt), so that both parities have the same waves
+time is taken without the factor exp(-i(p - 1)Ωt), so that both parities have the same DFT basis
 
     E(t, k) = exp(-i(2k + 1 - M)Ωt)
 
@@ -26,14 +26,14 @@ class Hopping(NamedTuple):
     returned: Complex  # (2, 2, M, M): WW† and WhW†, through them
 
 
-class Waves(NamedTuple):
+class TimeDomain(NamedTuple):
     """What the Jacobian needs of W, and the tables that take levels to times."""
 
     w: Complex  # (2, N): w_p(t)
-    back: Complex  # (2, M, M): W† inside the window
+    adjoint: Complex  # (2, M, M): W† inside the window
     cosines: Real  # Re E for t ≥ 0, and the lower half of the window
     sines: Real  # -Im E for t < 0, and the upper half
-    feed: Complex  # (2, N, M): `Hopping.filled` with its columns in time, transposed
+    source: Complex  # (2, N, M): `Hopping.filled` with its columns in time, transposed
     outside: Complex  # (2, N, N): h(t, t') of the levels outside
 
 
@@ -46,11 +46,11 @@ def hopping_of(harmonics: Complex, window: int) -> Hopping:
     return Hopping(rows, conjugate, outside[1], outside @ conjugate[..., window:].mT)
 
 
-def waves_of(hopping: Hopping, w: Complex) -> Waves:
+def time_domain_of(hopping: Hopping, w: Complex) -> TimeDomain:
     _, window, points = hopping.rows.shape
-    cosines, sines, beyond, outside = _waves(points, window)
-    back = hopping.conjugate[::-1, :, :window].mT
-    return Waves(w, back, cosines, sines, beyond.T @ hopping.filled.mT, outside)
+    cosines, sines, beyond, outside = _dft_tables(points, window)
+    adjoint = hopping.conjugate[::-1, :, :window].mT
+    return TimeDomain(w, adjoint, cosines, sines, beyond.T @ hopping.filled.mT, outside)
 
 
 @lru_cache(maxsize=8)
@@ -71,7 +71,7 @@ def _levels(points: int, window: int) -> tuple[np.ndarray, Complex]:
 
 
 @lru_cache(maxsize=2)
-def _waves(points: int, window: int) -> tuple[Real, Real, Complex, Complex]:
+def _dft_tables(points: int, window: int) -> tuple[Real, Real, Complex, Complex]:
     """The later half of the times is taken one period earlier, so that they pair as ±t."""
     angles = np.pi * np.fft.fftfreq(points)
     conjugates = fourier(points).conj() * np.exp(1j * (1 - window) * angles)

@@ -1,12 +1,18 @@
-"""δI(t)/δφ(t') of one channel, from the solution that `scalar_kernel` has left.
+"""The analytic Jacobian δI(t)/δφ(t') of one channel, by linear response of Eq. `scalar-current`.
 
-In the pair v = (y, ru), the equations read (1 + aU)v = source, with the U of Eq. `unitary`.
-A change of the phase gives δv = -R δU v, where R = (1 + aU)⁻¹a, and δU is local in time. So
-the Jacobian is a sum of products R(t, t') conj(C(t, t')), with the correlation C = <v v†>.
+It starts from the solution χ that `scalar_kernel` has left. There, s² = τ = 1 - r², a is the
+Andreev amplitude, u = aχ, y = χ - sW†u, and <> sums over the sources. The window has 2M levels,
+and a period has N times.
 
-The lanes hold the first column of R, and the part of C whose source is in y. The rest is
-their particle-hole image, and so stands in the mirrored lanes. Matrices have the rows of y above
-those of u, and a *sector* is one of the four blocks of rows: 2·component + parity.
+For the vector v = (y, ru), the equations read (1 + aU)v = source, with the U of Eq. `unitary`.
+A change of the phase gives δv = -R δU v, with the response function R = (1 + aU)⁻¹a, and δU is
+local in time. The current is quadratic in v, so the Jacobian is a sum of products
+R(t, t') conj(C(t, t')), with the correlation function C = <v v†>.
+
+Symmetry halves the work. Each SIMD lane holds one energy, with the first column of R and the part
+of C whose source is in y. The rest is their particle-hole image, which is in the mirrored lanes.
+C is kept as a matrix B, such that C is B plus the image of its adjoint. Matrices have the rows of
+y above those of u, and a *sector* is one of the four blocks of rows: 2·component + parity.
 """
 
 from typing import NamedTuple
@@ -15,45 +21,48 @@ from .._core import lanes
 from .._core.arrays import Complex, Real
 from .._core.jit import inner_kernel, lean_kernel
 from .._core.linalg import SET, Matrix, product
-from .hopping import Waves
+from .hopping import TimeDomain
 from .scalar_kernel import Work
 
-STRIP = 8  # So many columns go to the time domain at once, within the cache.
+STRIP = 8  # Cache blocking: the number of rows that are transformed to the time domain at once.
 
 
 class JacobianWork(NamedTuple):
-    """More memory for the lanes."""
+    """Scratch memory for `add_jacobian`. The shapes leave out the lanes."""
 
-    inside: Real  # (3, 4M, 2M): R, <vχ†>, and B in the window; C is B plus its adjoint's image
-    half_way: Real  # (2, N, 4M): R or B by the parity of their columns, which are in time
+    inside: Real  # (3, 4M, 2M): R, <vχ†> and B between the levels of the window
+    half_transformed: Real  # (2, N, 4M): R or B by the parity of their columns, which are in time
     correlation: Real  # (2, 4, N, N): B(t, t') by that parity, sector, t' and t
     response: Real  # (2, 4, STRIP, N): the same of R, for a few t'
 
 
 def jacobian_shapes(window: int, points: int) -> tuple[tuple[int, ...], ...]:
-    """Those of `JacobianWork`, for M = `window` and N = `points`."""
+    """The shapes of `JacobianWork`, for M = `window` and N = `points`."""
     n = 2 * window
     return (3, 2 * n, n), (2, points, 2 * n), (2, 4, points, points), (2, 4, STRIP, points)
 
 
 @inner_kernel
-def _to_pair(out: Matrix, s: float, a: Matrix, back: Complex, chi: Matrix) -> None:
+def _to_components(out: Matrix, s: float, a: Matrix, w_adjoint: Complex, chi: Matrix) -> None:
     """From rows of χ to those of y = χ - sW†u, and below them those of u = aχ."""
     n, half = len(chi), len(chi) // 2
     for i in range(n):
         for j in range(n):
             out[i, j], out[n + i, j] = chi[i, j], a[i] * chi[i, j]
     for p in range(2):
-        product(out[p * half : (p + 1) * half], -s, back[p], out[(3 - p) * half : (4 - p) * half])
+        product(
+            out[p * half : (p + 1) * half], -s, w_adjoint[p], out[(3 - p) * half : (4 - p) * half]
+        )
 
 
 @inner_kernel
-def _to_time(out: Matrix, turn: complex, waves: tuple[Real, Real], matrix: Matrix) -> None:
-    """Transform each row of `matrix`, which this spoils, by E if `turn` is -i, or by E* if i.
+def _to_time(out: Matrix, sign: complex, tables: tuple[Real, Real], matrix: Matrix) -> None:
+    """The DFT of each row of `matrix`: by E of `hopping` if `sign` is -i, or by E* if it is i.
 
-    Opposite levels and opposite times are paired, which leaves a quarter of the work.
+    Splitting a row into its even and odd parts, which overwrites it, leaves a real cosine and a
+    real sine transform of half the size. That is a quarter of the work.
     """
-    (cosines, sines), (count, size) = waves, matrix.shape
+    (cosines, sines), (count, size) = tables, matrix.shape
     times, levels = cosines.shape
     for first in range(0, count, STRIP):
         rows = matrix[first : first + STRIP]
@@ -61,7 +70,7 @@ def _to_time(out: Matrix, turn: complex, waves: tuple[Real, Real], matrix: Matri
         for i in range(len(rows)):
             for k in range(size // 2):
                 low, high = rows[i, k], rows[i, size - 1 - k]
-                rows[i, k], rows[i, size - 1 - k] = low + high, turn * (low - high)
+                rows[i, k], rows[i, size - 1 - k] = low + high, sign * (low - high)
         product(target.T[:times], SET, cosines, rows.T[:levels])
         product(target.T[times:], SET, sines, rows.T[levels:])
         for i in range(len(rows)):
@@ -72,58 +81,70 @@ def _to_time(out: Matrix, turn: complex, waves: tuple[Real, Real], matrix: Matri
 
 @lean_kernel
 def add_jacobian(
-    s: float, share: float, waves: Waves, solution: Work, work: JacobianWork, slopes: Real
+    s: float, share: float, hopping: TimeDomain, solution: Work, work: JacobianWork, jacobian: Real
 ) -> None:
-    """Add the last batch's part to the (N, N) `slopes`, for a channel with this `share`."""
+    """Add the last batch's part to the (N, N) `jacobian`, for a channel with this `share`."""
     solved, a = lanes.strided(solution.solved), lanes.of(solution.amplitude)
-    inside, half_way = lanes.strided(work.inside), lanes.strided(work.half_way)
+    inside, half_transformed = lanes.strided(work.inside), lanes.strided(work.half_transformed)
     b, response = lanes.strided(work.correlation), lanes.strided(work.response)
-    _, points, half = waves.feed.shape
+    _, points, half = hopping.source.shape
     n, r2 = 2 * half, 1 - s * s
-    w, folded = waves.w, (waves.cosines, waves.sines)
+    w, tables = hopping.w, (hopping.cosines, hopping.sines)
     weight = share / points * lanes.real(lanes.of(solution.weight)[0])
 
+    # Between the levels: R from K⁻¹a, and B from ρ = <χχ†>.
     green, mixed, correlation = inside[0], inside[1], inside[2]  # R, <vχ†> and B
-    _to_pair(green, s, a, waves.back, solved[0])
-    _to_pair(mixed, s, a, waves.back, solved[1])
+    _to_components(green, s, a, hopping.adjoint, solved[0])
+    _to_components(mixed, s, a, hopping.adjoint, solved[1])
     for i in range(n):
         for j in range(n):
             correlation[i, j] = lanes.conj(mixed[j, i])
-    _to_pair(correlation, s, a, waves.back, correlation[:n])
+    _to_components(correlation, s, a, hopping.adjoint, correlation[:n])
     for i in range(n):
         for j in range(n):
             image = lanes.mirrored(lanes.conj(mixed[-1 - i, -1 - j]) * a[-1 - j])
             correlation[i, j] = 0.5 * (correlation[i, j] - r2 * image)
 
-    for q in range(2):  # B goes to the time domain first: the sources outside reach it through R.
-        own, other = slice(q * half, (q + 1) * half), slice((1 - q) * half, (2 - q) * half)
-        _to_time(half_way[q].T, 1j, folded, correlation[:, own])
-        product(half_way[q], -s, waves.feed[1 - q, :, :half], green[:, other].T)
-        for row in range(4):
-            _to_time(b[q, row], -1j, folded, half_way[q, :, row * half : (row + 1) * half])
+    # To the time domain: both indices of B, and then the columns of R. The sources outside the
+    # window add to B through R.
     for q in range(2):
-        _to_time(half_way[q].T, 1j, folded, green[:, q * half : (q + 1) * half])
+        own, other = slice(q * half, (q + 1) * half), slice((1 - q) * half, (2 - q) * half)
+        _to_time(half_transformed[q].T, 1j, tables, correlation[:, own])
+        product(half_transformed[q], -s, hopping.source[1 - q, :, :half], green[:, other].T)
+        for sector in range(4):
+            _to_time(
+                b[q, sector],
+                -1j,
+                tables,
+                half_transformed[q, :, sector * half : (sector + 1) * half],
+            )
+    for q in range(2):
+        _to_time(half_transformed[q].T, 1j, tables, green[:, q * half : (q + 1) * half])
 
-    for first in range(0, points, STRIP):  # u is t', and p and q are the parities at t and t'.
+    # Transform the rows of R for a strip of times t', and sum R·conj(C) over the components y and
+    # u, and over the parities p at t and q at t'.
+    for first in range(0, points, STRIP):
         for q in range(2):
-            for row in range(4):
-                strip = half_way[q, first : first + STRIP, row * half : (row + 1) * half]
-                _to_time(response[q, row], -1j, folded, strip)
+            for sector in range(4):
+                strip = half_transformed[
+                    q, first : first + STRIP, sector * half : (sector + 1) * half
+                ]
+                _to_time(response[q, sector], -1j, tables, strip)
         for t in range(points):
-            for u in range(first, min(first + STRIP, points)):
+            for t2 in range(first, min(first + STRIP, points)):
                 total = lanes.broadcast(0.0)
                 for p in range(2):
                     for q in range(2):
-                        c_y = b[q, p, u, t] + lanes.conj(b[p, q, t, u])
+                        c_y = b[q, p, t2, t] + lanes.conj(b[p, q, t, t2])
                         if p == q:
-                            c_y += waves.outside[p, t, u]
-                        c_u = b[q, 3 - p, u, t] + lanes.mirrored(b[p, 3 - q, t, u])
-                        r_y = response[1 - q, p, u - first, t]
-                        r_u = response[1 - q, 3 - p, u - first, t]
+                            c_y += hopping.outside[p, t, t2]
+                        c_u = b[q, 3 - p, t2, t] + lanes.mirrored(b[p, 3 - q, t, t2])
+                        r_y = response[1 - q, p, t2 - first, t]
+                        r_u = response[1 - q, 3 - p, t2 - first, t]
                         mixing = lanes.broadcast(1 / s) * w[1 - p, t]
                         term = r_y * (lanes.conj(c_y) - r2 * mixing * lanes.conj(c_u))
                         term -= r2 * r_u * lanes.conj(c_u + mixing * c_y)
-                        total += s * term * w[1 - q, u]
-                    if t == u:  # The current depends on the phase directly, too.
+                        total += s * term * w[1 - q, t2]
+                    if t == t2:  # The current depends on the phase directly, too.
                         total += points * r2 / s * lanes.conj(b[p, 3 - p, t, t]) * w[1 - p, t]
-                slopes[t, u] += lanes.total(weight * total).imag
+                jacobian[t, t2] += lanes.total(weight * total).imag

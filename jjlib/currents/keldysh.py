@@ -1,8 +1,10 @@
-"""Lead × Nambu × Floquet matrices, shared by the matrix method and its truncated series.
+"""Floquet-Keldysh matrices in lead × Nambu × Floquet space, as in the paper's Appendix A.
+
+The matrix method and its truncated series share them.
 
 The hopping has odd harmonics only, so the even modes of one lead meet only the
-odd modes of the other, and the matrices split into two `Ladder`s. Their *sites*
-are left electron, left hole, right electron and right hole. With Λ = ∂Σ/∂φ,
+odd modes of the other, and the matrices split into two `ParityBlock`s. Their
+*sites* are left electron, left hole, right electron and right hole. With Λ = ∂Σ/∂φ,
 
     τ I(t) R_N = 2 ∫ dω Im tr Λ(t) G^<(t, t)    over 0 ≤ ω ≤ Ω/2.
 
@@ -15,34 +17,16 @@ import numpy as np
 
 from .._core import clock
 from .._core.arrays import Complex, Real
-from .._core.jit import lean_kernel
 from ..model.grids import Levels, Response
 from ..model.leads import Lead
 from ..model.quadrature import Nodes
 from ..model.ripple import transforms
 
-_PARTNER = [2, 3, 0, 1]  # the site that each site hops to
-_BATCH_ENTRIES = 40_000  # in all the matrices of one batch, so that they stay in the cache
+_PARTNER = [2, 3, 0, 1]  # The site that each site hops to.
+_BATCH_ENTRIES = 40_000  # The matrices of one batch have this total size, to stay in the cache.
 
 
-@lean_kernel
-def _times(blocks: Complex, matrices: Complex, out: Complex) -> None:
-    """The loop of `Ladder.times`: each 2 × 2 block mixes an electron's row with its hole's."""
-    size = blocks.shape[2]
-    for node in range(len(blocks)):
-        for lead in range(2):
-            for mode in range(size):
-                g = blocks[node, lead, mode]
-                g_ee, g_eh, g_he, g_hh = g[0, 0], g[0, 1], g[1, 0], g[1, 1]
-                electron = 2 * lead * size + mode
-                hole = electron + size
-                for j in range(4 * size):
-                    upper, lower = matrices[node, electron, j], matrices[node, hole, j]
-                    out[node, electron, j] = g_ee * upper + g_eh * lower
-                    out[node, hole, j] = g_he * upper + g_hh * lower
-
-
-class Ladder:
+class ParityBlock:
     """One parity class of the modes |m| ≤ `modes`, at unit coupling.
 
     `w` is W(t) at equally spaced times in one Josephson period. A row of a matrix is one
@@ -93,9 +77,10 @@ class Ladder:
 
     def times(self, blocks: Complex, matrices: Complex) -> Complex:
         """dense(blocks) @ matrices, without the zeros."""
-        product = np.empty_like(matrices)
-        _times(np.ascontiguousarray(blocks), matrices, product)
-        return product
+        rows = matrices.reshape(len(matrices), 2, 2, self.size, -1)
+        product = np.empty_like(rows)
+        np.matmul(blocks, rows.swapaxes(2, 3), out=product.swapaxes(2, 3))
+        return product.reshape(matrices.shape)
 
     def hop(self, matrices: Complex) -> Complex:
         """sigma @ matrices, without the zeros."""
@@ -104,7 +89,7 @@ class Ladder:
         return (self._hops @ other_lead).reshape(matrices.shape)
 
     def dressed(self, inverse: Complex, g: Complex, coupling: float) -> Complex:
-        """(g⁻¹ - coupling·sigma)⁻¹. The right lead is eliminated first, which halves the size."""
+        """(g⁻¹ - coupling·sigma)⁻¹. A Schur complement on the left lead halves the size."""
         half = 2 * self.size
         left, right = slice(half), slice(half, None)
         sigma_lr = coupling * self.sigma[left, right]
@@ -159,7 +144,7 @@ class Ladder:
 
 # G^< at some nodes, and the pairs (G^r, G^<) whose products give δG^<.
 Solved = tuple[Complex, list[tuple[Complex, Complex]]]
-Dyson = Callable[[Ladder, Real], Solved]
+Dyson = Callable[[ParityBlock, Real], Solved]
 
 
 def adjoint(matrices: Complex) -> Complex:
@@ -175,19 +160,19 @@ def integrate(dyson: Dyson, state: Real, modes: int, nodes: Nodes, jacobian: boo
     current = np.zeros((len(energies), points))
     slopes = np.zeros((points, points))
     for parity in range(2):
-        ladder = Ladder(w, modes, parity)
-        batch = max(1, _BATCH_ENTRIES // ladder.sigma.size)
+        block = ParityBlock(w, modes, parity)
+        batch = max(1, _BATCH_ENTRIES // block.sigma.size)
         for panel in range(len(energies)):
-            summed = np.zeros_like(ladder.sigma)
+            summed = np.zeros_like(block.sigma)
             for start in range(0, energies.shape[1], batch):
                 clock.check()
                 weight = weights[panel, start : start + batch]
-                lesser, pairs = dyson(ladder, energies[panel, start : start + batch])
+                lesser, pairs = dyson(block, energies[panel, start : start + batch])
                 summed += np.tensordot(weight, lesser, 1)
                 if jacobian:
-                    slopes += sum(ladder.response(*pair, weight) for pair in pairs)
-            current[panel] += ladder.trace(ladder.vertex, summed)
+                    slopes += sum(block.response(*pair, weight) for pair in pairs)
+            current[panel] += block.trace(block.vertex, summed)
             if jacobian:  # The vertex depends on the phase too: ∂Λ/∂φ = -Σ/4.
-                slopes -= np.diag(ladder.trace(ladder.local, summed)) / 4
+                slopes -= np.diag(block.trace(block.local, summed)) / 4
     slopes = from_time @ slopes @ to_time if jacobian else np.zeros((0, 0))
     return Response(current @ from_time.T, slopes)

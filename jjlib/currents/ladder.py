@@ -1,4 +1,8 @@
-"""The current at constant voltage: its DC part, and its harmonics."""
+"""The current at constant voltage, from the ladder of multiple Andreev reflections.
+
+`ladder_kernel` evaluates Eq. `scalar-current`. This module chooses the window of levels, the
+Gauss-Legendre rule in energy and, for a diffusive link, the one in transparency.
+"""
 
 import math
 from collections.abc import Callable
@@ -14,18 +18,18 @@ from ..model.grids import Levels
 from ..model.junction import Channels, Junction, channels, dorokhov_channels, is_diffusive
 from .ladder_kernel import ac_panels, dc_current
 
-# First guesses, which grow until the result stands still. Energies are in Δ.
-_DC_REACH = 1.5  # The window for the DC current covers this energy and the thermal tail,
-_DC_LEVELS_PER_DECAY = 0.35  # and so many more levels for each factor e in the tolerance.
-_AC_REACH, _AC_THERMAL_REACH = 6, 10  # For harmonics it covers this energy, and so many kT,
-_AC_SPARE_LEVELS = 4  # and so many more levels.
-_HARMONICS_REACH, _SPARE_HARMONICS = 2.5, 6  # The harmonics are this over V, and so many more.
+# First guesses at the window, which then grows until the result converges. Energies are in Δ.
+_DC_ENERGY = 1.5  # The energy that the DC current's window covers, besides the thermal tail.
+_DC_LEVELS_PER_DECAY = 0.35  # Further levels in that window for each factor e in the tolerance.
+_AC_ENERGY, _AC_ENERGY_PER_KT = 6, 10  # The harmonics' window covers the energy 6 + 10 kT.
+_AC_SPARE_LEVELS = 4  # Further levels in the harmonics' window, which matter at high voltage.
+_HARMONICS_ENERGY, _SPARE_HARMONICS = 2.5, 6  # The number of harmonics starts at 2.5/V + 6.
 
-_WIDENINGS = 6  # Each doubles the window,
-_MORE_HARMONICS = 4  # and adds these.
-_QUADRATURE_SHARE, _WINDOW_SHARE = 0.2, 0.5  # of the error that the harmonics may have
-_FEWEST_NODES, _NODES_PER_DIGIT = 7, 1.7  # of the Gauss rule on one panel
-_DIFFUSIVE_RULES = (4, 8, 16, 32, 64, 128, 256, 512)  # The numbers of channels to try.
+_MAX_DOUBLINGS = 6  # The harmonics' window is doubled at most this often.
+_MORE_HARMONICS = 4  # Harmonics that are added at each doubling of the window.
+_QUADRATURE_SHARE, _WINDOW_SHARE = 0.2, 0.5  # Shares of the allowed error of the harmonics.
+_MIN_NODES, _NODES_PER_DIGIT = 7, 1.7  # Gauss nodes in a panel: at least, and per digit of rtol.
+_MIN_CHANNELS, _MAX_CHANNELS = 4, 512  # A diffusive link's Gauss rule is doubled within this range.
 
 _Row = tuple[float, float, float]  # The current, dI/dV and the current's error.
 
@@ -35,8 +39,8 @@ def dc_currents(junction: Junction, rtol: float, voltages: Real) -> Real:
     order = _order(rtol)
     rules = quadrature.gauss_rule(order), quadrature.gauss_rule(quadrature.finer_order(order))
     decays = -math.log(rtol)
-    reach = _DC_REACH + junction.temperature * decays
-    windows = (reach / voltages + _DC_LEVELS_PER_DECAY * decays).astype(int) + 1
+    energy = _DC_ENERGY + junction.temperature * decays
+    windows = (energy / voltages + _DC_LEVELS_PER_DECAY * decays).astype(int) + 1
     parallel = channels(junction)
     sharp, diffusive = _sharp(junction), is_diffusive(parallel)
     rows = []
@@ -50,24 +54,24 @@ def dc_currents(junction: Junction, rtol: float, voltages: Real) -> Real:
 
 def _dorokhov_average(solve: Callable[[Channels], _Row], rtol: float) -> _Row:
     """Double the Gauss rule until three agree, since two do so by chance at some voltages."""
-    currents = []
-    for count in _DIFFUSIVE_RULES:
+    currents: list[float] = []
+    while True:
         clock.check()
+        count = _MIN_CHANNELS * 2 ** len(currents)
         current, slope, error = solve(dorokhov_channels(count))
         currents.append(current)
         error += np.ptp(currents[-3:])
-        if len(currents) >= 3 and error <= rtol * current:
-            break
-    return current, slope, error
+        if count == _MAX_CHANNELS or (len(currents) >= 3 and error <= rtol * current):
+            return current, slope, error
 
 
 def current_harmonics(junction: Junction, voltage: float, rtol: float) -> Complex:
     """I_0, I_1, ... at a positive voltage, each to `rtol` of the largest."""
     sharp = _sharp(junction)
     order = _order(rtol)
-    reach = _AC_REACH + _AC_THERMAL_REACH * junction.temperature
-    window = math.ceil(reach / voltage) + _AC_SPARE_LEVELS
-    count = math.ceil(_HARMONICS_REACH / voltage) + _SPARE_HARMONICS
+    energy = _AC_ENERGY + _AC_ENERGY_PER_KT * junction.temperature
+    window = math.ceil(energy / voltage) + _AC_SPARE_LEVELS
+    count = math.ceil(_HARMONICS_ENERGY / voltage) + _SPARE_HARMONICS
     parallel = channels(junction)
     diffusive = is_diffusive(parallel)
 
@@ -76,7 +80,7 @@ def current_harmonics(junction: Junction, voltage: float, rtol: float) -> Comple
         levels = Levels(voltage, window, junction.gamma, junction.temperature)
         return ac_panels(parallel, levels, nodes, count)
 
-    def completed(window: int, harmonics: Complex) -> Complex:
+    def with_tail(window: int, harmonics: Complex) -> Complex:
         # Beyond the window only the supercurrent, sin φ ∫ Im(-4a²) dε, is left.
         a = andreev_amplitude((window - 0.5) * voltage, junction.gamma)
         harmonics[0] += voltage
@@ -85,8 +89,8 @@ def current_harmonics(junction: Junction, voltage: float, rtol: float) -> Comple
 
     # Refine the energy integral on the first window.
     panels = quadrature.first_panels(sharp, voltage)
-    rough = completed(window, integrate(window, count, panels, order).sum(axis=0))
-    allowed = rtol * np.abs(rough).max()
+    estimate = with_tail(window, integrate(window, count, panels, order).sum(axis=0))
+    allowed = rtol * np.abs(estimate).max()
     panels, summed, error = quadrature.refine(
         partial(integrate, window, count),
         panels,
@@ -94,17 +98,17 @@ def current_harmonics(junction: Junction, voltage: float, rtol: float) -> Comple
         lambda rows: np.abs(rows).max(axis=1),
         _QUADRATURE_SHARE * allowed,
     )
-    harmonics = completed(window, summed)
+    harmonics = with_tail(window, summed)
 
     # Widen the window on those panels, and with it a diffusive link's rule.
-    for _ in range(_WIDENINGS):
+    for _ in range(_MAX_DOUBLINGS):
         if diffusive:
-            parallel = dorokhov_channels(min(2 * len(parallel.shares), _DIFFUSIVE_RULES[-1]))
+            parallel = dorokhov_channels(min(2 * len(parallel.shares), _MAX_CHANNELS))
         previous = np.pad(harmonics, (0, _MORE_HARMONICS))
         window *= 2
         count += _MORE_HARMONICS
         summed = integrate(window, count, panels, quadrature.finer_order(order)).sum(axis=0)
-        harmonics = completed(window, summed)
+        harmonics = with_tail(window, summed)
         change = np.abs(harmonics - previous).max()
         if change <= _WINDOW_SHARE * allowed:
             break
@@ -118,4 +122,4 @@ def _sharp(junction: Junction) -> Real:
 
 
 def _order(rtol: float) -> int:
-    return max(_FEWEST_NODES, round(-_NODES_PER_DIGIT * math.log10(rtol)))
+    return max(_MIN_NODES, round(-_NODES_PER_DIGIT * math.log10(rtol)))

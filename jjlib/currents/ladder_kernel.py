@@ -1,4 +1,4 @@
-"""Voltage bias, where K is tridiagonal and each energy costs O(levels).
+"""Voltage bias by continued fractions: K of Eq. `scalar` is tridiagonal, and costs O(levels).
 
 With W = exp(-iVt) the entries are K[m, m] = 1 - a_m², K[m, m-1] = s a_m and
 K[m, m+1] = -s a_(m+1). Its inverse X follows from two continued fractions:
@@ -15,16 +15,19 @@ from .._core.jit import kernel
 from ..model.bcs import andreev_amplitude, distribution
 from ..model.grids import Levels
 from ..model.junction import Channels
-from ..model.quadrature import MAX_PANELS, Nodes, first_panels, nodes
+from ..model.quadrature import (
+    MAX_PANELS,
+    MIN_DIFFERENCE_STEP,
+    Nodes,
+    difference_step,
+    first_panels,
+    nodes,
+)
 
 _A, _UP, _DOWN, _DIAGONAL = range(4)  # The rows of a `table`, which is (4, 2·window + 2).
-_QUADRATURE_SHARE, _WINDOW_SHARE = 0.1, 0.3  # of the error that the DC current may have
-_WIDENINGS = 20  # Each adds a quarter to the window.
+_QUADRATURE_SHARE, _WINDOW_SHARE = 0.1, 0.3  # Shares of the allowed error of the DC current.
+_WIDENINGS = 20  # The window grows by a quarter at most this often.
 _ROUNDING = 1e-11  # The least relative error that is claimed.
-# dI/dV is a finite difference. Its step, as a share of V, is
-_SLOPE_STEP = 1e-4  # this times Γ, which sets the width of the sharpest features,
-_WIDEST_FEATURE = 0.01  # or times this if it is smaller,
-_LEAST_SLOPE_STEP = 1e-9  # but at least this, to stay clear of rounding.
 
 
 @kernel
@@ -106,21 +109,21 @@ def _dc_density(transparency: float, table: Complex, h: Real) -> float:
 
 
 @kernel
-def _dc_panels(channels: Channels, levels: Levels, sharp: Real, panels: Real, rule: Real) -> Real:
-    """The DC part of Eq. `scalar-current` from each panel and its mirror image at -ω."""
+def _dc_panels(channels: Channels, levels: Levels, sharp: Real, panels: Real, rule: Real) -> float:
+    """The DC part of Eq. `scalar-current` from the panels and their mirror images at -ω."""
     energies, weights = nodes(sharp, levels.voltage, panels, rule)
     size = 2 * levels.window + 2
     table = np.empty((4, size), np.complex128)
     h = np.empty(size)
     a = table[_A]
-    result = np.zeros(len(panels))
+    result = 0.0
     for panel in range(len(panels)):
         for node in range(rule.shape[1]):
             _fill_levels(energies[panel, node], levels, a, h)
             for _ in range(2):  # The node, and then its mirror image.
                 for c in range(len(channels.shares)):
                     density = _dc_density(channels.transparencies[c], table, h)
-                    result[panel] += weights[panel, node] * channels.shares[c] * density
+                    result += weights[panel, node] * channels.shares[c] * density
                 for m in range(size // 2):  # a(-ε) = -a(ε)*, and h is odd.
                     a[m], a[-1 - m] = -a[-1 - m].conjugate(), -a[m].conjugate()
                     h[m], h[-1 - m] = -h[-1 - m], -h[m]
@@ -138,62 +141,45 @@ def dc_current(
     """
     voltage, window, gamma, temperature = levels
     coarse_rule, fine_rule = rules
-    panels = np.empty((MAX_PANELS, 3))
-    coarse, fine = np.empty(MAX_PANELS), np.empty(MAX_PANELS)
-    start = first_panels(sharp, voltage)
-    count = len(start)
-    for i in range(count):
-        for column in range(3):
-            panels[i, column] = start[i, column]
+    panels = first_panels(sharp, voltage)
+    coarse = np.empty(MAX_PANELS)
+    fine = np.full(MAX_PANELS, np.nan)  # NaN marks a panel that is still to be integrated.
 
-    # Halve the worst panel until the two rules agree.
-    fresh = 0  # The panels from here on are still to be integrated.
+    # Bisect the worst panel until the two rules agree.
     while True:
-        new = panels[fresh:count]
-        rough = _dc_panels(channels, levels, sharp, new, coarse_rule)
-        good = _dc_panels(channels, levels, sharp, new, fine_rule)
-        for i in range(len(new)):
-            coarse[fresh + i] = rough[i]
-            fine[fresh + i] = good[i]
         current = coarse_current = error = 0.0
         worst = 0
-        for i in range(count):
+        for i in range(len(panels)):
+            if math.isnan(fine[i]):
+                coarse[i] = _dc_panels(channels, levels, sharp, panels[i : i + 1], coarse_rule)
+                fine[i] = _dc_panels(channels, levels, sharp, panels[i : i + 1], fine_rule)
             current += fine[i]
             coarse_current += coarse[i]
             error += abs(fine[i] - coarse[i])
             if abs(fine[i] - coarse[i]) > abs(fine[worst] - coarse[worst]):
                 worst = i
-        if not error > _QUADRATURE_SHARE * rtol * current or count == MAX_PANELS:  # NaN ends it.
+        # The negated comparison also ends the loop on NaN.
+        if not error > _QUADRATURE_SHARE * rtol * current or len(panels) == MAX_PANELS:
             break
-        # The last panel takes the place of the worst, whose halves go to the end.
-        segment, low, high = panels[worst, 0], panels[worst, 1], panels[worst, 2]
-        middle = (low + high) / 2
-        last = count - 1
-        coarse[worst], fine[worst] = coarse[last], fine[last]
-        for column in range(3):
-            panels[worst, column] = panels[last, column]
-        panels[last, 0], panels[last, 1], panels[last, 2] = segment, low, middle
-        panels[last + 1, 0], panels[last + 1, 1], panels[last + 1, 2] = segment, middle, high
-        fresh = last
-        count += 1
+        # The lower half keeps the panel's row, and the upper half goes to the end.
+        panels = np.concatenate((panels, panels[worst : worst + 1]))
+        panels[-1, 1] = panels[worst, 2] = (panels[worst, 1] + panels[worst, 2]) / 2
+        fine[worst] = np.nan
 
     # Widen the window. The coarse rule is enough for what that changes, and for dI/dV.
-    used = panels[:count]
     change = 0.0
     for _ in range(_WIDENINGS):
         window += 2 + window // 4
         levels = Levels(voltage, window, gamma, temperature)
-        wider = _dc_panels(channels, levels, sharp, used, coarse_rule)
-        change = float(wider.sum()) - coarse_current
+        change = _dc_panels(channels, levels, sharp, panels, coarse_rule) - coarse_current
         current += change
         coarse_current += change
         if not abs(change) > _WINDOW_SHARE * rtol * current:
             break
 
-    delta = voltage * max(_SLOPE_STEP * min(gamma, _WIDEST_FEATURE), _LEAST_SLOPE_STEP)
+    delta = difference_step(voltage, gamma, MIN_DIFFERENCE_STEP)
     levels = Levels(voltage + delta, window, gamma, temperature)
-    moved = _dc_panels(channels, levels, sharp, used, coarse_rule)
-    slope = (float(moved.sum()) - coarse_current) / delta
+    slope = (_dc_panels(channels, levels, sharp, panels, coarse_rule) - coarse_current) / delta
     return current, slope, error + abs(change) + _ROUNDING * current
 
 
@@ -233,13 +219,13 @@ def ac_panels(channels: Channels, levels: Levels, nodes: Nodes, count: int) -> C
                         path *= down[m - 1].conjugate()
                         head = up[m] * head + own[m] * path
                     rho = weight * (head + above[m] * path)
-                    lag = m - n
-                    if lag % 2 == 0:
-                        result[panel, lag // 2] -= rho * (1 + a[m] * a[n].conjugate())
+                    offset = m - n
+                    if offset % 2 == 0:
+                        result[panel, offset // 2] -= rho * (1 + a[m] * a[n].conjugate())
                         continue
-                    result[panel, lag // 2] += rho * a[m] / s
-                    if lag == 1:
+                    result[panel, offset // 2] += rho * a[m] / s
+                    if offset == 1:
                         result[panel, 0] += (rho * a[m]).conjugate() / s
-                    if lag // 2 + 1 < count:
-                        result[panel, lag // 2 + 1] += rho * a[n].conjugate() / s
+                    if offset // 2 + 1 < count:
+                        result[panel, offset // 2 + 1] += rho * a[n].conjugate() / s
     return result

@@ -1,4 +1,4 @@
-"""The paper's own method: invert Dyson's equation in lead × Nambu × Floquet space."""
+"""The method of the paper's Appendix A: invert Dyson's equation in lead × Nambu × Floquet space."""
 
 import math
 from collections.abc import Sequence
@@ -8,16 +8,16 @@ import numpy as np
 
 from .._core.arrays import Real
 from ..model import quadrature
-from ..model.equilibrium import peak_over_phase
+from ..model.equilibrium import maximum_over_phase
 from ..model.grids import Levels, Response, Size
 from ..model.junction import Junction, channels, coupling_of
 from ..model.leads import Lead
 from ..model.quadrature import Nodes
 from . import keldysh
 
-_SPARE_MODES = 5  # beyond those that reach `energy`
+_SPARE_MODES = 5  # Modes that are kept beyond those that reach `energy`.
 _MATSUBARA_TERMS = 2000  # Past these, the sum is as good as an integral.
-_MATSUBARA_NODES = 200  # for that integral
+_MATSUBARA_NODES = 200  # Gauss-Legendre nodes for the integral that replaces the rest of the sum.
 
 
 class MatrixModel:
@@ -73,15 +73,15 @@ class MatrixModel:
         return Response(np.sum(parts, axis=0), np.sum(slopes, axis=0))
 
     def _dyson(
-        self, coupling: float, levels: Levels, ladder: keldysh.Ladder, nodes: Real
+        self, coupling: float, levels: Levels, block: keldysh.ParityBlock, nodes: Real
     ) -> keldysh.Solved:
         """G^r = (g⁻¹ - Σ)⁻¹ and G^< = G^r Σ^< G^a."""
-        g, filling = ladder.bare(self.leads, nodes, levels)
+        g, filling = block.bare(self.leads, nodes, levels)
         inverse = np.linalg.inv(g)
         broadening = inverse - keldysh.adjoint(inverse) + 2j * self.surface * np.eye(2)
-        retarded = ladder.dressed(inverse, g, coupling)
+        retarded = block.dressed(inverse, g, coupling)
         advanced = np.ascontiguousarray(keldysh.adjoint(retarded))
-        lesser = retarded @ ladder.times(filling * broadening, advanced)
+        lesser = retarded @ block.times(filling * broadening, advanced)
         return lesser, [(coupling * retarded, lesser)]
 
     def critical_current(self) -> float:
@@ -94,18 +94,17 @@ class MatrixModel:
             """As [channel, energy]."""
             return np.linalg.det(np.eye(2) - squares * (left @ hop @ right @ hop)).real
 
-        # The determinant is mean + swing·cos φ, so two phases fix it.
+        # The determinant is mean + amplitude·cos φ, so two phases fix it.
         at_zero = determinant(np.diag([1.0, -1.0]))
         at_pi = determinant(np.eye(2))
         mean = (at_zero + at_pi) / 2
-        swing = (at_zero - at_pi) / 2
+        amplitude = (at_zero - at_pi) / 2
 
         def current(phases: Real) -> Real:
-            sums = (swing / (mean + swing * np.cos(phases)[:, None, None])) @ weights
+            sums = (amplitude / (mean + amplitude * np.cos(phases)[:, None, None])) @ weights
             return 2 * np.sin(phases) * (sums @ (self.shares / self.transparencies))
 
-        _, peak = peak_over_phase(current)
-        return peak
+        return maximum_over_phase(current)
 
     def _matsubara_rule(self) -> tuple[Real, Real]:
         """Energies and weights for 2πkT Σ_n: the first terms, then an integral to infinity."""

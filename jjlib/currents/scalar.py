@@ -1,4 +1,8 @@
-"""The scalar form of the Floquet problem, for two equal wide-band BCS leads."""
+"""The scalar form of the Floquet problem, Eq. `scalar-current`, for two equal wide-band BCS leads.
+
+Products with the phase are taken in time, and everything else between the Floquet levels: the
+alternating frequency-time scheme of harmonic balance.
+"""
 
 import math
 from functools import cache, partial
@@ -13,19 +17,21 @@ from ..model.junction import Junction, channels, dorokhov_channels, fewer_channe
 from ..model.quadrature import Nodes
 from ..model.ripple import transforms
 from .batches import NODES, by_panel, fill_batches
-from .hopping import Hopping, Waves, fourier, hopping_of, waves_of
+from .hopping import Hopping, TimeDomain, fourier, hopping_of, time_domain_of
 from .jacobian_kernel import JacobianWork, add_jacobian, jacobian_shapes
 from .scalar_kernel import Work, add_harmonics, sum_batches, work_shapes
 from .tunnel_kernel import add_spectra, tunnel_jacobian
 
-_WORK_PER_CALL = 60_000_000  # in (2M)³: under a second between two looks at the clock
-_THREADS_BELOW = 0.55  # For one channel. Above it, half of a point's time is spent in Python.
-_LEAST_WINDOW, _LEAST_POINTS = 3, 9
-_LEAST_CHANNELS = 8  # So many give a diffusive link to about 1e-4.
+_WORK_PER_CALL = (
+    60_000_000  # Batches times (2M)³ in a kernel call: under a second, for time limits.
+)
+_THREADS_BELOW = 0.55  # Above this V, half of one channel's time is spent in Python, under the GIL.
+_MIN_WINDOW, _MIN_POINTS = 3, 9  # The smallest size, which applies at high voltage.
+_MIN_CHANNELS = 8  # A Gauss rule of this size gives a diffusive link to about 1e-4.
 
 
 class ScalarModel:
-    """The exact current of channels in parallel. `solver.problem.Model` explains the names."""
+    """The exact current of channels in parallel. `CurrentModel` explains the names."""
 
     ohmic = 1.0
     gap_sum = 2.0
@@ -51,10 +57,10 @@ class ScalarModel:
         digits, tau = -math.log(tolerance), self._mean_transparency
         energy = 1.0 + 1.1 * voltage + 0.62 * (digits + math.log(tau**0.7 * (1.1 - tau)))
         energy += 0.04 / voltage
-        window = max(_LEAST_WINDOW, math.ceil(max(energy, 3) / voltage))
+        window = max(_MIN_WINDOW, math.ceil(max(energy, 3) / voltage))
         grid_energy = (2.2 - 0.8 * tau**0.3) * digits + 2.3 * min(voltage, 2) + 0.8 / voltage**0.4
-        points = max(math.ceil(grid_energy / voltage), math.ceil(1.7 * window), _LEAST_POINTS)
-        least = min(_LEAST_CHANNELS, len(self.channels.shares))
+        points = max(math.ceil(grid_energy / voltage), math.ceil(1.7 * window), _MIN_POINTS)
+        least = min(_MIN_CHANNELS, len(self.channels.shares))
         return Size(window, _odd(points), max(least, int(0.85 * digits)))
 
     def finer(self, voltage: float, size: Size) -> Size | None:
@@ -70,12 +76,12 @@ class ScalarModel:
         panels, order = nodes.energies.shape
         to_time, from_time = transforms(points, points)
         dft = fourier(points)
-        back = np.exp(0.5j * (to_time @ state))  # w_1*
-        w = np.array([dft[1] * back.conj(), back.conj()])  # w_0 and w_1: see `hopping`
-        harmonics = (dft @ back).conj() / points
+        w_conj = np.exp(0.5j * (to_time @ state))  # w_1*
+        w = np.array([dft[1] * w_conj.conj(), w_conj.conj()])  # w_0 and w_1: see `hopping`
+        harmonics = (dft @ w_conj).conj() / points
         # I(t) is the real part of four Fourier series, each times a factor: those of the tunnel
         # limit times w_1* and w_0, and those of the window times 1 and w_1*.
-        factors = np.array([back, w[0], dft[0], back])
+        factors = np.array([w_conj, w[0], dft[0], w_conj])
 
         pairs = math.ceil(panels / 2)
         reach = points + max(window, points // 2)  # of the levels in the tunnel limit
@@ -91,8 +97,8 @@ class ScalarModel:
         slopes = np.zeros((points, points) if jacobian else (0, 0))
         if window:  # Without one, only the tunnel limit is left.
             hopping = hopping_of(harmonics, window)
-            waves = waves_of(hopping, w) if jacobian else None
-            self._add_window(size, hopping, batches, series, waves, slopes)
+            time_domain = time_domain_of(hopping, w) if jacobian else None
+            self._add_window(size, hopping, batches, series, time_domain, slopes)
 
         parts = by_panel(series)
         if jacobian:
@@ -108,15 +114,15 @@ class ScalarModel:
         hopping: Hopping,
         batches: Real,
         series: Real,
-        waves: Waves | None,
+        time_domain: TimeDomain | None,
         slopes: Real,
     ) -> None:
-        """Add the window's part to the last two `series` and, given `waves`, to `slopes`."""
+        """Add the window's part to the last two `series` and, given `time_domain`, to `slopes`."""
         shapes = work_shapes(size.window, size.points)
         memory = self._matrices.carve(*shapes, *jacobian_shapes(size.window, len(slopes)))
-        work, more_work = Work(*memory[: len(shapes)]), JacobianWork(*memory[len(shapes) :])
+        work, jacobian_work = Work(*memory[: len(shapes)]), JacobianWork(*memory[len(shapes) :])
         # The Jacobian needs each batch's solution, and the current only their sum.
-        at_once = 1 if waves else 1 + _WORK_PER_CALL // (2 * size.window) ** 3
+        at_once = 1 if time_domain else 1 + _WORK_PER_CALL // (2 * size.window) ** 3
         for transparency, share in zip(*self._gauss_channels(size.channels), strict=True):
             s = math.sqrt(transparency)
             for pair in range(len(batches)):
@@ -124,8 +130,8 @@ class ScalarModel:
                     clock.check()
                     sum_batches(s, batches[pair, first : first + at_once], hopping, work)
                     add_harmonics(s, share, hopping, work, series[pair, 2:])
-                    if waves:
-                        add_jacobian(s, share, waves, work, more_work, slopes)
+                    if time_domain:
+                        add_jacobian(s, share, time_domain, work, jacobian_work, slopes)
 
 
 def _odd(count: int) -> int:

@@ -1,4 +1,4 @@
-"""The current of one channel for a periodic phase, with one ω in each lane.
+"""The current of one channel for a periodic phase, with one ω in each SIMD lane.
 
 The book's method page derives the equations. With s² = τ = 1 - r², write the solution χ of
 Eq. `scalar` as χ = y + sW†u, where u = aχ. Then Eq. `scalar-current` reads
@@ -26,7 +26,7 @@ class Work(NamedTuple):
     weight: Real  # (1,): of the nodes
     solved: Real  # (3, 2M, 2M): K⁻¹a, ρ = <χχ†>, and a spare
     sums: Real  # (5, 2, M, M): those blocks of ρ, aρ, aρa†, K⁻¹a, aK⁻¹a that the current needs
-    fed: Real  # (2, M, N - M): the correlations of y and u with the sources outside
+    external: Real  # (2, M, N - M): the correlations of y and u with the sources outside
 
 
 def work_shapes(window: int, points: int) -> tuple[tuple[int, ...], ...]:
@@ -38,14 +38,14 @@ def work_shapes(window: int, points: int) -> tuple[tuple[int, ...], ...]:
 @lean_kernel
 def sum_batches(s: float, batches: Real, hopping: Hopping, work: Work) -> None:
     """Solve at the nodes of `batches`, and leave their weighted sums in `work`."""
-    lead, a, sums = lanes.of(batches), lanes.of(work.amplitude), lanes.of(work.sums)
+    table, a, sums = lanes.of(batches), lanes.of(work.amplitude), lanes.of(work.sums)
     solved = lanes.strided(work.solved)
     green, rho, spare = solved[0], solved[1], solved[2]
     n, half = len(green), len(green) // 2
-    lowest = lead.shape[2] // 2 - half
-    for batch in range(len(lead)):
+    lowest = table.shape[2] // 2 - half
+    for batch in range(len(table)):
         for i in range(n):  # The even levels of the window, and then the odd ones.
-            a[i] = lead[batch, AMPLITUDE, lowest + 2 * (i % half) + i // half]
+            a[i] = table[batch, AMPLITUDE, lowest + 2 * (i % half) + i // half]
 
         # K, and the two blocks of the source S = h(1 - |a|²) + s² aWhW†a†.
         for i in range(n):
@@ -59,7 +59,7 @@ def sum_batches(s: float, batches: Real, hopping: Hopping, work: Work) -> None:
                 back = s * a[opposite + j] * hopping.conjugate[1 - p, j, row]
                 green[i, opposite + j] = left * hopping.rows[p, row, j] - back
             green[i, i] += 1.0 - a[i] * a[i]
-            h = lanes.real(lead[batch, FILLING, lowest + 2 * row + p])
+            h = lanes.real(table[batch, FILLING, lowest + 2 * row + p])
             rho[i, row] += h * (1.0 - a[i] * lanes.conj(a[i]))
         invert(green, spare)
 
@@ -74,7 +74,7 @@ def sum_batches(s: float, batches: Real, hopping: Hopping, work: Work) -> None:
             own = slice(p * half, (p + 1) * half)
             product(rho[own, p * half :], SET, green[own], spare[p * half :].T)
 
-        weight = lanes.real(lead[batch, WEIGHT, 0])
+        weight = lanes.real(table[batch, WEIGHT, 0])
         lanes.of(work.weight)[0] = weight
         for i in range(n):
             p, row = i // half, i % half
@@ -104,9 +104,9 @@ def sum_batches(s: float, batches: Real, hopping: Hopping, work: Work) -> None:
 def add_harmonics(s: float, share: float, hopping: Hopping, work: Work, memory: Real) -> None:
     """Add the (2, N) harmonics of I(t) - V(t): the plain part, and the factor of w_1*.
 
-    What is left to do does not depend on ω, so it is done once, on the sums, which it spoils.
+    What is left to do does not depend on ω, so it is done once, on the sums, which it overwrites.
     """
-    sums, fed, out = lanes.strided(work.sums), lanes.strided(work.fed), lanes.of(memory)
+    sums, external, out = lanes.strided(work.sums), lanes.strided(work.external), lanes.of(memory)
     half, r2 = sums.shape[2], 1 - s * s
     for p in range(2):
         yy, uy, uu = sums[0, 1 - p], sums[1, p], sums[2, p]
@@ -116,13 +116,15 @@ def add_harmonics(s: float, share: float, hopping: Hopping, work: Work, memory: 
         product(uy.T, -s, hopping.rows[p, :, :half].T, uu.T)
         product(yy, -s, back, uy)
         product(response_y, -s, back, response_u)
-        filled = hopping.filled[p, :half, : fed.shape[2]].T  # Sliced, it needs no new `product`.
-        product(fed[0].T, SET, filled, response_y.T)
-        product(fed[1].T, SET, filled, response_u.T)
+        filled = hopping.filled[
+            p, :half, : external.shape[2]
+        ].T  # Sliced, it needs no new `product`.
+        product(external[0].T, SET, filled, response_y.T)
+        product(external[1].T, SET, filled, response_u.T)
         for i in range(half):  # A harmonic is a sum along a diagonal.
             for j in range(half):
                 out[0, i - j] += share * (r2 * uu[i, j] - yy[i, j])
                 out[1, i - j + p - 1] += 2 * share * r2 / s * uy[i, j]
-            for j in range(fed.shape[2]):
-                out[0, i - j - half] += 2 * share * s * fed[0, i, j]
-                out[1, i - j - half + p - 1] -= 2 * share * r2 * fed[1, i, j]
+            for j in range(external.shape[2]):
+                out[0, i - j - half] += 2 * share * s * external[0, i, j]
+                out[1, i - j - half + p - 1] -= 2 * share * r2 * external[1, i, j]

@@ -1,4 +1,7 @@
-"""The current cut off after the second or fourth power of T/ζ, for self-consistent use."""
+"""Perturbation theory: the current through the second or fourth power of T/ζ, with its Jacobian.
+
+The second order is Werthamer's current, and the fourth comes from the book's Eq. `recursion`.
+"""
 
 import numpy as np
 
@@ -35,18 +38,16 @@ class TruncatedModel(ScalarModel):
             return Response(self.ohmic * parts, self.ohmic * slopes)
         levels = Levels(voltage, size.window, self.gamma, self.temperature)
 
-        def dyson(ladder: keldysh.Ladder, energies: Real) -> keldysh.Solved:
+        def dyson(block: keldysh.ParityBlock, energies: Real) -> keldysh.Solved:
             """G^< at third order in the coupling, by the Langreth recursion."""
-            g, filling = ladder.bare([BCSLead()] * 2, energies, levels)
+            g, filling = block.bare([BCSLead()] * 2, energies, levels)
             g_advanced = keldysh.adjoint(g)
             g_lesser = filling * (g_advanced - g)
-            advanced, lesser = [ladder.dense(g_advanced)], [ladder.dense(g_lesser)]
+            advanced, lesser = [block.dense(g_advanced)], [block.dense(g_lesser)]
             for _ in range(3):
-                hopped = ladder.hop(advanced[-1])
-                lesser.append(
-                    ladder.times(g, ladder.hop(lesser[-1])) + ladder.times(g_lesser, hopped)
-                )
-                advanced.append(ladder.times(g_advanced, hopped))
+                hopped = block.hop(advanced[-1])
+                lesser.append(block.times(g, block.hop(lesser[-1])) + block.times(g_lesser, hopped))
+                advanced.append(block.times(g_advanced, hopped))
             if not jacobian:
                 return lesser[3], []
             return lesser[3], [(keldysh.adjoint(advanced[k]), lesser[2 - k]) for k in range(3)]

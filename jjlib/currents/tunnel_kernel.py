@@ -27,19 +27,19 @@ def add_spectra(levels: Levels, batches: Real, scratch: Real, series: Real) -> N
     The odd k run in the order of `fourier`. The first term of p is the image of the second,
     so the lanes sum the second alone.
     """
-    lead, table, out = lanes.of(batches), lanes.of(scratch), lanes.of(series)
-    pairs, count, _, size = lead.shape
+    inputs, table, out = lanes.of(batches), lanes.of(scratch), lanes.of(series)
+    pairs, count, _, size = inputs.shape
     points = out.shape[2]
-    for pair, batch, turn in np.ndindex(pairs, count, 2):
-        whole = turn == 1  # First the window's levels, and then all, with the opposite sign.
+    for pair, batch, stage in np.ndindex(pairs, count, 2):
+        whole = stage == 1  # First the window's levels, and then all, with the opposite sign.
         edge = size // 2 if whole else levels.window
-        weight = (-1.0 if whole else 1.0) * lanes.real(lead[pair, batch, WEIGHT, 0])
+        weight = (-1.0 if whole else 1.0) * lanes.real(inputs[pair, batch, WEIGHT, 0])
         for i in range(2 * (edge + points)):
             m = i - edge - points
             a, h = lanes.broadcast(0.0), lanes.broadcast(1.0 if m >= 0 else -1.0)
             if -edge <= m < edge:
-                a = lead[pair, batch, AMPLITUDE, size // 2 + m]
-                h = lanes.real(lead[pair, batch, FILLING, size // 2 + m])
+                a = inputs[pair, batch, AMPLITUDE, size // 2 + m]
+                h = lanes.real(inputs[pair, batch, FILLING, size // 2 + m])
             inverse = 2.0 * lanes.reciprocal(1.0 - a * a)
             normal, anomalous = inverse - 1.0, a * inverse
             table[i, 0], table[i, 1] = normal, h * normal

@@ -1,4 +1,4 @@
-"""The junction under DC current bias."""
+"""The junction under DC current bias: Eq. `current-bias`, by harmonic balance and continuation."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from ..currents.truncated import TruncatedModel, warn_near_the_gap
 from ..model.junction import Junction, Shunt, checked_shunt
 from ..model.ripple import DC
 from ..results.curves import Branch, IVCurve
-from .request import LOWEST_VOLTAGE, Request
+from .request import LOWEST_VOLTAGE, CurveRequest
 from .solver.branch import TRACE_TOLERANCE, solve_voltages, trace
-from .solver.continuation import Node
-from .solver.problem import Model, Problem
+from .solver.continuation import TracePoint
+from .solver.problem import CurrentModel, Problem
 
 
 def current_biased_iv(
@@ -77,7 +77,7 @@ def current_biased_iv(
     >>> bool(curve.converged.all())
     True
     """
-    request = Request(junction, voltages, rtol, "current")
+    request = CurveRequest(junction, voltages, rtol, "current")
     checks.choice("order", order, (None, 2, 4))
     model = (
         ScalarModel(junction, continuum=True) if order is None else TruncatedModel(junction, order)
@@ -118,21 +118,21 @@ def trace_branch(
     """
     lowest = checks.number("lowest_voltage", lowest_voltage, LOWEST_VOLTAGE["current"], 3)
     rtol = checks.number("rtol", rtol, 1e-7, TRACE_TOLERANCE)
-    Request(junction, lowest, rtol, "current")
+    CurveRequest(junction, lowest, rtol, "current")
     problem = Problem(ScalarModel(junction, continuum=True), checked_shunt(shunt))
-    nodes: list[Node] = []
+    traced: list[TracePoint] = []
     with serial_blas, clock.limit(time_limit) as timer, suppress(clock.TimeUp):
-        nodes.extend(trace(problem, lowest, rtol))
-    branch = _as_branch(nodes, lowest, problem.shunt)
+        traced.extend(trace(problem, lowest, rtol))
+    branch = _as_branch(traced, lowest, problem.shunt)
     if not branch.complete:
         checks.warn(f"the branch ends above V = {lowest:g}.{clock.cause(timer, time_limit)}")
     return branch
 
 
 def solve_request(
-    request: Request,
-    model: Model,
-    guide: Model,
+    request: CurveRequest,
+    model: CurrentModel,
+    surrogate: CurrentModel,
     method: str,
     shunt: Shunt | None,
     workers: int | None,
@@ -140,21 +140,21 @@ def solve_request(
     time_limit: float | None,
     critical: float | None = None,
 ) -> IVCurve:
-    """Solve `request` for any model; the branch is traced with `guide`."""
+    """Solve `request` for any model; the branch is traced with `surrogate`."""
     shunt, voltages = checked_shunt(shunt), request.distinct
-    problems = Problem(model, shunt), Problem(guide, shunt)
+    problems = Problem(model, shunt), Problem(surrogate, shunt)
     with (
         clock.limit(time_limit) as timer,
         progress_bar(len(voltages), "point", progress) as advance,
     ):
-        points, nodes = solve_voltages(
+        points, traced = solve_voltages(
             *problems, voltages, request.rtol, worker_count(workers), advance
         )
-    branch = _as_branch(nodes, voltages[-1], shunt) if nodes else None
+    branch = _as_branch(traced, voltages[-1], shunt) if traced else None
     return request.curve(points, method, shunt, branch, critical, clock.cause(timer, time_limit))
 
 
-def _as_branch(nodes: list[Node], lowest: float, shunt: Shunt) -> Branch:
-    voltage = np.array([node.voltage for node in nodes])
-    current = np.array([node.state[DC] for node in nodes]) + shunt.conductance * voltage
-    return Branch(voltage, current, bool(nodes and voltage[-1] <= lowest))
+def _as_branch(traced: list[TracePoint], lowest: float, shunt: Shunt) -> Branch:
+    voltage = np.array([point.voltage for point in traced])
+    current = np.array([point.state[DC] for point in traced]) + shunt.conductance * voltage
+    return Branch(voltage, current, bool(traced and voltage[-1] <= lowest))

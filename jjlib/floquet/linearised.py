@@ -1,4 +1,4 @@
-"""How a current-biased curve moves with the junction, without solving it again."""
+"""Sensitivity analysis: how a current-biased curve moves with the junction, by one Newton step."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from ..model.junction import Junction, Shunt
 from ..model.ripple import DC
 from ..results.curves import IVCurve
 from .solver.branch import TRACE_TOLERANCE
-from .solver.newton import Root, linearise
+from .solver.newton import Iterate, linearise
 from .solver.problem import Problem
 from .solver.refinement import check_nodes
 
@@ -36,8 +36,11 @@ class LinearisedCurve:
             return np.array([_change(problem, root) for root in self._roots])
 
 
-def _linearised(problem: Problem, state: Real, voltage: float) -> Root:
-    """In a narrow window, whose error cancels in a difference. That of the nodes moves with Γ."""
+def _linearised(problem: Problem, state: Real, voltage: float) -> Iterate:
+    """The window is narrow, since its error cancels in a difference.
+
+    The quadrature error changes with Γ and does not cancel, so the panels are refined.
+    """
     grid = problem.grid(voltage, 3 * TRACE_TOLERANCE)
     root = linearise(problem, state, voltage, grid)
     panels = check_nodes(problem, root, TRACE_TOLERANCE * abs(state[DC]))[0]
@@ -46,6 +49,6 @@ def _linearised(problem: Problem, state: Real, voltage: float) -> Root:
     return linearise(problem, root.state, voltage, replace(grid, panels=panels))
 
 
-def _change(problem: Problem, root: Root) -> float:
+def _change(problem: Problem, root: Iterate) -> float:
     residual = problem.evaluate(root.state, root.voltage, root.grid)[0]
-    return root.linear.solve(root.residual - residual)[DC]
+    return root.jacobian.solve(root.residual - residual)[DC]

@@ -14,18 +14,18 @@ from ..model.ripple import DC, resized
 from ..results.curves import Branch, IVCurve
 from .solver.problem import LOST, Point
 
+# The accepted ranges of input. The lowest Γ and V are set by the time that a point takes.
 MAX_VOLTAGE = 1000.0
 MAX_VOLTAGES = 100_000
 RTOL_RANGE = (1e-8, 1e-2)
 LOWEST_GAMMA = {"current": 1e-4, "voltage": 1e-6}
 LOWEST_VOLTAGE = {"current": 0.05, "voltage": 0.01}
-_ZERO = 1e-12  # A grid through zero often misses it by a rounding error.
-_SLACK = 1e-9  # It may miss the lowest voltage too, by this share.
+_ROUNDING = 1e-12  # A grid of voltages may miss zero or the lowest voltage by this.
 _NO_SHUNT = Shunt()
 _SUPERCURRENT = Point(np.zeros(1), np.array([math.inf]), 0.0)
 
 
-class Request:
+class CurveRequest:
     """A checked request. `distinct` holds the different nonzero |V| in reach, descending.
 
     `beyond` flags the voltages that are out of reach.
@@ -47,13 +47,15 @@ class Request:
             raise ValueError(
                 f"voltages must have 1 to {MAX_VOLTAGES} entries, got {self.voltages.size}"
             )
-        self.voltages[np.abs(self.voltages) < _ZERO] = 0
+        self.voltages[np.abs(self.voltages) < _ROUNDING] = 0
         self.limit(LOWEST_VOLTAGE[bias], "the number of Floquet levels grows as 1/V")
 
     def limit(self, least: float, reason: str) -> None:
-        """Put the voltages of a size below `least` out of reach."""
+        """Put the voltages of a size below `least` out of reach, unless the bias already does."""
+        if least < LOWEST_VOLTAGE[self.bias]:
+            return
         sizes = np.abs(self.voltages)
-        self.beyond = (sizes > 0) & ((sizes < least * (1 - _SLACK)) | (sizes > MAX_VOLTAGE))
+        self.beyond = (sizes > 0) & ((sizes < least - _ROUNDING) | (sizes > MAX_VOLTAGE))
         self.distinct = np.unique(sizes[(sizes > 0) & ~self.beyond])[::-1].copy()
         self._reach = f"a size in [{least:.3g}, {MAX_VOLTAGE:g}] under {self.bias} bias ({reason})"
         if self.beyond.any() and not self.distinct.size:

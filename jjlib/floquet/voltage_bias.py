@@ -13,10 +13,10 @@ from .._core.parallel import progress_bar, run_all, worker_count
 from ..currents.ladder import dc_currents
 from ..model.junction import Junction
 from ..results.curves import IVCurve
-from .request import Request
+from .request import CurveRequest
 from .solver.problem import Point
 
-_BATCH = 25  # Voltages in one job for a thread.
+_BATCH = 25  # Voltages in one job for a thread: a single one is too quick to be worth a job.
 
 
 def voltage_biased_iv(
@@ -57,7 +57,7 @@ def voltage_biased_iv(
     >>> curve.current.round(1)
     array([0.4, 1.3, 3. ])
     """
-    request = Request(junction, voltages, rtol, "voltage")
+    request = CurveRequest(junction, voltages, rtol, "voltage")
     workers = worker_count(workers)
     distinct = request.distinct
 

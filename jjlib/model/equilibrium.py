@@ -1,4 +1,4 @@
-"""The supercurrent at zero voltage."""
+"""The supercurrent at zero voltage, as a Matsubara sum over the Andreev levels."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from .._core.arrays import Real
 from .junction import Junction, channels
 
 _COLD = 1e-12  # Below this kT the digamma form would overflow, and equals the T = 0 one.
-# Each zoom narrows the bracket of a maximum 32 times, so the last has phases 1.5e-9 apart.
-_ZOOMS, _ZOOM_POINTS = 6, 65
+# The grid search for a maximum: each round narrows the bracket 32 times, to a last step of 1.5e-9.
+_ROUNDS, _GRID_POINTS = 6, 65
 
 
 def current_phase_relation(junction: Junction, phases: ArrayLike) -> Real:
@@ -75,8 +75,7 @@ def critical_current(junction: Junction) -> float:
     >>> round(jjlib.critical_current(jjlib.Junction(1e-6, gamma=0)), 4)
     1.5708
     """
-    _, largest = peak_over_phase(lambda phases: current_phase_relation(junction, phases))
-    return largest
+    return maximum_over_phase(lambda phases: current_phase_relation(junction, phases))
 
 
 def ideal_critical_current(transparency: ArrayLike) -> Real:
@@ -101,12 +100,12 @@ def ideal_critical_current(transparency: ArrayLike) -> Real:
     return np.pi / (1 + np.sqrt(1 - checks.array("transparency", transparency, 0, 1)))
 
 
-def peak_over_phase(current: Callable[[Real], Real]) -> tuple[float, float]:
-    """The place and value of the maximum on [0, π], by zooming: at τ = 1 it lies at a jump."""
+def maximum_over_phase(current: Callable[[Real], Real]) -> float:
+    """The maximum on [0, π], by a nested grid search, since at τ = 1 it lies at a jump."""
     low, high = 0.0, np.pi
-    for _ in range(_ZOOMS):
-        phases = np.linspace(low, high, _ZOOM_POINTS)
+    for _ in range(_ROUNDS):
+        phases = np.linspace(low, high, _GRID_POINTS)
         values = current(phases)
         best = int(np.argmax(values))
-        low, high = phases[max(best - 1, 0)], phases[min(best + 1, _ZOOM_POINTS - 1)]
-    return float(phases[best]), float(values[best])
+        low, high = phases[max(best - 1, 0)], phases[min(best + 1, _GRID_POINTS - 1)]
+    return float(values[best])

@@ -19,7 +19,7 @@ class Size(NamedTuple):
 
     window: int  # The levels are -window ≤ m < window.
     points: int  # The length of the state, and the number of times in a period.
-    channels: int  # A longer list, or a diffusive link's continuum, is replaced by so many.
+    channels: int  # A longer list, or a continuum, is replaced by a Gauss rule of this size.
 
 
 class Response(NamedTuple):

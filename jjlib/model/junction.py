@@ -15,7 +15,7 @@ from .quadrature import gauss_rule
 
 MAX_GAMMA = 1.0
 MAX_TEMPERATURE = 10.0
-_MOST_LISTED = 64  # channels of a diffusive link
+_MAX_DIFFUSIVE_CHANNELS = 64  # The largest Gauss rule that `Junction.diffusive` lists.
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class Junction:
         """
         total = checks.number("normal_conductance", normal_conductance, 0, above=True)
         transparencies, shares = dorokhov_channels(
-            checks.integer("channels", channels, 2, _MOST_LISTED)
+            checks.integer("channels", channels, 2, _MAX_DIFFUSIVE_CHANNELS)
         )
         multiplicities = total * shares / transparencies
         return cls(transparencies.tolist(), gamma, temperature, multiplicities.tolist())
@@ -181,7 +181,7 @@ def channels(junction: Junction) -> Channels:
 
 @cache
 def dorokhov_channels(count: int) -> Channels:
-    """A Gauss rule for a conductance that is spread evenly over sqrt(1 - τ)."""
+    """Gauss-Legendre quadrature of Dorokhov's distribution, which is uniform in sqrt(1 - τ)."""
     reflections, shares = gauss_rule(count)
     return Channels(1 - reflections**2, shares)
 
@@ -192,7 +192,7 @@ def is_diffusive(listed: Channels) -> bool:
     The list itself says so, and so a link stays one when it is saved, scaled or copied.
     """
     count = len(listed.shares)
-    if not 2 <= count <= _MOST_LISTED:
+    if not 2 <= count <= _MAX_DIFFUSIVE_CHANNELS:
         return False
     return np.allclose(listed, np.flip(dorokhov_channels(count), axis=1), rtol=1e-9, atol=0)
 
@@ -201,7 +201,8 @@ def fewer_channels(original: Channels, count: int) -> Channels:
     """At most `count` channels that stand in for a longer list.
 
     The current is smooth in r = sqrt(1 - τ), so they are the Gauss rule for the list's
-    distribution of r: the eigenvalues of r among the polynomials of lower degree.
+    distribution of r. As in the Golub-Welsch algorithm, its nodes are the eigenvalues of r in a
+    basis of orthogonal polynomials.
     """
     transparencies, shares = original
     if count >= len(shares):

@@ -1,4 +1,6 @@
-"""Nodes for the integral over the Floquet energy ω.
+"""Adaptive composite Gauss-Legendre quadrature over the Floquet energy ω, with a sinh transform.
+
+See "Energy integral" on the book's page on the method for periodic solutions.
 
 The energies ω + mΩ and particle-hole symmetry fold the whole axis onto
 0 ≤ ω ≤ Ω/2. That range is cut into *segments*, each running away from a sharp
@@ -17,12 +19,18 @@ import numpy as np
 from .._core.arrays import Real
 from .._core.jit import brief_kernel
 
-MAX_PANELS = 400
-_PANEL_LENGTH = 5.0  # in u
+MAX_PANELS = 400  # Ends the bisection of an integral that does not converge.
+MAX_PASSES = 4  # Calls of `refine` for one integral, whose allowed error moves with its result.
+_PANEL_LENGTH = 5.0  # The longest panel at the start, in u.
 _SHIFT_PER_TRANSPARENCY = 0.2  # Tunnelling widens a subharmonic by about this times τ.
-_WORST = 1 / 30  # Only panels with this share of the largest error are halved at once.
+_MARKING_FRACTION = 1 / 30  # A round bisects only panels with this share of the largest error.
 _NARROWEST = 1e-9  # A Fermi step narrower than this holds no current to speak of.
 _WARM = 0.05  # Above this kT the Fermi step needs no segment of its own.
+MIN_DIFFERENCE_STEP = 1e-9  # Relative to V. Rounding would swamp a smaller finite difference.
+_DIFFERENCE_STEP = (
+    1e-4  # The finite-difference step over V·Γ, as Γ is the sharpest feature's width.
+)
+_MAX_DIFFERENCE_GAMMA = 0.01  # A larger Γ does not lengthen the finite-difference step further.
 
 
 class Nodes(NamedTuple):
@@ -35,6 +43,12 @@ class Nodes(NamedTuple):
 def feature_width(gamma: float, transparency: float) -> float:
     """About how wide a subharmonic is, in Δ, at this broadening and mean transparency."""
     return gamma + _SHIFT_PER_TRANSPARENCY * transparency
+
+
+@brief_kernel
+def difference_step(voltage: float, gamma: float, least: float) -> float:
+    """The step in V for a forward difference of an integral, at least `least`·V."""
+    return voltage * max(_DIFFERENCE_STEP * min(gamma, _MAX_DIFFERENCE_GAMMA), least)
 
 
 def sharp_points(edges: Sequence[float], gamma: float, temperature: float) -> Real:
@@ -106,13 +120,6 @@ def nodes(points: Real, voltage: float, panels: Real, rule: Real) -> Nodes:
     return Nodes(energies, weights)
 
 
-def halves(panels: Real) -> Real:
-    """Each panel cut in two."""
-    result = np.repeat(panels, 2, axis=0)
-    result[::2, 2] = result[1::2, 1] = (panels[:, 1] + panels[:, 2]) / 2
-    return result
-
-
 def finer_order(order: int) -> int:
     """The order of the rule that checks a rule of `order` nodes."""
     return order + max(3, order // 2)
@@ -122,26 +129,27 @@ def refine(
     integrate: Callable[[Real, int], np.ndarray],
     panels: Real,
     order: int,
-    size: Callable[[np.ndarray], Real],
+    norm: Callable[[np.ndarray], Real],
     tolerance: float,
     coarse: np.ndarray | None = None,
 ) -> tuple[Real, np.ndarray, float]:
-    """Halve panels until rules of `order` and of `finer_order` nodes agree.
+    """Bisect panels until rules of `order` and of `finer_order` nodes agree.
 
     `integrate(panels, order)` gives one row for each panel, `coarse` is its
-    value on the first panels if known, and `size` measures each row of a
+    value on the first panels if known, and `norm` measures each row of a
     difference. Returns the panels, the finer rule's sum, and the summed
     differences, which exceed `tolerance` only if the panels ran out.
     """
     fine = integrate(panels, finer_order(order))
-    errors = size(fine - (integrate(panels, order) if coarse is None else coarse))
+    errors = norm(fine - (integrate(panels, order) if coarse is None else coarse))
     while errors.sum() > tolerance:
-        rough = errors > max(tolerance / len(panels), _WORST * float(errors.max()))
-        if not rough.any() or len(panels) + rough.sum() > MAX_PANELS:
+        marked = errors > max(tolerance / len(panels), _MARKING_FRACTION * float(errors.max()))
+        if not marked.any() or len(panels) + marked.sum() > MAX_PANELS:
             break
-        new = halves(panels[rough])
+        new = np.repeat(panels[marked], 2, axis=0)
+        new[::2, 2] = new[1::2, 1] = (panels[marked, 1] + panels[marked, 2]) / 2
         values = integrate(new, finer_order(order))
-        panels = np.concatenate([panels[~rough], new])
-        fine = np.concatenate([fine[~rough], values])
-        errors = np.concatenate([errors[~rough], size(values - integrate(new, order))])
+        panels = np.concatenate([panels[~marked], new])
+        fine = np.concatenate([fine[~marked], values])
+        errors = np.concatenate([errors[~marked], norm(values - integrate(new, order))])
     return panels, fine.sum(axis=0), float(errors.sum())

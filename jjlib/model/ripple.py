@@ -1,8 +1,8 @@
-"""The unknowns of the current-biased problem.
+"""The unknowns of harmonic balance: the Fourier coefficients of the phase's ripple.
 
-The phase is φ(t) = θ + Σ_k (c_k cos kθ + s_k sin kθ) with θ = 2Ωt. A *state* is
-the real vector [I_dc, c_1, s_1, c_2, s_2, ...]: the ripple's mean is a free time
-shift, so its slot holds the DC current. Currents use the same basis.
+The phase is φ(t) = θ + Σ_k (c_k cos kθ + s_k sin kθ) with θ = 2Ωt, the mean phase.
+A *state* is the real vector [I_dc, c_1, s_1, c_2, s_2, ...]: the ripple's mean is a free
+time shift, so its slot holds the DC current. Currents use the same basis.
 """
 
 import math
@@ -18,15 +18,14 @@ RIPPLE = slice(1, None)
 COSINES = slice(1, None, 2)
 SINES = slice(2, None, 2)
 
-# `origin` scans for the zeros of φ, and then zooms in on one, to 1e-13 of the first range.
-_SCAN_POINTS, _ZOOM_POINTS, _ZOOMS = 2049, 257, 5
+_SCAN_POINTS = 2049  # Two nested scans of this size and a secant step find a zero of φ to 1e-12.
 _OVERSAMPLING = 4  # exp(-iφ/2) has more harmonics than φ, and they must not alias.
 _MODULUS_SLACK = 0.02  # |W| may miss 1 by this, since its series has been cut.
 
 
 @lru_cache(maxsize=16)
 def transforms(size: int, points: int) -> tuple[Real, Real]:
-    """Matrices from `size` coefficients to `points` equally spaced θ, and back."""
+    """Real DFT matrices from `size` coefficients to `points` equally spaced θ, and back."""
     angles = np.outer(2 * np.pi * np.arange(points) / points, np.arange(1, size // 2 + 1))
     to_time = np.ones((points, size))
     to_time[:, COSINES] = np.cos(angles)
@@ -72,14 +71,13 @@ def origin(state: Real) -> float:
     """The θ at which φ rises through zero; the one nearest θ = 0 if there are several."""
     reach = 1 + np.abs(state[RIPPLE]).sum()
     angles = np.linspace(-reach, reach, _SCAN_POINTS)
-    for _ in range(_ZOOMS):
-        phase = angles + ripple_at(state, angles)
-        rises = np.flatnonzero((phase[:-1] < 0) & (phase[1:] >= 0))
-        if not rises.size:  # The bracket has shrunk to rounding error.
-            break
-        nearest = rises[np.argmin(np.abs(angles[rises]))]
-        angles = np.linspace(angles[nearest], angles[nearest + 1], _ZOOM_POINTS)
-    return float(angles[-1])
+    phase = angles + ripple_at(state, angles)
+    rises = np.flatnonzero((phase[:-1] < 0) & (phase[1:] >= 0))
+    if not rises.size:  # The state is NaN.
+        return math.nan
+    nearest = rises[np.argmin(np.abs(angles[rises]))]
+    angles = np.linspace(angles[nearest], angles[nearest + 1], _SCAN_POINTS)
+    return float(np.interp(0, angles + ripple_at(state, angles), angles))
 
 
 def w_harmonics(state: Real, highest: int, start: float = 0.0) -> dict[int, complex]:

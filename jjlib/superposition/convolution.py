@@ -1,13 +1,14 @@
-"""Integrals of a kernel with a logarithm at zero lag against a sampled signal.
+"""Convolution of a sampled signal with a kernel that has a logarithm at zero lag.
 
-The signal is taken as linear between its samples, and the kernel is integrated
-against each linear piece. The error then falls as the step squared, so two steps
-give an extrapolation and an error estimate.
+The method is product integration: the signal is taken as linear between its samples, and the
+kernel is integrated against each linear piece. The error then falls as the step squared, so two
+steps give a Richardson extrapolation and an error estimate. See Press et al., Numerical Recipes,
+"Integral Equations with Singular Kernels".
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,9 @@ Kernel = Callable[[Real], np.ndarray]
 
 MAX_SAMPLES = 4_000_000  # This bounds the memory to about 1 GB.
 _SPARE_SAMPLES = 5  # They keep the end of a spline away from the last time that is wanted.
-_NEAR_CELLS = 8  # Within this many of its widths from the logarithm, a cell needs a finer rule.
-_MEMORY_MARGIN = 30  # What the memory leaves out is this many times smaller than atol.
+KERNEL_STEP = 0.1  # A time step that resolves the kernels, which ring with the period π.
+_NEAR_CELLS = 8  # The distance from the logarithm, in cell widths, that calls for a finer rule.
+_MEMORY_MARGIN = 30  # The memory is cut where the rest is below atol by this factor.
 
 
 def cell_moments(kernel: Kernel, edges: Real) -> tuple[np.ndarray, np.ndarray]:
@@ -76,16 +78,13 @@ def _checked_atol(atol: Any) -> float:
     return checks.number("atol", atol, 1e-8, 1)
 
 
-class Extrapolated(NamedTuple):
-    values: np.ndarray
-    error: float
-    converged: bool
-
-
-def extrapolate(compute: Callable[[float], np.ndarray], step: float, atol: float) -> Extrapolated:
+def extrapolate(
+    compute: Callable[[float], np.ndarray], step: float, atol: float
+) -> tuple[np.ndarray, float, bool]:
     """Halve `step` until the error of `compute(step)` is within `atol`; warn if it never is.
 
-    The error is that of the last step, before extrapolation, so it errs on the safe side.
+    Returns the Richardson extrapolation, the error, and whether that met `atol`. The error is
+    that of the last step, before extrapolation, so it errs on the safe side.
     """
     atol = _checked_atol(atol)
     fine = compute(step / 2)
@@ -106,7 +105,7 @@ def extrapolate(compute: Callable[[float], np.ndarray], step: float, atol: float
         checks.warn(
             f"the time integral did not converge to atol={atol:g}: the error is {error:.1g}"
         )
-    return Extrapolated(fine + correction, error, error <= atol)
+    return fine + correction, error, error <= atol
 
 
 class _TooLong(ValueError):

@@ -1,4 +1,4 @@
-"""The pure-pair current at fourth order, for a given phase.
+"""The pure-pair current at fourth order for a given phase, by the Langreth rules and FFTs.
 
 It is I = Im[exp(-2iφ) A], where the supplement's amplitude is the closed loop
 
@@ -25,13 +25,13 @@ from .convolution import Kernel, cell_moments, checked_damping, extrapolate, mem
 from .kernels import hankel
 from .phases import Phase, first_step
 
-# The greater component, at positive lags, of n undamped f's in a row.
-_FUSED: dict[int, Kernel] = {
+# The greater component, at positive lags, of the contour convolution of n undamped f's.
+_POWERS: dict[int, Kernel] = {
     1: lambda s: hankel(s) / 2,
     2: lambda s: 0.5j * np.exp(-1j * s),
     3: lambda s: s * (j1(s) - 1j * y1(s)) / 2,
 }
-_FUSED_LOOP = 0.25j  # of four, at equal times
+_FOURTH_POWER = 0.25j  # The convolution of four undamped f's, at equal times.
 
 # From this damping and this atol upwards, single precision will do: it rounds to 1e-4.
 _SINGLE_DAMPING, _SINGLE_ATOL = 1e-3, 1e-2
@@ -113,7 +113,7 @@ def pure_pair(
     def compute(step: float) -> Complex:
         """The amplitude at each time, and below it any terms."""
         lags = step * np.arange(sample_count(span, step))
-        loop = _damped_loop(lags, damping, by_terms, dtype) if damping > 0 else _fused_loop(lags)
+        loop = _damped_loop(lags, damping, by_terms, dtype) if damping > 0 else _undamped_loop(lags)
         loops = []
         for t in times:
             clock.check()
@@ -128,7 +128,7 @@ def pure_pair(
     return FourthOrderCurrent(times, pair, amplitude, terms, error, converged)
 
 
-class _Link:
+class _Propagator:
     """One Green's function on a grid of lags, given its greater component at s > 0.
 
     The rest follows from F^<(s) = F^>(-s) = -conj F^>(s).
@@ -179,47 +179,49 @@ class _Link:
 def _damped_loop(
     lags: Real, damping: float, by_terms: bool, dtype: type
 ) -> Callable[[Complex], list[complex]]:
-    link = _Link(lambda s: _FUSED[1](s) * np.exp(-damping * s), lags, dtype)
+    propagator = _Propagator(lambda s: _POWERS[1](s) * np.exp(-damping * s), lags, dtype)
 
     def loop(w: Complex) -> list[complex]:
         """The sum, and the three terms."""
         if not by_terms:
-            return [link.close(w * link.apply(w * link.apply(w * link.chain)))]
-        retarded, injected = link.extend(w * link.chain)
+            return [
+                propagator.close(w * propagator.apply(w * propagator.apply(w * propagator.chain)))
+            ]
+        retarded, injected = propagator.extend(w * propagator.chain)
         # The three terms are F^r F^r F^≷, F^r F^≷ F^a and F^≷ F^a F^a.
-        first, third_of_retarded = link.extend(w * retarded)
-        second, third_of_injected = link.extend(w * injected)
+        first, third_of_retarded = propagator.extend(w * retarded)
+        second, third_of_injected = propagator.extend(w * injected)
         third = third_of_retarded + third_of_injected
-        terms = [link.close(w * chain) for chain in (first, second, third)]
+        terms = [propagator.close(w * chain) for chain in (first, second, third)]
         return [sum(terms), *terms]
 
     return loop
 
 
-def _fused_loop(lags: Real) -> Callable[[Complex], list[complex]]:
-    """With w = past + change, the constant `past` fuses neighbouring f's exactly.
+def _undamped_loop(lags: Real) -> Callable[[Complex], list[complex]]:
+    """With w = past + change, the f's on both sides of a constant `past` convolve in closed form.
 
     Only integrals over the finite time since the phase began to change are left.
     """
-    links = {n: _Link(greater, lags) for n, greater in _FUSED.items()}
-    # Every way to cut the four f's into fused runs, with a `change` at each cut.
+    propagators = {n: _Propagator(greater, lags) for n, greater in _POWERS.items()}
+    # Every way to cut the four f's into closed-form runs, with a `change` at each cut.
     splits = [
         lengths
         for count in (2, 3, 4)
-        for lengths in itertools.product(links, repeat=count)
+        for lengths in itertools.product(propagators, repeat=count)
         if sum(lengths) == 4
     ]
 
     def loop(w: Complex) -> list[complex]:
         past = w[-1]
         change = w - past
-        total = past**3 * _FUSED_LOOP
+        total = past**3 * _FOURTH_POWER
         for first, *middle, last in splits:
-            chain = links[last].chain
+            chain = propagators[last].chain
             for n in middle:
-                chain = links[n].apply(change * chain)
+                chain = propagators[n].apply(change * chain)
             uncut = 2 - len(middle)  # of the three w's
-            total += past**uncut * links[first].close(change * chain)
+            total += past**uncut * propagators[first].close(change * chain)
         return [total]
 
     return loop

@@ -10,11 +10,10 @@ from scipy.special import j0, j1, y0, y1
 
 from .._core import checks
 from .._core.arrays import Complex, Real
-from .convolution import cell_moments, checked_damping
+from .convolution import KERNEL_STEP, cell_moments, checked_damping
 
-MAX_TIME = 1e5
-_CELL = 0.1  # `response` integrates over cells this long, well within the kernel's period of π.
-_HALVINGS = 40  # It cuts the first cell this often, towards the logarithm at zero lag.
+MAX_TIME = 1e5  # The longest lag, which `response` covers with a million cells.
+_HALVINGS = 40  # `response` bisects its first cell this often, towards the logarithm at zero lag.
 
 
 class AnomalousGreen(NamedTuple):
@@ -39,7 +38,8 @@ def anomalous_green(
 ) -> AnomalousGreen:
     """The anomalous Green's functions of a lead against time, as in the paper's supplement.
 
-    They are f^r = θ(t) J_0, f^a = θ(-t) J_0 and ``f^≷ = [±sgn(t) J_0 - i Y_0(|t|)]/2``.
+    They are f^r = Θ(t) J_0, f^a = Θ(-t) J_0 and ``f^≷ = [±sgn(t) J_0 - i Y_0(|t|)]/2``,
+    with the step function Θ.
 
     Parameters
     ----------
@@ -152,8 +152,8 @@ def response(lags: ArrayLike, damping: float = 0.0) -> Real:
     """
     lags = checks.array("lags", lags, 0, MAX_TIME)
     damping = checked_damping(damping)
-    even = np.arange(0, lags.max(initial=0) + 2 * _CELL, _CELL)
-    near_zero = _CELL * 0.5 ** np.arange(_HALVINGS)
+    even = np.arange(0, lags.max(initial=0) + 2 * KERNEL_STEP, KERNEL_STEP)
+    near_zero = KERNEL_STEP * 0.5 ** np.arange(_HALVINGS)
     edges = np.unique(np.concatenate([even, near_zero, lags.ravel()]))
     falling, rising = cell_moments(lambda s: pair_kernel(s, damping), edges)
     from_zero = np.concatenate([[0], np.cumsum(falling + rising)])

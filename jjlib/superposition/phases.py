@@ -12,11 +12,11 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 from .._core import checks
 from .._core.arrays import Real
 from ..results.curves import IVCurve
+from .convolution import KERNEL_STEP
 
-_TANH_REACH = 18  # Beyond this many widths a tanh step is flat to rounding error.
-_PERIOD_SAMPLES = 256  # for a mean or a maximum over one period of a solved phase
-_GAIN_TOLERANCE = 1e-3  # by which periodic samples may miss 2π
-_LONGEST_STEP = 0.1  # It must resolve the kernels, which ring with the period π.
+_TANH_REACH = 18  # The distance, in widths, beyond which a tanh step is flat to rounding error.
+_PERIOD_SAMPLES = 256  # Samples for a mean or a maximum over one period of a solved phase.
+_GAIN_TOLERANCE = 1e-3  # Periodic samples may miss a gain of 2π by this.
 
 
 class Phase(ABC):
@@ -168,7 +168,7 @@ class PulseTrain(Phase):
     def __init__(self, voltage: float, *, width: float = 0.1, plateau: float = 0.0) -> None:
         self.period = math.pi / checks.number("voltage", voltage, 0.01, 100)
         self.time_scale = checks.number("width", width, 1e-4, 10)
-        # So many pulses on either side reach into the period around t = 0.
+        # The number of pulses on either side that reach into the period around t = 0.
         self._reach = math.ceil(_TANH_REACH * width / self.period - 0.5)
         centres = self.period * np.arange(-self._reach, self._reach + 1)
         self._nearby = Pulses(centres, width=width, plateau=plateau)
@@ -307,4 +307,4 @@ class SampledPhase(Phase):
 def first_step(phase: Phase) -> float:
     """A time step that roughly resolves both the phase and the kernels."""
     checks.instance("phase", phase, Phase)
-    return min(phase.time_scale / 2, _LONGEST_STEP)
+    return min(phase.time_scale / 2, KERNEL_STEP)

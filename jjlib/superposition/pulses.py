@@ -12,7 +12,7 @@ from .._core.arrays import Complex, Real
 from .convolution import checked_damping, extrapolate
 from .kernels import kernel_areas, response
 from .phases import Pulses, first_step
-from .second_order import remembered
+from .second_order import causal_convolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,9 @@ def pulse_responses(
         return 1j * alone.voltage(times) * np.exp(-0.5j * alone(times))
 
     def compute(step: float) -> Complex:
-        return remembered(lambda s: response(s, damping), drive, alone.start or 0, lags, step)
+        return causal_convolution(
+            lambda s: response(s, damping), drive, alone.start or 0, lags, step
+        )
 
     integrals, error, converged = extrapolate(compute, first_step(alone), atol)
     gained = alone(lags)  # The phase from each pulse so far.

@@ -15,7 +15,7 @@ from .._core.arrays import Complex, Real
 from .convolution import checked_damping, extrapolate, hat_weights, memory, sample_count
 from .kernels import MAX_TIME, hankel
 
-_FIRST_STEP = 0.04  # `extrapolate` halves it as far as needed.
+_FIRST_STEP = 0.04  # The first time step, which `extrapolate` halves as far as needed.
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""The second-order (Werthamer-Larkin) current for a given phase."""
+"""The second-order (Werthamer-Larkin) current for a given phase, by FFT convolution."""
 
 from __future__ import annotations
 
@@ -97,11 +97,15 @@ def current(phase: Phase, times: ArrayLike, damping: float = 0.0, *, atol: float
     def integral(kernel: Kernel, area: float, step: float) -> Complex:
         """∫_0^∞ kernel(s) factor(t - s) ds."""
         if phase.period:
-            return _periodic(kernel, factor, phase.period, memory(damping, atol), times, step)
+            return _circular_convolution(
+                kernel, factor, phase.period, memory(damping, atol), times, step
+            )
         # The constant past gives the kernel's area, so only the change since is convolved.
         start = float(phase.start or 0)
         past = factor(np.array(start))
-        return remembered(kernel, lambda t: factor(t) - past, start, times, step) + past * area
+        return (
+            causal_convolution(kernel, lambda t: factor(t) - past, start, times, step) + past * area
+        )
 
     def compute(step: float) -> Complex:
         paired = integral(partial(pair_kernel, damping=damping), areas.pair, step)
@@ -125,7 +129,7 @@ def current(phase: Phase, times: ArrayLike, damping: float = 0.0, *, atol: float
     )
 
 
-def remembered(
+def causal_convolution(
     kernel: Kernel, signal: Callable[[Real], Complex], start: float, times: Real, step: float
 ) -> Complex:
     """∫_0^∞ kernel(s) signal(t - s) ds, for a signal that is zero up to `start`."""
@@ -135,7 +139,7 @@ def remembered(
     return CubicSpline(grid, result)(np.maximum(times, start))
 
 
-def _periodic(
+def _circular_convolution(
     kernel: Kernel,
     signal: Callable[[Real], Complex],
     period: float,

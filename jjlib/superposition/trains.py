@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +15,7 @@ from .fourth_order import pure_pair
 from .phases import PulseTrain
 from .second_order import current
 
-_TABLE_POINTS = 65537  # over one period, to find the times of the samples by interpolation
+_TABLE_POINTS = 65537  # Times in one period, between which `_samples` interpolates.
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +96,7 @@ def train_iv(
     checks.choice("order", order, (2, 4))
     trains = [PulseTrain(voltage, width=width, plateau=plateau) for voltage in voltages.tolist()]
     means = map_points(lambda train: _mean(train, order, damping, atol), trains, workers, progress)
-    currents = np.array([mean.currents for mean in means])
-    error = np.array([mean.error for mean in means])
+    currents, error = map(np.array, zip(*means, strict=True))
     converged = error <= atol
     if not converged.all():
         failed = checks.listed(voltages[~converged])
@@ -107,13 +105,11 @@ def train_iv(
     return TrainCurve(voltages, currents[:, 0], quasiparticle, error, converged)
 
 
-class _Mean(NamedTuple):
-    currents: Real  # The pair current and, at order 2, the quasiparticle current.
-    error: float
+def _mean(train: PulseTrain, order: int, damping: float, atol: float) -> tuple[Real, float]:
+    """The mean pair and, at order 2, quasiparticle current, and their error.
 
-
-def _mean(train: PulseTrain, order: int, damping: float, atol: float) -> _Mean:
-    """The average over a period. Leaving out every other sample shows its error."""
+    This is the periodic trapezoid rule, checked against the one on every other sample.
+    """
     times, weights = _samples(train)
     if order == 2:
         second = current(train, times, damping, atol=atol)
@@ -124,8 +120,8 @@ def _mean(train: PulseTrain, order: int, damping: float, atol: float) -> _Mean:
         currents = fourth.pair[None]
         error = fourth.error
     mean = np.average(currents, axis=1, weights=weights)
-    rough = np.average(currents[:, ::2], axis=1, weights=weights[::2])
-    return _Mean(mean, max(error, np.abs(mean - rough).max()))
+    coarse = np.average(currents[:, ::2], axis=1, weights=weights[::2])
+    return mean, max(error, np.abs(mean - coarse).max())
 
 
 def _samples(train: PulseTrain) -> tuple[Real, Real]:

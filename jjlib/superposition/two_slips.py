@@ -17,10 +17,10 @@ from scipy import fft
 from .._core import checks
 from .._core.arrays import Complex, Real
 from .._core.parallel import map_points
+from .convolution import KERNEL_STEP
 
-_STEP = 0.1  # In time. The grid of energies then ends at π/0.1, far above the gap.
-_WIDEST_SPACING = 0.05  # In energy. It must resolve the gap's edges, whatever the damping.
-_HARMONICS = 8  # Of u. The k-th gives the resonance n = 2k, and higher ones add little.
+_WIDEST_SPACING = 0.05  # The largest energy step that resolves the gap's edges.
+_HARMONICS = 8  # Harmonics of u. The k-th gives the resonance n = 2k, and higher ones add little.
 
 
 def slip_terms(
@@ -67,10 +67,13 @@ class _Histories:
 
     def __init__(self, plateau: float, damping: float) -> None:
         # The energies are spaced by the damping, which resolves the resonances.
-        count = 2 * fft.next_fast_len(math.ceil(np.pi / (_STEP * min(damping, _WIDEST_SPACING))))
-        spacing = 2 * np.pi / (_STEP * count)
-        self._lags = _STEP * np.arange(count)
-        self._decay = _STEP * np.exp(-2 * damping * self._lags)
+        # They end at π/KERNEL_STEP, far above the gap.
+        count = 2 * fft.next_fast_len(
+            math.ceil(np.pi / (KERNEL_STEP * min(damping, _WIDEST_SPACING)))
+        )
+        spacing = 2 * np.pi / (KERNEL_STEP * count)
+        self._lags = KERNEL_STEP * np.arange(count)
+        self._decay = KERNEL_STEP * np.exp(-2 * damping * self._lags)
         self._decay[0] /= 2  # The trapezoid rule.
         energies = spacing * (np.arange(-1, count + 1) - (count - 1) / 2)
         self._filling = np.eye(2)[None, :, :, None] * (energies[1:-1] < 0)

@@ -1,4 +1,8 @@
-"""Integrals over 0 < ε < ∞ of functions that are sharp wherever ε + mV meets a gap edge."""
+"""Integrals over 0 < ε < ∞ of functions that are sharp wherever ε + mV meets a gap edge.
+
+They use the adaptive Gauss-Legendre quadrature of `model.quadrature`, and one mapped rule for the
+tail up to infinity.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -21,10 +25,9 @@ _ORDER = 8  # Gauss nodes in a panel.
 _TAIL_NODES = 16  # Gauss nodes for the smooth rest, up to infinity.
 _NEGLIGIBLE = 1e-9  # An absolute error that counts as converged, for currents that vanish.
 _ROUNDING = 1e-14  # A harmonic this far below the largest is only rounding error.
-_PASSES = 4  # The first estimate of a small current may be far too large, so we refine again.
-_AIM, _ACCEPT = 0.5, 0.9  # Shares of the allowed error for the panels. The tail needs the rest.
-_FERMI_WIDTH = 20  # Beyond this many kT the Fermi function is flat.
-_MARGIN = 1.15  # Keeps the tail away from the last sharp point.
+_AIM, _ACCEPT = 0.5, 0.9  # The panels' target and largest share of the allowed error.
+_FERMI_WIDTH = 20  # The energy, in kT, beyond which the Fermi function is flat.
+_MARGIN = 1.15  # The tail starts at this multiple of the last sharp point's energy.
 
 
 def checked_voltages(voltages: ArrayLike) -> Real:
@@ -78,7 +81,7 @@ class EnergyIntegral:
         panels = quadrature.first_panels(self._sharp, voltage)
         first_estimate = integrate(panels, _ORDER)
         total = outside + first_estimate.sum(axis=0)
-        for attempt in range(_PASSES):
+        for attempt in range(quadrature.MAX_PASSES):
             aim = _AIM * float(self._allowed(np.abs(total).max()))
             known = first_estimate if attempt == 0 else None
             panels, inside, error = quadrature.refine(
@@ -119,7 +122,7 @@ class EnergyIntegral:
         return np.maximum(self.rtol * size, _NEGLIGIBLE)
 
     def _levels(self, voltage: float) -> int:
-        """Beyond this many times V the density is smooth."""
+        """The energy, in units of V, beyond which the density is smooth."""
         last_sharp = self.reach + (1 + _FERMI_WIDTH * self.temperature) / voltage
         return math.ceil(_MARGIN * last_sharp) + 1
 

@@ -1,4 +1,4 @@
-"""The paper's Appendix B: one order of the current, for any set of harmonics W_m."""
+"""Perturbation theory, as in the paper's Appendix B: one order of the current, for any W_m."""
 
 from __future__ import annotations
 
@@ -117,17 +117,16 @@ def current(
     voltages = checked_voltages(voltages)
     term = _Term(order, harmonics, gamma, temperature, rtol)
 
-    def solve(voltage: float) -> _Point:
+    def solve(voltage: float) -> tuple[Real, Real, float]:
         result = term.at(voltage)
-        return _Point(result.value.real, term.slope(voltage, result.panels).real, result.error)
+        return result.value.real, term.slope(voltage, result.panels).real, result.error
 
+    lost = np.full(3, np.nan), np.full(3, np.nan), np.inf
     with clock.limit(time_limit) as timer:
         points = map_points(
-            lambda v: clock.attempt(_LOST, solve, v), voltages.tolist(), workers, progress
+            lambda v: clock.attempt(lost, solve, v), voltages.tolist(), workers, progress
         )
-    values = np.array([point.value for point in points])
-    slopes = np.array([point.slope for point in points])
-    errors = np.array([point.error for point in points])
+    values, slopes, errors = map(np.array, zip(*points, strict=True))
     converged = term.integral.flag(voltages, values, errors, clock.cause(timer, time_limit))
     return Contribution(voltages, _parts(values), _parts(slopes), errors, converged)
 
@@ -181,15 +180,6 @@ def current_harmonics(
     return _parts(values)
 
 
-class _Point(NamedTuple):
-    value: Real
-    slope: Real
-    error: float
-
-
-_LOST = _Point(np.full(3, np.nan), np.full(3, np.nan), np.inf)
-
-
 class _Term:
     """One `order` of one `harmonic` of the current. Its values are (total, normal, pair)."""
 
@@ -225,7 +215,7 @@ class _Term:
         return self._ohmic + self.integral.derivative(self._density, voltage, panels)
 
     def _density(self, energies: Real, voltage: float) -> Complex:
-        """`path_density`, in batches between which the time limit can strike."""
+        """`path_density`, in batches between which the time limit is checked."""
         levels = Levels(voltage, 0, float(self.integral.gamma), float(self.integral.temperature))
         w = self._steps, self._amplitudes
         work = len(energies) * self._order * (self._reach + self._harmonic) * len(self._steps)

@@ -18,11 +18,11 @@ from ..model.grids import Levels
 _ELECTRON, _HOLE = 0, 1
 
 # Four variants of g travel along each path: the two halves of the total, pure normal, pure pair.
-_VARIANTS = 4
-_NORMAL_FACTOR = np.array([1.0, 1.0, 1.0, 0.0])  # on g_11
-_PAIR_FACTOR = np.array([1.0, -1.0, 0.0, 1.0])  # on g_12
+_NORMAL_FACTOR = np.array([1.0, 1.0, 1.0, 0.0])  # The factor on g_11 in each variant.
+_PAIR_FACTOR = np.array([1.0, -1.0, 0.0, 1.0])  # The factor on g_12 in each variant.
 _SOURCES = np.array([1, 1, 2, 2])  # For a pure variant, both sources give the same.
-_COLUMN = np.array([0, 0, 1, 2])  # of the result
+_COLUMN = np.array([0, 0, 1, 2])  # The column of the result that a variant adds to.
+_VARIANTS = len(_COLUMN)
 
 
 @kernel
@@ -35,7 +35,7 @@ def path_density(
     """
     steps, _ = w
     highest = np.abs(steps).max()
-    shift = 2 * harmonic  # The path ends this many levels from its start.
+    shift = 2 * harmonic  # The number of levels from a path's start to its end.
     centre = (order // 2 + 1) * highest + 2 * shift
     size = 2 * centre + 1
     reached, needed = _reachable(steps, highest, order, centre, shift)
@@ -122,10 +122,7 @@ def _hop(
         raised, lowered, sign = _ELECTRON, _HOLE, -1.0
     else:
         raised, lowered, sign = _HOLE, _ELECTRON, 1.0
-    for level in range(len(psi)):
-        if after[level]:
-            for variant in range(_VARIANTS):
-                out[level, _ELECTRON, variant] = out[level, _HOLE, variant] = 0
+    out[:] = 0
     for level in range(len(psi)):
         if before[level]:
             for i in range(len(steps)):

@@ -11,7 +11,7 @@ from .._core import checks
 from .._core.arrays import Real
 from .._core.parallel import map_points
 from ..currents.truncated import TruncatedModel, warn_near_the_gap
-from ..floquet.request import Request
+from ..floquet.request import CurveRequest
 from ..floquet.solver.fixed_phase import point_at
 from ..floquet.solver.problem import LOST, Point
 from ..model.junction import Junction, channels, coupling_of
@@ -89,7 +89,7 @@ def current_on_phase(curve: IVCurve, order: int) -> IVCurve:
     """
     checks.instance("curve", curve, IVCurve)
     checks.choice("order", order, (2, 4))
-    request = Request(curve.junction, curve.voltage, curve.rtol, "current")
+    request = CurveRequest(curve.junction, curve.voltage, curve.rtol, "current")
     model = TruncatedModel(curve.junction, order)
 
     def solve(voltage: float) -> Point:

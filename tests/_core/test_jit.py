@@ -1,6 +1,5 @@
 """The cache of compiled kernels, on a copy of the package."""
 
-import gc
 import os
 import shutil
 import subprocess
@@ -9,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numba import TypingError
 
 import jjlib
 from jjlib._core import jit, lanes
@@ -65,19 +63,6 @@ def test_compiling_is_announced_once_and_only_to_a_watcher(monkeypatch, capsys):
         jit._announce.cache_clear()
         assert [jit.kernel(lambda: 1)(), jit.kernel(lambda: 2)()] == [1, 2]
         assert capsys.readouterr().err.count("compiling") == watched
-
-
-@pytest.mark.parametrize("running", [True, False])
-def test_compiling_leaves_the_garbage_collector_as_it_was(monkeypatch, running):
-    monkeypatch.setattr(jit._cache_class(), "save_overload", lambda *_: None)
-    (gc.enable if running else gc.disable)()
-    try:
-        assert jit.kernel(lambda: 3)() == 3
-        with pytest.raises(TypingError):
-            jit.kernel(lambda: object())()
-        assert gc.isenabled() == running
-    finally:
-        gc.enable()
 
 
 def test_without_the_jit_jjlib_imports_and_says_what_cannot_run():

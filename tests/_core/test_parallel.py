@@ -66,7 +66,7 @@ def test_endless_jobs_are_drawn_as_needed_and_only_until_the_limit():
     jobs = itertools.count()
     with ThreadPoolExecutor(1) as executor:
         next(parallel.completed(executor, abs, jobs))
-        assert next(jobs) == parallel._MOST_SUBMITTED
+        assert next(jobs) == parallel._MAX_SUBMITTED
         with clock.limit(0.01) as timer:
             assert len(list(parallel.completed(executor, abs, jobs))) <= 100
     assert timer.expired

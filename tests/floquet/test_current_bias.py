@@ -36,12 +36,12 @@ def test_voltages_may_come_in_any_order_and_sign():
 def test_threads_change_neither_the_result_nor_the_blas_setting(monkeypatch):
     current, inside = ScalarModel.current, set()
 
-    def watched(*arguments):
+    def recorded(*arguments):
         inside.update(pool["num_threads"] for pool in blas.info())
         return current(*arguments)
 
     blas, voltages = ThreadpoolController().select(user_api="blas"), np.geomspace(0.3, 3.5, 12)
-    monkeypatch.setattr(ScalarModel, "current", watched)
+    monkeypatch.setattr(ScalarModel, "current", recorded)
     with blas.limit(limits=2):
         one, three = (jjlib.current_biased_iv(JUNCTION, voltages, workers=n) for n in (1, 3))
         assert {pool["num_threads"] for pool in blas.info()} == {2}
@@ -136,7 +136,7 @@ def test_every_subharmonic_converges_at_the_corners_of_the_range(junction, rtol)
     assert jjlib.current_biased_iv(junction, [50, *2 / np.arange(1, 11)], rtol).converged.all()
 
 
-def test_the_conductance_has_no_false_feature_where_the_nodes_are_strained():
+def test_quadrature_error_puts_no_false_feature_in_the_conductance():
     """At second order there is nothing at V = 2/4, so any kink there comes from the nodes."""
     junction, voltages = Junction.from_coupling(0.12, 0.005), np.linspace(0.49, 0.51, 21)
     rough, fine = (jjlib.current_biased_iv(junction, voltages, r, order=2) for r in (1e-3, 1e-6))
@@ -156,34 +156,34 @@ def test_a_fold_is_followed_and_marked():
     assert not jjlib.trace_branch(Junction(0.7, 0.01), 0.245).folds.size
 
 
-def test_a_loop_that_the_rough_grid_cuts_short_is_followed():
+def test_a_loop_that_the_coarse_grid_cuts_short_is_followed():
     """Near V = 0.2 the returning sheet almost touches the next; folds from a trace at 3e-5."""
     folds = jjlib.trace_branch(Junction(0.8), 0.18).folds
     assert folds == pytest.approx([0.189, 0.241], abs=1e-3)
 
 
-def test_jacobians_on_fewer_nodes_move_nothing_beyond_the_error(monkeypatch):
+def test_inexact_jacobians_move_nothing_beyond_the_error(monkeypatch):
     junction, voltages = Junction(0.4), [0.16, 0.19, 0.45, 0.9]
-    sketches = []
+    inexact = []
 
     def counted(*arguments):
-        sketches.append(newton.sketch(*arguments))
-        return sketches[-1]
+        inexact.append(newton.linearise_inexactly(*arguments))
+        return inexact[-1]
 
-    def solved(sketch):
+    def solved(linearise):
         for module in (continuation, refinement):
-            monkeypatch.setattr(module, "sketch", sketch)
+            monkeypatch.setattr(module, "linearise_inexactly", linearise)
         return jjlib.current_biased_iv(junction, voltages)
 
     quick, plain = solved(counted), solved(lambda *_: None)
-    assert {root.grid.order for root in sketches if root} == {2, 4}
+    assert {root.grid.order for root in inexact if root} == {2, 4}
     assert (abs(quick.current - plain.current) < 0.2 * quick.error).all()
     np.testing.assert_allclose(quick.conductance, plain.conductance, atol=1e-3)
     on_trace = np.interp(voltages, quick.branch.voltage[::-1], quick.branch.current[::-1])
     np.testing.assert_allclose(on_trace, plain.current, rtol=3e-3)
 
 
-def test_a_trace_that_circles_beside_a_fold_is_redone_more_finely():
+def test_a_trace_that_loops_beside_a_fold_is_redone_more_finely():
     junction = Junction(0.020693550427170835, 1e-4, 0.3751699894819983)
     curve = jjlib.current_biased_iv(junction, [0.34, 0.31])
     assert curve.converged.all()
@@ -193,9 +193,9 @@ def test_a_trace_that_circles_beside_a_fold_is_redone_more_finely():
 def test_a_trace_that_gets_lost_is_redone_more_finely(monkeypatch):
     expected, follow = jjlib.current_biased_iv(JUNCTION, 0.6), branch.follow
 
-    def lost_when_coarse(problem, node, lowest, tolerance, hasty):
-        stop = 0.9 if tolerance == branch.TRACE_TOLERANCE and node.voltage > 2 else lowest
-        return follow(problem, node, stop, tolerance, hasty)
+    def lost_when_coarse(problem, point, lowest, tolerance, coarse):
+        stop = 0.9 if tolerance == branch.TRACE_TOLERANCE and point.voltage > 2 else lowest
+        return follow(problem, point, stop, tolerance, coarse)
 
     monkeypatch.setattr(branch, "follow", lost_when_coarse)
     curve = jjlib.current_biased_iv(JUNCTION, 0.6)

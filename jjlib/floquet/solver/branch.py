@@ -1,4 +1,4 @@
-"""Solve a set of voltages: trace the branch once, and refine each point from the trace.
+"""Solve a set of voltages: trace the branch once by `continuation`, and refine each from the trace.
 
 The trace depends on the junction alone, so a point's value depends neither on
 the other voltages nor on the number of threads.
@@ -16,140 +16,138 @@ from ..._core import clock
 from ..._core.arrays import Real
 from ..._core.parallel import run_all
 from ...model.ripple import distance
-from .continuation import Node, follow, interpolate, settle, start_voltage
+from .continuation import TracePoint, correct_at, follow, interpolate, start_voltage
 from .problem import LOST, Point, Problem
 from .refinement import solve_point
 
-TRACE_TOLERANCE = 1e-3
-_HASTY_ABOVE = 0.3 * TRACE_TOLERANCE  # Whoever asks for a finer trace wants it careful too.
-_RETRACE_TOLERANCE = 2e-5
-_MOST_TURNS = 6  # With more folds in one place, the trace goes round in circles.
-_PAST_A_FOLD = 0.99  # of its voltage
-# Distances in the state.
-_CLEAR = 0.15  # A retry starts so far from the trouble.
-_REACH = 0.03  # A finer grid moves a solution by less.
-_NODES_ABOVE = 4  # A point may redo so much of the trace.
-_SLOPE_TOLERANCE = 5  # times rtol
+TRACE_TOLERANCE = 1e-3  # The trace only supplies starting guesses, and finds the folds.
+_COARSE_ABOVE = 0.3 * TRACE_TOLERANCE  # A trace to a tighter tolerance never uses the coarse grid.
+_RETRACE_TOLERANCE = 2e-5  # The tolerance of the last attempt at a difficult stretch.
+_MAX_FOLDS = 6  # This number of folds in one place means that the trace is on a closed loop.
+_PAST_A_FOLD = 0.99  # A fold counts as passed below this fraction of its voltage.
+_RESTART_DISTANCE = 0.15  # A retry starts at least this far, in the state, from the failure.
+_GRID_SHIFT = 0.03  # A finer grid moves the state by less than this.
+_POINTS_ABOVE = 4  # The number of trace points from which a failed voltage may be traced again.
+_SLOPE_TOLERANCE = 5  # The tolerance of dI/dV, in units of rtol.
 
 
-def trace(problem: Problem, lowest: float, tolerance: float) -> Iterator[Node]:
-    """The nodes of the branch from its start down to `lowest`."""
+def trace(problem: Problem, lowest: float, tolerance: float) -> Iterator[TracePoint]:
+    """The points of the branch from its start down to `lowest`."""
     start = start_voltage(problem)
-    node = settle(problem, np.array([start]), start, tolerance, math.inf)
-    if node is not None:
-        yield node
-        yield from _descend(problem, node, lowest, tolerance, tolerance > _HASTY_ABOVE)
+    point = correct_at(problem, np.array([start]), start, tolerance, math.inf)
+    if point is not None:
+        yield point
+        yield from _follow_with_restarts(
+            problem, point, lowest, tolerance, tolerance > _COARSE_ABOVE
+        )
 
 
-def _descend(
-    problem: Problem, node: Node, lowest: float, tolerance: float, hasty: bool
-) -> Iterator[Node]:
-    """`follow`, done again where it stops or goes round in circles: without haste, then finer.
+def _follow_with_restarts(
+    problem: Problem, point: TracePoint, lowest: float, tolerance: float, coarse: bool
+) -> Iterator[TracePoint]:
+    """`follow`, restarted where it fails or loops: on the regular grid, and then on finer ones.
 
     Two sheets may almost touch beside a fold, and a coarse grid can join them into
-    a closed loop. So the nodes after a fold are held back until the fold is passed.
+    a closed loop. So the points after a fold are held back until the fold is passed.
     """
-    passed, held = [node], []
-    for node in follow(problem, passed[0], lowest, tolerance, hasty):
-        held.append(node)
-        if held[0].direction < 0 or node.voltage <= max(lowest, _PAST_A_FOLD * held[0].voltage):
+    passed, held = [point], []
+    for point in follow(problem, passed[0], lowest, tolerance, coarse):
+        held.append(point)
+        if held[0].direction < 0 or point.voltage <= max(lowest, _PAST_A_FOLD * held[0].voltage):
             yield from held
             passed, held = passed + held, []
-        elif np.count_nonzero(np.diff([node.direction for node in held])) >= _MOST_TURNS:
+        elif np.count_nonzero(np.diff([point.direction for point in held])) >= _MAX_FOLDS:
             break
     if passed[-1].voltage <= lowest:
         return
-    trouble = held[0] if held else passed[-1]
-    target = max(lowest, _PAST_A_FOLD * trouble.voltage)
-    clear = [node for node in passed if distance(node.state, trouble.state) > _CLEAR] or passed[:1]
-    retry = tolerance if hasty else tolerance / 10
-    start = _settled_again(problem, clear[-1], retry)
+    failure = held[0] if held else passed[-1]
+    target = max(lowest, _PAST_A_FOLD * failure.voltage)
+    distant = [
+        point for point in passed if distance(point.state, failure.state) > _RESTART_DISTANCE
+    ] or passed[:1]
+    retry = tolerance if coarse else tolerance / 10
+    start = correct_at(problem, distant[-1].state, distant[-1].voltage, retry, _GRID_SHIFT)
     if start is None or start.direction > 0 or tolerance < _RETRACE_TOLERANCE:
         return
-    finer = _descend(problem, start, target, retry, hasty=False)
-    for node in dropwhile(lambda n: n.direction < 0 and n.voltage >= passed[-1].voltage, finer):
-        yield node
-        if node.voltage <= target:
-            yield from _descend(problem, node, lowest, tolerance, hasty)
-
-
-def _settled_again(problem: Problem, node: Node, tolerance: float) -> Node | None:
-    return settle(problem, node.state, node.voltage, tolerance, _REACH)
+    finer = _follow_with_restarts(problem, start, target, retry, coarse=False)
+    for point in dropwhile(lambda p: p.direction < 0 and p.voltage >= passed[-1].voltage, finer):
+        yield point
+        if point.voltage <= target:
+            yield from _follow_with_restarts(problem, point, lowest, tolerance, coarse)
 
 
 def solve_voltages(
     problem: Problem,
-    guide: Problem,
+    surrogate: Problem,
     voltages: Real,
     rtol: float,
     workers: int,
     advance: Callable[[int], Any],
-) -> tuple[list[Point], list[Node]]:
-    """The points at `voltages`, which are positive and descending, and the trace.
+) -> tuple[list[Point], list[TracePoint]]:
+    """The solutions at `voltages`, which are positive and descending, and the trace.
 
-    The trace solves `guide`, which is `problem` or a cheaper likeness of it.
+    The trace solves `surrogate`, which is `problem` or a cheaper approximation to it.
     """
-    nodes: list[Node] = []
+    points: list[TracePoint] = []
     rtol = min(rtol, TRACE_TOLERANCE)  # A grid coarser than the trace's may not have its solution.
 
-    def solve(voltage: float, above: list[Node]) -> Point:
-        point = clock.attempt(LOST, _solve, problem, voltage, above, rtol)
+    def solve(voltage: float, above: list[TracePoint]) -> Point:
+        solution = clock.attempt(LOST, _solve, problem, voltage, above, rtol)
         advance(1)
-        return point
+        return solution
 
     def jobs() -> Iterator[Callable[[], Point]]:
-        tracing = trace(guide, float(voltages.min(initial=math.inf)), TRACE_TOLERANCE)
+        tracing = trace(surrogate, float(voltages.min(initial=math.inf)), TRACE_TOLERANCE)
         for voltage in voltages.tolist():
             if voltage >= start_voltage(problem):
                 yield partial(solve, voltage, [])
                 continue
-            while not nodes or nodes[-1].voltage > voltage:
-                node = clock.attempt(None, next, tracing, None)
-                if node is None:
+            while not points or points[-1].voltage > voltage:
+                point = clock.attempt(None, next, tracing, None)
+                if point is None:
                     return
-                nodes.append(node)
+                points.append(point)
                 advance(0)  # This keeps the bar's clock going.
-            yield partial(solve, voltage, nodes[-_NODES_ABOVE:])
+            yield partial(solve, voltage, points[-_POINTS_ABOVE:])
 
     pending = jobs()
-    brief = int(np.count_nonzero(voltages > problem.model.threads_below))
-    points = run_all(islice(pending, brief), 1) + run_all(pending, workers)
-    return points + [LOST] * (len(voltages) - len(points)), nodes
+    serial = int(np.count_nonzero(voltages > problem.model.threads_below))
+    solutions = run_all(islice(pending, serial), 1) + run_all(pending, workers)
+    return solutions + [LOST] * (len(voltages) - len(solutions)), points
 
 
-def _solve(problem: Problem, voltage: float, above: list[Node], rtol: float) -> Point:
-    """Solve at a voltage between the last two nodes of `above`, or above the trace."""
+def _solve(problem: Problem, voltage: float, above: list[TracePoint], rtol: float) -> Point:
+    """Solve at a voltage between the last two points of `above`, or above the trace."""
     if not above:
         return _refine(problem, voltage, np.array([voltage]), np.ones(1), rtol, math.inf) or LOST
-    point = _between(problem, voltage, above[-2], above[-1], rtol)
-    if point is not None:
-        return point
+    if solution := _between(problem, voltage, above[-2], above[-1], rtol):
+        return solution
     # The trace was too coarse here, as beside a fold: redo its last steps finely.
-    for coarse in reversed(above[:-1]):
-        start = _settled_again(problem, coarse, _RETRACE_TOLERANCE)
-        if start is None or start.direction != coarse.direction:
+    for old in reversed(above[:-1]):
+        start = correct_at(problem, old.state, old.voltage, _RETRACE_TOLERANCE, _GRID_SHIFT)
+        if start is None or start.direction != old.direction:
             continue
-        nodes = [start, *follow(problem, start, voltage, _RETRACE_TOLERANCE)]
-        if nodes[-1].voltage <= voltage:
-            point = _between(problem, voltage, nodes[-2], nodes[-1], rtol)
-            if point is not None:
-                return point
+        points = [start, *follow(problem, start, voltage, _RETRACE_TOLERANCE)]
+        if points[-1].voltage > voltage:
+            continue
+        if solution := _between(problem, voltage, points[-2], points[-1], rtol):
+            return solution
     return LOST
 
 
 def _between(
-    problem: Problem, voltage: float, upper: Node, lower: Node, rtol: float
+    problem: Problem, voltage: float, upper: TracePoint, lower: TracePoint, rtol: float
 ) -> Point | None:
     guess, slope = interpolate(upper, lower, voltage)
-    reach = distance(upper.state, lower.state) + _REACH
-    return _refine(problem, voltage, guess, slope, rtol, reach)
+    radius = distance(upper.state, lower.state) + _GRID_SHIFT
+    return _refine(problem, voltage, guess, slope, rtol, radius)
 
 
 def _refine(
-    problem: Problem, voltage: float, guess: Real, slope: Real, rtol: float, reach: float
+    problem: Problem, voltage: float, guess: Real, slope: Real, rtol: float, radius: float
 ) -> Point | None:
     """The point near `guess`; None if there is none, or it lies on a returning branch."""
-    found = solve_point(problem, guess, voltage, rtol, reach)
-    if found is None or found.direction > 0 or distance(found.state, guess) > reach:
+    found = solve_point(problem, guess, voltage, rtol, radius)
+    if found is None or found.direction > 0 or distance(found.state, guess) > radius:
         return None
     return Point(found.state, found.slope(slope, _SLOPE_TOLERANCE * rtol), found.error)

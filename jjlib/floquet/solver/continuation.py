@@ -1,8 +1,13 @@
-"""Follow the solution branch down from high voltage, through its folds.
+"""Predictor-corrector continuation of the solution branch, from high voltage through its folds.
 
-Steps are taken in the voltage where the branch is flat, since that passes the
-cusps at the subharmonics, and by pseudo-arclength where it is steep. Length is
-measured in the state and in gap_sum/V, in which the subharmonics are evenly spaced.
+The predictor is a step along the tangent, and the corrector is Newton's method. Where the branch
+is steep, as at a fold, this is pseudo-arclength continuation: the corrector moves in the plane
+normal to the tangent. Where it is flat, this is natural-parameter continuation: the corrector
+keeps the voltage fixed, which passes the cusps at the subharmonics. The step size adapts to the
+predictor error, the distance from the prediction to the solution. See Allgower and Georg,
+Introduction to Numerical Continuation Methods (SIAM, 2003).
+
+Arclength is measured in the state and in gap_sum/V, in which the subharmonics are evenly spaced.
 """
 
 import math
@@ -12,39 +17,45 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._core.arrays import Real
+from ...model import quadrature
 from ...model.grids import Size
 from ...model.ripple import distance, length, resized
-from .newton import Root, linearise, newton, sketch, voltage_derivative
+from .newton import Iterate, linearise, linearise_inexactly, newton, voltage_derivative
 from .problem import Grid, Problem
 from .refinement import check_nodes
 
-_START = 1.5  # times the gap voltage. Above it, Newton's method converges from no ripple.
-_MAX_ATTEMPTS = 20_000
+_START = 1.5  # V/gap_sum at the start. Above it, Newton's method converges from zero ripple.
+_MAX_ATTEMPTS = 20_000  # Ends a trace that never gets to the lowest voltage.
 
-# Steps, in arclength. The *bend* is how far a solution may lie from its prediction.
-_LONGEST_STEP, _SHORTEST_STEP = 0.4, 1e-7
-_BEND = 0.7  # times sqrt(tolerance), since Newton's first step squares the distance
-_FIRST_STEP = 4  # bends
-_FOLD_STEP = 0.25  # bends: only so short a step may cross a fold, and so locates its tip
-_SHORT_MISS, _NOISE_MISS = 0.4, 3  # A short step may miss by this share, plus these tolerances.
-_SAFETY, _LEAST_GROWTH, _MOST_GROWTH = 0.75, 0.7, 2.0  # of the step after a success
-_STEEP = 8.0  # Above this slope, arclength steps are tried first.
-_APPROACH = 0.75  # of the way to the next subharmonic, at most
+# Step-size control. Steps and predictor errors are arclengths.
+_MAX_STEP = 0.4  # Less than half the distance between two subharmonics.
+_MIN_STEP = 1e-7  # The branch counts as lost once failures have cut the step to this.
+_TARGET_ERROR = 0.7  # Target predictor error over sqrt(tolerance): a Newton step squares it.
+_FIRST_STEP = 4  # In units of the target predictor error.
+_FOLD_STEP = (
+    0.25  # Longest step across a fold, in target errors. It sets how well the tip is found.
+)
+# A short step is rejected if its predictor error exceeds the sum of these two terms. The first
+# catches a jump to another sheet of the branch, and the second allows for the corrector's error.
+_ERROR_PER_STEP, _ERROR_PER_TOLERANCE = 0.4, 3
+_SAFETY = 0.75  # Factor on the step that would just meet the target error.
+_MIN_GROWTH, _MAX_GROWTH = 0.7, 2.0  # Bounds on the ratio of a step to the accepted one before it.
+_STEEP = 8.0  # Arclength per unit of gap_sum/V, above which pseudo-arclength is tried first.
+_APPROACH = 0.75  # The largest fraction of the way to the next subharmonic that one step covers.
 
-# The corrector.
-_SKETCH_ERROR = 0.013  # Two nodes a panel then serve below V ≈ 20Γ.
-_SLOPE_TOLERANCE, _EASY_SLOPE_TOLERANCE = 0.01, 0.1
-_NODE_ROUNDS = 4
-_CHORD_SLACK = 0.01  # How far an interpolation may stray from a chord of no length.
+_JACOBIAN_ERROR = 0.013  # Allowed in an inexact Jacobian. Two nodes a panel meet it below V ≈ 20Γ.
+_TANGENT_RTOL = 0.01  # Relative tolerance of d(state)/dV, which only serves the next prediction.
+_INEXACT_TANGENT_RTOL = 0.1  # The same after an inexact corrector.
+_MIN_TANGENT_BOUND = 0.01  # Keeps the bound in `interpolate` above zero where two states coincide.
 
 
 @dataclass(frozen=True)
-class Node:
+class TracePoint:
     """A point of the branch. `direction` is the sign of dV as the branch is followed."""
 
     voltage: float
     state: Real
-    slope: Real
+    slope: Real  # d(state)/dV
     direction: int
     size: Size
 
@@ -54,102 +65,108 @@ def start_voltage(problem: Problem) -> float:
     return _START * problem.model.gap_sum
 
 
-def settle(
-    problem: Problem, guess: Real, voltage: float, tolerance: float, reach: float
-) -> Node | None:
-    """The node at `voltage` within `reach` of `guess`, if there is one."""
+def correct_at(
+    problem: Problem, guess: Real, voltage: float, tolerance: float, radius: float
+) -> TracePoint | None:
+    """The point of the branch at `voltage` within `radius` of `guess`, if there is one."""
     grid = problem.grid(voltage, tolerance)
-    root = _correct(problem, guess, voltage, grid, tolerance, reach, None)
-    return None if root is None else _node(problem, root, np.ones(1), _SLOPE_TOLERANCE)
+    root = _correct(problem, guess, voltage, grid, tolerance, radius, None)
+    return None if root is None else _with_tangent(problem, root, np.ones(1), _TANGENT_RTOL)
 
 
 def follow(
-    problem: Problem, node: Node, lowest: float, tolerance: float, hasty: bool = False
-) -> Iterator[Node]:
-    """Yield the nodes after `node` until one lies at or below `lowest`.
+    problem: Problem, point: TracePoint, lowest: float, tolerance: float, coarse: bool = False
+) -> Iterator[TracePoint]:
+    """Yield the points after `point` until one lies at or below `lowest`, or the branch is lost.
 
-    It stops early if the branch is lost. A `hasty` trace takes a rough grid and loose
-    solutions. That will not do at a fold, so it stops there too.
+    A `coarse` trace uses a coarse grid and, on long steps, an inexact corrector. It cannot
+    resolve a fold, so it also stops at one.
     """
-    bend = _BEND * math.sqrt(tolerance)
-    step = _FIRST_STEP * bend
-    other_way = False  # Whether to try arclength where the branch is flat, or the reverse.
+    target_error = _TARGET_ERROR * math.sqrt(tolerance)
+    step = _FIRST_STEP * target_error
+    switch = False  # Whether to try pseudo-arclength where the branch is flat, or the reverse.
     for _ in range(_MAX_ATTEMPTS):
-        if node.voltage <= lowest or step < _SHORTEST_STEP:
+        if point.voltage <= lowest or step < _MIN_STEP:
             return
-        scale, speed = _metric(problem, node)
-        step = min(step, _LONGEST_STEP, speed * _stride(problem, node))
-        steep = speed > _STEEP * scale
-        by_arclength = not steep if other_way else steep
-        easy = hasty and not by_arclength and step >= bend
-        root, miss = _step(problem, node, step, by_arclength, tolerance, hasty, easy)
-        if root is None:
-            other_way = step < bend and not other_way
+        voltage_weight, ds_dv = _metric(problem, point)
+        step = min(step, _MAX_STEP, ds_dv * _max_voltage_step(problem, point))
+        steep = ds_dv > _STEEP * voltage_weight
+        by_arclength = steep != switch
+        inexact = coarse and not by_arclength and step >= target_error
+        root, error = _predict_and_correct(
+            problem, point, step, by_arclength, tolerance, coarse, inexact
+        )
+        if root is None:  # Once the step is short, the two kinds of corrector take turns.
+            switch = step < target_error and not switch
             step /= 2
             continue
-        crossed_a_fold = root.linear.direction() != node.direction
-        if crossed_a_fold and not (by_arclength and step <= _FOLD_STEP * bend):
-            other_way = not steep  # So that the next try is by arclength.
+        crossed_a_fold = root.jacobian.direction() != point.direction
+        if crossed_a_fold and not (by_arclength and step <= _FOLD_STEP * target_error):
+            switch = not steep  # The next try is then by pseudo-arclength.
             step /= 2
             continue
-        node = _node(problem, root, node.slope, _EASY_SLOPE_TOLERANCE if easy else _SLOPE_TOLERANCE)
-        if node.voltage > start_voltage(problem) or (hasty and node.direction > 0):
+        tangent_rtol = _INEXACT_TANGENT_RTOL if inexact else _TANGENT_RTOL
+        point = _with_tangent(problem, root, point.slope, tangent_rtol)
+        if point.voltage > start_voltage(problem) or (coarse and point.direction > 0):
             return
-        yield node
-        growth = _SAFETY * math.sqrt(bend / (miss + 1e-12))  # The miss goes as the step squared.
-        step *= min(_MOST_GROWTH, max(_LEAST_GROWTH, growth))
-        other_way = False
+        yield point
+        # The predictor error grows as the step squared, and may be zero.
+        growth = _SAFETY * math.sqrt(target_error / (error + 1e-12))
+        step *= min(_MAX_GROWTH, max(_MIN_GROWTH, growth))
+        switch = False
 
 
-def _metric(problem: Problem, node: Node) -> tuple[float, float]:
-    """Per unit of voltage: the length that the voltage itself counts for, and the arclength."""
-    scale = problem.model.gap_sum / node.voltage**2
-    return scale, math.hypot(scale, length(node.slope))
+def _metric(problem: Problem, point: TracePoint) -> tuple[float, float]:
+    """|d(gap_sum/V)/dV|, which is the weight of the voltage in the arclength s, and |ds/dV|."""
+    voltage_weight = problem.model.gap_sum / point.voltage**2
+    return voltage_weight, math.hypot(voltage_weight, length(point.slope))
 
 
-def _step(
+def _predict_and_correct(
     problem: Problem,
-    node: Node,
+    point: TracePoint,
     step: float,
     by_arclength: bool,
     tolerance: float,
-    hasty: bool,
-    easy: bool,
-) -> tuple[Root | None, float]:
-    """Predict and correct: the root, or None if there is none near enough, and its miss."""
-    scale, speed = _metric(problem, node)
-    shift = node.direction * step / speed
-    guess, voltage = node.state + shift * node.slope, node.voltage + shift
-    normal = (node.slope / speed, scale**2 / speed) if by_arclength else None
+    coarse: bool,
+    inexact: bool,
+) -> tuple[Iterate | None, float]:
+    """One step: the solution, or None if the step is rejected, and the predictor error."""
+    voltage_weight, ds_dv = _metric(problem, point)
+    dv = point.direction * step / ds_dv
+    guess, voltage = point.state + dv * point.slope, point.voltage + dv
+    tangent = (point.slope / ds_dv, voltage_weight**2 / ds_dv) if by_arclength else None
 
-    bend = _BEND * math.sqrt(tolerance)
-    grid = problem.grid(voltage, tolerance, rough=hasty)
-    allowed = min(bend, _SHORT_MISS * step + _NOISE_MISS * tolerance)
-    if step < bend:  # A change of grid would move the solution further than the step.
-        grid = replace(grid, size=node.size)
-    elif grid.size != node.size:
-        allowed = 2 * bend
-    root = _correct(problem, guess, voltage, grid, tolerance, 2 * allowed, normal, easy)
+    target_error = _TARGET_ERROR * math.sqrt(tolerance)
+    grid = problem.grid(voltage, tolerance, coarse)
+    allowed = min(target_error, _ERROR_PER_STEP * step + _ERROR_PER_TOLERANCE * tolerance)
+    if step < target_error:  # A change of grid would move the solution further than the step.
+        grid = replace(grid, size=point.size)
+    elif grid.size != point.size:  # The change of grid adds to the predictor error.
+        allowed = 2 * target_error
+    root = _correct(problem, guess, voltage, grid, tolerance, 2 * allowed, tangent, inexact)
     if root is None:
         return None, math.inf
-    sideways = scale * (root.voltage - voltage)
-    miss = math.hypot(distance(root.state + root.step, guess), sideways)
-    return (None if miss > allowed else root), miss
+    voltage_error = voltage_weight * (root.voltage - voltage)
+    error = math.hypot(distance(root.state + root.step, guess), voltage_error)
+    return (None if error > allowed else root), error
 
 
-def interpolate(upper: Node, lower: Node, voltage: float) -> tuple[Real, Real]:
-    """The state and its slope between two nodes, from a cubic that is kept near the chord."""
+def interpolate(upper: TracePoint, lower: TracePoint, voltage: float) -> tuple[Real, Real]:
+    """The state and its slope between two points, by cubic Hermite interpolation.
+
+    The slopes diverge at a fold, so their departure from the chord is limited.
+    """
     size = max(len(upper.state), len(lower.state))
     start, span = resized(upper.state, size), lower.voltage - upper.voltage
     chord = resized(lower.state, size) - start
     if span == 0:
         return start, upper.slope
-    longest = 2 * length(chord) + _CHORD_SLACK
+    bound = 2 * length(chord) + _MIN_TANGENT_BOUND
 
-    def departure(node: Node) -> Real:
-        """Of the node's tangent from the chord."""
-        difference = span * resized(node.slope, size) - chord
-        return difference * (longest / max(length(difference), longest))
+    def departure(point: TracePoint) -> Real:
+        difference = span * resized(point.slope, size) - chord
+        return difference * (bound / max(length(difference), bound))
 
     first, last = departure(upper), departure(lower)
     x = (voltage - upper.voltage) / span
@@ -157,12 +174,12 @@ def interpolate(upper: Node, lower: Node, voltage: float) -> tuple[Real, Real]:
     return state, (chord + (1 - x) * (1 - 3 * x) * first - x * (2 - 3 * x) * last) / span
 
 
-def _stride(problem: Problem, node: Node) -> float:
-    """The longest step in voltage: it slows down near a subharmonic, so as to see it."""
+def _max_voltage_step(problem: Problem, point: TracePoint) -> float:
+    """Steps shrink towards the next subharmonic, down to its width, so that none skips it."""
     model = problem.model
-    index = model.gap_sum / node.voltage
-    ahead = math.ceil(index) if node.direction < 0 else max(1, math.floor(index))
-    return _APPROACH * abs(node.voltage - model.gap_sum / ahead) + 2 * model.feature_width / ahead
+    index = model.gap_sum / point.voltage
+    n = math.ceil(index) if point.direction < 0 else max(1, math.floor(index))
+    return _APPROACH * abs(point.voltage - model.gap_sum / n) + 2 * model.feature_width / n
 
 
 def _correct(
@@ -171,26 +188,30 @@ def _correct(
     voltage: float,
     grid: Grid,
     tolerance: float,
-    reach: float,
-    normal: tuple[Real, float] | None,
-    easy: bool = False,
-) -> Root | None:
-    """Newton's method, with the nodes refined where sharp resonances need it."""
-    first, accuracy = None, tolerance
-    if easy:  # The last step is still added, which leaves about its square.
-        first = sketch(problem, guess, voltage, grid, _SKETCH_ERROR)
-        accuracy = min(reach / 6, 0.3 * math.sqrt(tolerance))
-        if first is not None:  # A sketch is taken only where the guess is already near.
-            accuracy *= 2
-    for _ in range(_NODE_ROUNDS):
-        root = newton(problem, guess, voltage, grid, accuracy, reach, normal, first)
-        if root and first and root.linear is first.linear:
-            break  # Half as many nodes were nearly right, so these need no check.
+    radius: float,
+    tangent: tuple[Real, float] | None,
+    inexact: bool = False,
+) -> Iterate | None:
+    """The corrector: Newton's method, with the quadrature refined at sharp resonances.
+
+    An `inexact` one starts from an inexact Jacobian, and stops at a step of order
+    sqrt(tolerance). The caller adds that last step, which leaves an error of about its square.
+    """
+    first, newton_tolerance = None, tolerance
+    if inexact:
+        first = linearise_inexactly(problem, guess, voltage, grid, _JACOBIAN_ERROR)
+        newton_tolerance = min(radius / 6, 0.3 * math.sqrt(tolerance))
+        if first is not None:  # The guess is then known to be near the solution.
+            newton_tolerance *= 2
+    for _ in range(quadrature.MAX_PASSES):
+        root = newton(problem, guess, voltage, grid, newton_tolerance, radius, tangent, first)
+        if root and first and root.jacobian is first.jacobian:
+            break  # Half as many nodes were nearly right, so the full rule needs no check.
         first = None
-        # Too few nodes may be why Newton's method failed; then ask at the guess itself.
+        # Newton's method may have failed for too few nodes, so they are then checked at the guess.
         probe = root or linearise(problem, guess, voltage, grid)
         # Near a fold the current at fixed voltage is ill-conditioned, but the branch is not.
-        allowed = 2 * tolerance * max(1.0, float(np.max(probe.linear.sensitivity())))
+        allowed = 2 * tolerance * max(1.0, float(np.max(probe.jacobian.sensitivity())))
         panels = check_nodes(problem, probe, allowed)[0]
         if len(panels) == len(grid.panels):
             break
@@ -198,7 +219,8 @@ def _correct(
     return root
 
 
-def _node(problem: Problem, root: Root, slope: Real, tolerance: float) -> Node:
-    slope = voltage_derivative(problem, root, slope, tolerance)
+def _with_tangent(problem: Problem, root: Iterate, slope: Real, rtol: float) -> TracePoint:
+    """The trace's point at `root`, with d(state)/dV improved from the guess `slope`."""
+    slope = voltage_derivative(problem, root, slope, rtol)
     state = root.state + root.step
-    return Node(root.voltage, state, slope, root.linear.direction(), root.grid.size)
+    return TracePoint(root.voltage, state, slope, root.jacobian.direction(), root.grid.size)

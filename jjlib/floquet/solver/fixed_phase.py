@@ -1,4 +1,7 @@
-"""The current of any model for a phase that is given, not solved for."""
+"""The current of any model for a phase that is given, not solved for.
+
+The energy integral is by `quadrature.refine`, and the window grows until the result converges.
+"""
 
 from dataclasses import replace
 
@@ -8,16 +11,14 @@ from ..._core.arrays import Real
 from ...model import quadrature
 from ...model.junction import Shunt
 from ...model.ripple import DC, resized
-from .problem import Grid, Model, Point, Problem
+from .problem import CurrentModel, Grid, Point, Problem
 from .refinement import MAX_WINDOW
 
-_ROUNDS = 3  # The first estimate of a small current may be far too large.
-_NODE_SHARE = 0.4  # of the allowed error: a little under half, since that estimate moves
-_LEAST_NUDGE = 1e-9  # of the voltage; rounding would swamp a smaller difference
+_NODE_SHARE = 0.4  # The quadrature's share of the allowed error: under half, as that bound moves.
 
 
 def harmonics_at(
-    model: Model, state: Real, voltage: float, rtol: float, count: int
+    model: CurrentModel, state: Real, voltage: float, rtol: float, count: int
 ) -> tuple[Real, float, Grid]:
     """The current's coefficients, the largest error among the first `count`, and the grid."""
     problem = Problem(model, Shunt())
@@ -28,7 +29,7 @@ def harmonics_at(
     state[DC] = 0  # The residual is then the current itself.
     current, parts, _ = problem.evaluate(state, voltage, grid)
     allowed = rtol * np.abs(current[:count]).max()
-    for _ in range(_ROUNDS):
+    for _ in range(quadrature.MAX_PASSES):
         panels, total, error = quadrature.refine(
             problem.integrand(state, voltage, grid),
             grid.panels,
@@ -57,13 +58,13 @@ def harmonics_at(
     return result, error + change, grid
 
 
-def point_at(model: Model, state: Real, slope: Real, voltage: float, rtol: float) -> Point:
+def point_at(model: CurrentModel, state: Real, slope: Real, voltage: float, rtol: float) -> Point:
     """The DC current and its total derivative, for a phase that changes with V by `slope`."""
     current, error, grid = harmonics_at(model, state, voltage, rtol, count=1)
     state, slope = resized(state, grid.size.points), resized(slope, grid.size.points)
     state[DC] = slope[DC] = 0
     problem = Problem(model, Shunt())
-    delta = problem.nudge(voltage, slope, _LEAST_NUDGE)
+    delta = problem.difference_step(voltage, slope)
     here, _, _ = problem.evaluate(state, voltage, grid)
     there, _, _ = problem.evaluate(state + delta * slope, voltage + delta, grid)
     state[DC] = current[DC]

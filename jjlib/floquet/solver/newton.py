@@ -1,4 +1,8 @@
-"""Newton's method on one grid, at a fixed voltage or across the branch."""
+"""Damped Newton's method on one grid, at a fixed voltage or with a pseudo-arclength constraint.
+
+A Jacobian is reused while the steps contract quickly (the chord method), and the first may be
+inexact. See Kelley, Solving Nonlinear Equations with Newton's Method (SIAM, 2003).
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,17 +14,17 @@ from ..._core.arrays import Real
 from ...model.ripple import DC, length, resized
 from .problem import Grid, Problem
 
-_MAX_ITERATIONS = 25
-_MAX_MOVE = 0.5  # The damping: the longest step in the state.
-_NEAR = 0.05  # Within this distance a Jacobian can be used again.
-_SLOW = 0.2  # A step that shrinks less than this calls for a new Jacobian.
-_MAX_SHIFT = 0.1  # of the voltage, in one step across the branch
-_LEAST_NUDGE = 2e-8  # of the voltage; rounding would swamp a smaller difference
-_SLOPE_ROUNDS = 4
+_MAX_ITERATIONS = 25  # Ends an iteration that stalls without leaving its radius.
+_MAX_STEP = 0.5  # A longer step in the state is damped to this length.
+_REUSE_DISTANCE = 0.05  # After a longer step than this, the Jacobian is computed again.
+_SLOW_CONTRACTION = 0.2  # A larger ratio of two successive steps also calls for a new Jacobian.
+_MAX_VOLTAGE_SHIFT = 0.1  # A pseudo-arclength step that moves V by this fraction has diverged.
+_MIN_DIFFERENCE_STEP = 2e-8  # Relative to V. Rounding would swamp a smaller finite difference.
+_MAX_SLOPE_ITERATIONS = 4  # Each multiplies the error of d(state)/dV by that of the Jacobian.
 
 
-class Linearisation:
-    """A factorised Jacobian."""
+class FactorisedJacobian:
+    """The LU factorisation of a Jacobian."""
 
     def __init__(self, jacobian: Real) -> None:
         self._factors, self._pivots, _ = lapack.dgetrf(jacobian)
@@ -29,7 +33,7 @@ class Linearisation:
         return lapack.dgetrs(self._factors, self._pivots, vector)[0]
 
     def sensitivity(self) -> Real:
-        """How much the DC current moves per unit error in each equation."""
+        """How much the DC current moves per unit error in each equation: the adjoint solution."""
         unit = np.zeros(len(self._pivots))
         unit[DC] = 1
         return np.abs(lapack.dgetrs(self._factors, self._pivots, unit, trans=1)[0])
@@ -45,35 +49,44 @@ class Linearisation:
 
 
 @dataclass(frozen=True)
-class Root:
-    """The last iterate, with what was computed there."""
+class Iterate:
+    """An iterate of Newton's method, with what was computed there."""
 
     state: Real
     voltage: float
     grid: Grid
     residual: Real
-    parts: Real
+    parts: Real  # The current's harmonics from each quadrature panel.
     step: Real  # The correction still to be made.
-    linear: Linearisation
-    drift: float  # The distance from where `linear` was computed.
+    jacobian: FactorisedJacobian
+    jacobian_error: (
+        float  # Its estimated relative error: mostly the distance from where it was taken.
+    )
 
 
-def linearise(problem: Problem, state: Real, voltage: float, grid: Grid) -> Root:
+def linearise(problem: Problem, state: Real, voltage: float, grid: Grid) -> Iterate:
     """What Newton's method knows at `state`, which need not be a solution."""
     state = resized(state, grid.size.points)
-    residual, parts, jacobian = problem.evaluate(state, voltage, grid, True)
-    linear = Linearisation(jacobian)
-    return Root(state, voltage, grid, residual, parts, -linear.solve(residual), linear, 0.0)
+    residual, parts, matrix = problem.evaluate(state, voltage, grid, True)
+    jacobian = FactorisedJacobian(matrix)
+    return Iterate(state, voltage, grid, residual, parts, -jacobian.solve(residual), jacobian, 0.0)
 
 
-def sketch(problem: Problem, state: Real, voltage: float, grid: Grid, error: float) -> Root | None:
-    """`linearise` on fewer nodes, if they are good to `error` and the solution is near."""
-    gain = problem.node_gain(voltage)
-    order = 2 * math.ceil(math.log(error, gain) / 2)  # The lanes take nodes in pairs.
+def linearise_inexactly(
+    problem: Problem, state: Real, voltage: float, grid: Grid, error: float
+) -> Iterate | None:
+    """`linearise` on fewer quadrature nodes, which gives a Jacobian with the relative `error`.
+
+    Returns None if that saves no nodes, or if the solution is too far to reuse the Jacobian.
+    """
+    rate = problem.convergence_rate(voltage)
+    order = 2 * math.ceil(math.log(error, rate) / 2)  # The SIMD lanes take nodes in pairs.
     if order >= grid.order:
         return None
     root = linearise(problem, state, voltage, replace(grid, order=order))
-    return replace(root, drift=gain**order) if length(root.step) < _NEAR else None
+    return (
+        replace(root, jacobian_error=rate**order) if length(root.step) < _REUSE_DISTANCE else None
+    )
 
 
 def newton(
@@ -82,67 +95,72 @@ def newton(
     voltage: float,
     grid: Grid,
     tolerance: float,
-    reach: float = math.inf,
-    normal: tuple[Real, float] | None = None,
-    first: Root | None = None,
-) -> Root | None:
-    """Solve to `tolerance` in the state, or give None on straying further than `reach`.
+    radius: float = math.inf,
+    tangent: tuple[Real, float] | None = None,
+    first: Iterate | None = None,
+) -> Iterate | None:
+    """Solve to `tolerance` in the state, or give None if an iterate leaves the `radius`.
 
-    With a `normal` (its state and voltage parts) the voltage is free too, and the
-    iterates stay in the plane through the guess: a pseudo-arclength corrector.
-    `first`, a `sketch` at `state`, gives the first step and the first Jacobian.
+    With a `tangent` (its state and voltage parts) the voltage is free too, and the
+    iterates stay in the plane normal to it: the pseudo-arclength corrector.
+    `first`, from `linearise_inexactly` at `state`, gives the first step and the first Jacobian.
     """
     state = start = resized(state, grid.size.points)
     previous = math.inf
     refresh = first is None
     if first is not None:
         state = state + first.step
-        linear, drift = first.linear, first.drift + length(first.step)
+        jacobian, jacobian_error = first.jacobian, first.jacobian_error + length(first.step)
     for _ in range(_MAX_ITERATIONS):
-        residual, parts, jacobian = problem.evaluate(state, voltage, grid, refresh)
+        residual, parts, matrix = problem.evaluate(state, voltage, grid, refresh)
         if refresh:
-            linear, drift = Linearisation(jacobian), 0.0
-        step, shift = -linear.solve(residual), 0.0
-        root = Root(state, voltage, grid, residual, parts, step, linear, drift)
-        if normal is not None:
-            step, shift = _within_plane(problem, root, normal)
+            jacobian, jacobian_error = FactorisedJacobian(matrix), 0.0
+        step, shift = -jacobian.solve(residual), 0.0
+        root = Iterate(state, voltage, grid, residual, parts, step, jacobian, jacobian_error)
+        if tangent is not None:
+            step, shift = _bordered_step(problem, root, tangent)
         size = length(step) + abs(shift) / voltage**2
         if size < tolerance:
             return replace(root, step=step)
-        if not math.isfinite(size) or abs(shift) > _MAX_SHIFT * voltage:
+        if not math.isfinite(size) or abs(shift) > _MAX_VOLTAGE_SHIFT * voltage:
             return None
         stale = not refresh and size > previous
-        refresh = normal is not None or size > min(_SLOW * previous, _NEAR)
+        refresh = tangent is not None or size > min(_SLOW_CONTRACTION * previous, _REUSE_DISTANCE)
         if stale:  # The old Jacobian points the wrong way, so stay put and renew it.
             continue
-        damping = min(1.0, _MAX_MOVE / size)
+        damping = min(1.0, _MAX_STEP / size)
         state, voltage = state + damping * step, voltage + damping * shift
-        previous, drift = size, drift + size
-        if length(state - start) > reach:
+        previous, jacobian_error = size, jacobian_error + size
+        if length(state - start) > radius:
             return None
     return None
 
 
-def _within_plane(problem: Problem, root: Root, normal: tuple[Real, float]) -> tuple[Real, float]:
-    """Newton's step, and the shift of the voltage that keeps it perpendicular to `normal`."""
+def _bordered_step(
+    problem: Problem, root: Iterate, tangent: tuple[Real, float]
+) -> tuple[Real, float]:
+    """Newton's step, and the shift of V that keeps it normal to `tangent`, by bordering."""
     slope = voltage_derivative(problem, root, np.zeros(1))
-    of_state, of_voltage = resized(normal[0], len(slope)), normal[1]
+    of_state, of_voltage = resized(tangent[0], len(slope)), tangent[1]
     shift = -float(of_state @ root.step) / (float(of_state @ slope) + of_voltage)
     return root.step + shift * slope, shift
 
 
-def voltage_derivative(problem: Problem, root: Root, guess: Real, tolerance: float = 1.0) -> Real:
-    """d(state)/dV along the branch.
+def voltage_derivative(
+    problem: Problem, root: Iterate, guess: Real, tolerance: float = 1.0
+) -> Real:
+    """d(state)/dV along the branch, by iterative refinement of `guess`.
 
     The residual is differenced along `guess`, so that the Jacobian's error
     enters only through the error of the guess.
     """
     slope = resized(guess, root.grid.size.points)
-    for _ in range(_SLOPE_ROUNDS):
-        delta = problem.nudge(root.voltage, slope, _LEAST_NUDGE)
+    for _ in range(_MAX_SLOPE_ITERATIONS):
+        delta = problem.difference_step(root.voltage, slope, _MIN_DIFFERENCE_STEP)
         moved = problem.evaluate(root.state + delta * slope, root.voltage + delta, root.grid)[0]
-        change = root.linear.solve(root.residual - moved) / delta
+        change = root.jacobian.solve(root.residual - moved) / delta
         slope = slope + change
-        if not length(change) * root.drift > tolerance * (1 + length(slope)):  # NaN ends it too.
+        error = length(change) * root.jacobian_error
+        if not error > tolerance * (1 + length(slope)):  # NaN ends it too.
             break
     return slope

@@ -1,4 +1,7 @@
-"""The equations of DC current bias: every AC harmonic of the total current vanishes."""
+"""Harmonic balance for DC current bias: every AC harmonic of the total current must vanish.
+
+This is the book's Eq. `current-bias`. The unknowns are the state of `model.ripple`.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,22 +18,25 @@ from ...model.junction import Shunt
 from ...model.quadrature import Nodes
 from ...model.ripple import DC, RIPPLE, length
 
-# First guesses at a grid. They set the speed; the accuracy comes from the checks.
-_ROUGHNESS, _ROUGH_ORDER = 3, 4  # These are good to about 1e-3.
-_LEAST_ORDER, _MOST_ORDER = 5, 10  # Beyond that, halving the rough panels is cheaper.
-_NODE_MARGIN = 8
-_DEAR_VOLTAGE, _MOST_MARGIN = 0.07, 1.6  # A second try is dear where the window is large.
-_LONGEST_NUDGE = 1e-5  # of the state, in a derivative
+# These shape the first guess at a grid. They set the speed; the accuracy comes from the checks.
+_COARSE_TOLERANCE = 3  # A coarse grid has the size for this multiple of the tolerance.
+_COARSE_ORDER = 4  # Gauss nodes in a panel of a coarse grid, which are good to about 1e-3.
+_MIN_ORDER, _MAX_ORDER = 5, 10  # The same for other grids. Beyond these, bisection is cheaper.
+_NODE_MARGIN = 8  # The quadrature aims this factor below the tolerance.
+# The size aims below the tolerance by 1 + _MARGIN_VOLTAGE/V, up to _MAX_MARGIN, because a second
+# try costs most at low voltage.
+_MARGIN_VOLTAGE, _MAX_MARGIN = 0.07, 1.6
+_MAX_STATE_DIFFERENCE = 1e-5  # A finite difference moves the state by at most this, to stay linear.
 
 
-class Model(Protocol):
+class CurrentModel(Protocol):
     """A way to compute the junction's current for a given periodic phase."""
 
     gamma: float
     gap_sum: float  # Subharmonics lie at gap_sum/n.
     feature_width: float  # Roughly how wide they are.
     ohmic: float  # The multiple of V(t) that `current` leaves out.
-    nodes_at_once: int  # In a panel, so many cost no more than one.
+    nodes_at_once: int  # A panel's nodes are computed in groups of this size.
     threads_below: float  # At higher voltages, threads would mostly wait for the GIL.
     sharp: Real  # See `quadrature.sharp_points`.
 
@@ -71,24 +77,26 @@ LOST = Point(np.array([math.nan]), np.array([math.nan]), math.inf)
 class Problem:
     """A junction model with its shunt. `state[DC]` is the junction's own DC current."""
 
-    model: Model
+    model: CurrentModel
     shunt: Shunt
 
-    def grid(self, voltage: float, tolerance: float, rough: bool = False) -> Grid:
-        """A first guess at a grid that meets `tolerance`; `rough` leaves no margin."""
+    def grid(self, voltage: float, tolerance: float, coarse: bool = False) -> Grid:
+        """A first guess at a grid that meets `tolerance`; a `coarse` one has no margin."""
         panels = quadrature.first_panels(self.model.sharp, voltage)
-        if rough:
-            return Grid(self.model.size(voltage, _ROUGHNESS * tolerance), panels, _ROUGH_ORDER)
-        needed = math.ceil(math.log(tolerance / _NODE_MARGIN, self.node_gain(voltage)))
-        order = min(max(needed, _LEAST_ORDER), _MOST_ORDER)
+        if coarse:
+            return Grid(
+                self.model.size(voltage, _COARSE_TOLERANCE * tolerance), panels, _COARSE_ORDER
+            )
+        needed = math.ceil(math.log(tolerance / _NODE_MARGIN, self.convergence_rate(voltage)))
+        order = min(max(needed, _MIN_ORDER), _MAX_ORDER)
         order = self.model.nodes_at_once * math.ceil(order / self.model.nodes_at_once)
-        margin = min(1 + _DEAR_VOLTAGE / voltage, _MOST_MARGIN)
+        margin = min(1 + _MARGIN_VOLTAGE / voltage, _MAX_MARGIN)
         return Grid(self.model.size(voltage, tolerance / margin), panels, order)
 
-    def node_gain(self, voltage: float) -> float:
-        """Roughly the factor by which each further node shrinks the error, from a fit.
+    def convergence_rate(self, voltage: float) -> float:
+        """Roughly the factor by which each further node shrinks the quadrature error.
 
-        It goes with a panel's length in u, which `first_panels` limits.
+        It is an empirical fit, linear in a panel's length in u, which `first_panels` limits.
         """
         return min(math.asinh(voltage / (2 * self.model.gamma)), 5.5) / 27
 
@@ -109,18 +117,20 @@ class Problem:
 
         return currents
 
-    def nudge(self, voltage: float, slope: Real, least: float) -> float:
-        """A step in V for a derivative along `slope`, small against Γ but at least `least`·V."""
-        against_gamma = voltage * max(1e-4 * min(self.model.gamma, 0.01), least)
-        return min(against_gamma, _LONGEST_NUDGE / (1 + length(slope)))
+    def difference_step(
+        self, voltage: float, slope: Real, least: float = quadrature.MIN_DIFFERENCE_STEP
+    ) -> float:
+        """The finite-difference step in V for a derivative along `slope` = d(state)/dV."""
+        step = quadrature.difference_step(voltage, self.model.gamma, least)
+        return min(step, _MAX_STATE_DIFFERENCE / (1 + length(slope)))
 
     def evaluate(
         self, state: Real, voltage: float, grid: Grid, jacobian: bool = False
     ) -> tuple[Real, Real, Real]:
         """The residual of Eq. `current-bias`, the panels' parts and, if asked, the Jacobian."""
-        parts, slopes = self.integrate(state, voltage, grid, jacobian)
+        parts, matrix = self.integrate(state, voltage, grid, jacobian)
         ohmic = self.model.ohmic
-        # The terms in V(t) and V'(t) multiply each c_k + i s_k by a number.
+        # The terms in V(t) and V'(t) are diagonal: they multiply each c_k + i s_k by a number.
         rates = np.arange(1, len(state) // 2 + 1) * voltage
         conductance = ohmic + self.shunt.conductance
         gains = -rates * (2 * self.shunt.capacitance * rates + 1j * conductance)
@@ -130,9 +140,9 @@ class Problem:
         if jacobian:
             cos = np.arange(1, len(state), 2)
             sin = cos + 1
-            slopes[DC, DC] = -1
-            slopes[cos, cos] += gains.real
-            slopes[sin, sin] += gains.real
-            slopes[cos, sin] -= gains.imag
-            slopes[sin, cos] += gains.imag
-        return residual, parts, slopes
+            matrix[DC, DC] = -1
+            matrix[cos, cos] += gains.real
+            matrix[sin, sin] += gains.real
+            matrix[cos, sin] -= gains.imag
+            matrix[sin, cos] += gains.imag
+        return residual, parts, matrix

@@ -1,8 +1,9 @@
-"""Solve one point to a tolerance, by refining the grid until the error estimate allows.
+"""Solve one point to a tolerance, by adaptive refinement with an adjoint-weighted error estimate.
 
-Each discretisation is compared with a finer one. The differences, weighted by
-how much each equation moves the DC current, add up to the error estimate. They
-are also applied as a correction, so the estimate errs on the safe side.
+Each discretisation is compared with a finer one. The differences of the residuals, weighted by
+how much each equation moves the DC current, add up to the error estimate. They are also applied
+as a defect correction, so the estimate errs on the safe side. See "Convergence" on the book's
+page on the method for periodic solutions.
 """
 
 import math
@@ -16,35 +17,38 @@ from ..._core.arrays import Real
 from ...model import quadrature
 from ...model.grids import Size
 from ...model.ripple import DC, resized
-from .newton import Root, newton, sketch, voltage_derivative
+from .newton import Iterate, linearise_inexactly, newton, voltage_derivative
 from .problem import Problem
 
-# These bound the memory of one solve to about 2 GB.
-MAX_WINDOW = 260
-_MAX_POINTS = 801
-_GROWTH = 1.3  # Roughly that of `Model.finer`: a size must leave room for its own check.
-_ROUNDS = 12
-_ROUNDING = 1e-12  # of the terms of order V + I_c that cancel in the current
-# In units of rtol: the errors of the first Jacobian, and of the state before its last correction.
-_SKETCH_ERROR, _FIRST_ACCURACY = 10, 3
-# The shares of the allowed error, above which each of its three sources is refined.
+# The largest window and state, which bound the memory of one solve to about 2 GB.
+MAX_WINDOW, _MAX_POINTS = 260, 801
+_GROWTH = (
+    1.3  # About the ratio of `CurrentModel.finer` to a size, which must leave room for that check.
+)
+_MAX_REFINEMENTS = 12  # After these, the point is returned with the error that it has.
+_ROUNDING = (
+    1e-12  # Relative rounding error of the terms of order V + I_c that cancel in the current.
+)
+_JACOBIAN_ERROR = 10  # Allowed relative error of the inexact Jacobian, in units of rtol.
+_NEWTON_TOLERANCE = 3  # In units of rtol. It can exceed 1 because the last step is still added.
+# The quadrature, the size and Newton's tolerance are each refined above this share of the error.
 _NODE_SHARE, _SIZE_SHARE, _NEWTON_SHARE = 0.5, 0.3, 0.1
-_NEWTON_SAFETY = 5
+_NEWTON_SAFETY = 5  # Safety factor on the estimated error of the last Newton step.
 
 
 @dataclass(frozen=True)
 class Refined:
-    """A solution, and what its last linear solve also gives."""
+    """A solution, and what its last Jacobian also gives."""
 
     state: Real
     error: float  # of the current
-    direction: int  # See `Linearisation.direction`.
+    direction: int  # See `FactorisedJacobian.direction`.
     slope: Callable[[Real, float], Real]  # d(state)/dV, from a guess and to a tolerance
 
 
-def check_nodes(problem: Problem, root: Root, allowed: float) -> tuple[Real, Real, float]:
+def check_nodes(problem: Problem, root: Iterate, allowed: float) -> tuple[Real, Real, float]:
     """Panels that keep the current's error within `allowed`, the residual's change, the error."""
-    sensitivity = root.linear.sensitivity()
+    sensitivity = root.jacobian.sensitivity()
     panels, total, error = quadrature.refine(
         problem.integrand(root.state, root.voltage, root.grid),
         root.grid.panels,
@@ -56,26 +60,26 @@ def check_nodes(problem: Problem, root: Root, allowed: float) -> tuple[Real, Rea
     return panels, total - root.parts.sum(axis=0), error
 
 
-def _check_size(problem: Problem, root: Root, size: Size) -> tuple[Real, float]:
+def _check_size(problem: Problem, root: Iterate, size: Size) -> tuple[Real, float]:
     """The residual's change at a larger `size`, and the current's error."""
     state, kept = resized(root.state, size.points), len(root.state)
     residual, _, _ = problem.evaluate(state, root.voltage, replace(root.grid, size=size))
     change, beyond = residual[:kept] - root.residual, residual[kept:]
-    sensitivity = root.linear.sensitivity()
+    sensitivity = root.jacobian.sensitivity()
     # Harmonics beyond the state matter at second order, as the power they dissipate.
     dissipated = float(sensitivity.max()) * float(beyond @ beyond) / root.voltage
     return change, float(np.abs(change) @ sensitivity) + dissipated
 
 
 def solve_point(
-    problem: Problem, guess: Real, voltage: float, rtol: float, reach: float = math.inf
+    problem: Problem, guess: Real, voltage: float, rtol: float, radius: float = math.inf
 ) -> Refined | None:
-    """The best solution within `reach` of `guess`, or None if Newton's method finds none."""
+    """The best solution within `radius` of `guess`, or None if Newton's method finds none."""
     grid, best = problem.grid(voltage, rtol), None
-    accuracy = _FIRST_ACCURACY * rtol
-    first = sketch(problem, guess, voltage, grid, _SKETCH_ERROR * rtol)
-    for rounds_left in reversed(range(_ROUNDS)):
-        root = newton(problem, guess, voltage, grid, accuracy, reach, first=first)
+    tolerance = _NEWTON_TOLERANCE * rtol
+    first = linearise_inexactly(problem, guess, voltage, grid, _JACOBIAN_ERROR * rtol)
+    for rounds_left in reversed(range(_MAX_REFINEMENTS)):
+        root = newton(problem, guess, voltage, grid, tolerance, radius, first=first)
         first = None
         if root is None:
             break
@@ -95,11 +99,13 @@ def solve_point(
         if finer is not None:
             size_change, size_error = _check_size(problem, root, finer)
             change = change + size_change
-        correction = root.step - root.linear.solve(change)
-        # The last linear solve used a Jacobian from some way off.
-        newton_error = _NEWTON_SAFETY * float(np.abs(correction).max()) * (root.drift + accuracy)
+        correction = root.step - root.jacobian.solve(change)
+        # The last Newton step used an inexact Jacobian.
+        newton_error = (
+            _NEWTON_SAFETY * float(np.abs(correction).max()) * (root.jacobian_error + tolerance)
+        )
         error += size_error + newton_error + _ROUNDING * (1 + voltage)
-        best = Refined(root.state + correction, error, root.linear.direction(), slope)
+        best = Refined(root.state + correction, error, root.jacobian.direction(), slope)
         if error <= allowed:
             break
         if finer is not None and size_error > _SIZE_SHARE * allowed:
@@ -107,7 +113,7 @@ def solve_point(
                 break
             grid = replace(grid, size=finer)
         elif newton_error > _NEWTON_SHARE * allowed:
-            accuracy /= 10
+            tolerance /= 10
         else:
             break
     return best
