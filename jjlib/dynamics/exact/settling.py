@@ -112,7 +112,8 @@ def _windows(
     def kicked(times: Real) -> Real:
         return source(times) + height * np.exp(-(((times - start) / width - _KICK_DELAY) ** 2))
 
-    waited, series = memory / 2, np.zeros(0)
+    waited = memory / 2
+    series: Real = np.zeros(0)
     while waited < _CHAOS_WAIT_BISTABLE * memory + max(_MAX_WAIT, _MAX_PERIODS * period):
         waited += max(memory / 2, waited / 5)
         low, high = math.inf, -math.inf
