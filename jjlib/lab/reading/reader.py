@@ -226,6 +226,6 @@ def _integrated(against: Real, slope: Real) -> Real:
     """The integral of `slope` from zero, in the rows' own order. Repeated readings are averaged."""
     repeats = Bins(against)
     grid = np.union1d(against, 0.0)
-    values = np.interp(grid, repeats.labels, repeats.mean(slope))
+    values = np.interp(grid, np.unique(against), repeats.mean(slope))
     areas = cumulative_trapezoid(values, grid, initial=0)
     return np.interp(against, grid, areas - areas[np.searchsorted(grid, 0)])
