@@ -157,6 +157,16 @@ def test_the_pulls_of_barriers_in_any_circuit_are_of_order_one():
     assert np.mean([fit.quality == "good" for fit in fits]) > 0.7
 
 
+def test_a_series_resistor_is_not_taken_for_smearing_and_graded_good():
+    """The two make a valley with two minima, whose R_N differ by up to 10 %."""
+    seeds = range(barriers.EFFECTS.index("series"), 70, len(barriers.EFFECTS))
+    cases = list(map(barriers.random_case, seeds))
+    fits = [quietly(case.data, model="equal-gaps", kelvin=case.kelvin) for case in cases]
+    pulls = np.array(list(map(barriers.pulls, cases, fits)))
+    assert rms(pulls) < 2
+    assert np.abs(pulls[[fit.quality == "good" for fit in fits]]).max() < 3
+
+
 def test_the_data_choose_the_number_of_channels():
     clean = lab.Sample([0.8, 0.25], gap_mev=1.4).iv(GAP * VOLTAGE, "voltage")
     fit = lab.fit(

@@ -167,5 +167,6 @@ def _eliminate_backward(fit: Fit) -> list[Fit]:
         # Holding the smearing at zero would bias the resistor, so the two are kept together.
         fits = [f for f in fits if "smearing" in f.free or "series" not in f.free]
         fits += _profile(fit, best.values)
-        best = fit
+        best = minimise(fit.model, best.values, fit.free)
+        fits.append(best)
     return [_refined(other, other.free) if other is best else other for other in fits[1:]]
