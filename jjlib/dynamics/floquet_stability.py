@@ -56,7 +56,7 @@ class Stability:
         except beside a `multiplier` of ten or more, which spoils it.
     error
         An estimate of the absolute error of `multiplier`. It serves the verdict; far from the
-        unit circle, allow 2 % besides.
+        unit circle, allow 3 % besides.
     """
 
     curve: IVCurve
