@@ -1,8 +1,13 @@
 """The analytic Jacobian δI(t)/δφ(t') of one channel, by linear response of Eq. `scalar-current`.
 
-It starts from the solution χ that `scalar_kernel` has left. There, s² = τ = 1 - r², a is the
-Andreev amplitude, u = aχ, y = χ - sW†u, and <> sums over the sources. The window has 2M levels,
-and a period has N times.
+Equations are named by their labels in the book: `grep -r "(scalar-current)" book` finds one.
+
+It starts from the solution χ of Kχ = source, Eq. `scalar`, that `scalar_kernel` has left. There,
+s² = τ = 1 - r² is the transparency, a is the Andreev amplitude, W = exp(-iφ/2), u = aχ and
+y = χ - sW†u. A *source* is an incoming quasiparticle, and <> sums over the sources.
+
+The *levels* are the Floquet sidebands of one energy. The *window* is the 2M levels on which a is
+kept, ordered by the *parity* of their index, which W flips. A period has N times.
 
 For the vector v = (y, ru), the equations read (1 + aU)v = source, with the U of Eq. `unitary`.
 A change of the phase gives δv = -R δU v, with the response function R = (1 + aU)⁻¹a, and δU is
@@ -10,9 +15,11 @@ local in time. The current is quadratic in v, so the Jacobian is a sum of produc
 R(t, t') conj(C(t, t')), with the correlation function C = <v v†>.
 
 Symmetry halves the work. Each SIMD lane holds one energy, with the first column of R and the part
-of C whose source is in y. The rest is their particle-hole image, which is in the mirrored lanes.
-C is kept as a matrix B, such that C is B plus the image of its adjoint. Matrices have the rows of
-y above those of u, and a *sector* is one of the four blocks of rows: 2·component + parity.
+of C whose source is in y. The rest is their particle-hole image, which is in the mirrored lanes:
+the same lanes in reverse order. C is kept as a matrix B, such that C is B plus the image of its
+adjoint. Matrices have the rows of y (component 0) above those of u (component 1), and a *sector*
+is one of the four blocks of rows: 2·component + parity. They hold u and not ru, so the factors r²
+are written out.
 """
 
 from typing import NamedTuple
@@ -49,6 +56,7 @@ def _to_components(out: Matrix, s: float, a: Matrix, w_adjoint: Complex, chi: Ma
     for i in range(n):
         for j in range(n):
             out[i, j], out[n + i, j] = chi[i, j], a[i] * chi[i, j]
+    # product(out, c, A, B) adds c·AB to `out`. With c = SET it overwrites `out` with AB.
     for p in range(2):
         product(
             out[p * half : (p + 1) * half], -s, w_adjoint[p], out[(3 - p) * half : (4 - p) * half]
@@ -57,8 +65,9 @@ def _to_components(out: Matrix, s: float, a: Matrix, w_adjoint: Complex, chi: Ma
 
 @inner_kernel
 def _to_time(out: Matrix, sign: complex, tables: tuple[Real, Real], matrix: Matrix) -> None:
-    """The DFT of each row of `matrix`: by E of `hopping` if `sign` is -i, or by E* if it is i.
+    """The DFT of each row of `matrix`: by E if `sign` is -i, or by E* if it is i.
 
+    E(t, k) is the Fourier basis from levels to times, which the module `hopping` defines.
     Splitting a row into its even and odd parts, which overwrites it, leaves a real cosine and a
     real sine transform of half the size. That is a quarter of the work.
     """
@@ -83,7 +92,11 @@ def _to_time(out: Matrix, sign: complex, tables: tuple[Real, Real], matrix: Matr
 def add_jacobian(
     s: float, share: float, hopping: TimeDomain, solution: Work, work: JacobianWork, jacobian: Real
 ) -> None:
-    """Add the last batch's part to the (N, N) `jacobian`, for a channel with this `share`."""
+    """Add the last batch's part to the (N, N) `jacobian`.
+
+    A *batch* is the set of quadrature energies that fills the lanes once, and `solution` holds the
+    last one solved. `share` is the channel's weight in the total current.
+    """
     solved, a = lanes.strided(solution.solved), lanes.of(solution.amplitude)
     inside, half_transformed = lanes.strided(work.inside), lanes.strided(work.half_transformed)
     b, response = lanes.strided(work.correlation), lanes.strided(work.response)
@@ -102,6 +115,7 @@ def add_jacobian(
     _to_components(correlation, s, a, hopping.adjoint, correlation[:n])
     for i in range(n):
         for j in range(n):
+            # Reversing the levels and the lanes takes each energy to its negative.
             image = lanes.mirrored(lanes.conj(mixed[-1 - i, -1 - j]) * a[-1 - j])
             correlation[i, j] = 0.5 * (correlation[i, j] - r2 * image)
 
@@ -122,7 +136,8 @@ def add_jacobian(
         _to_time(half_transformed[q].T, 1j, tables, green[:, q * half : (q + 1) * half])
 
     # Transform the rows of R for a strip of times t', and sum R·conj(C) over the components y and
-    # u, and over the parities p at t and q at t'.
+    # u, and over the parities p at t and q at t'. Here t2 is t', sector p is y with the parity p,
+    # and sector 3 - p is u with the opposite parity. w[p] is W(t) where it leads to the parity p.
     for first in range(0, points, STRIP):
         for q in range(2):
             for sector in range(4):

@@ -6,7 +6,12 @@ series does not depend on where they fall. A series that repeats is a limit cycl
 lock. One that is only stationary is irregular, and gets a weighted Birkhoff average with an error
 from batch means. The book describes this in "Method: stepping in time".
 
-Times are in ħ/Δ.
+The *exact* junction is the microscopic model, whose leads have a memory, as opposed to the RCSJ
+model. A *slip* is an advance of the phase by 2π, and a *lock* is motion on a Shapiro step.
+Γ, or `gamma`, is the leads' Dynes broadening.
+
+Times are in ħ/Δ and voltages in Δ/e, so dφ/dt = 2V. A slip of duration T then has the mean voltage
+π/T, and the first Shapiro step lies at π/period.
 """
 
 import math
@@ -26,29 +31,33 @@ from ..stepper import Signal, Stepper
 # average a long slip with a short one, and hide a doubled period.
 _SLOWEST_PHASE = 2.0
 _KERNEL_BINS = 6  # The bins that share a step. As many are incomplete at each end of a series.
-_KERNEL_EXPONENT = 2.5  # The kernel exp(-2.5 x²) is below 1e-6 outside those bins.
+_KERNEL_EXPONENT = 2.5  # The kernel is exp(-2.5 x²), x in bins. It is cut off at |x| ≥ 3.
 
 # A Gaussian pulse of the source kicks the junction off any unstable orbit.
-_KICK = 1.6e-3  # The pulse's height times its width. It moves the phase by about 0.005.
+_KICK = 1.6e-3  # The pulse's height times its width. It moves the phase by about 0.005 rad.
 _KICK_DELAY = 5  # The pulse peaks after this number of widths, so that it starts from zero.
 
-_CYCLE_RTOL = 2e-6  # A series repeats if it does so to this fraction, a thousandth of the kick.
+# A series repeats if its *mismatch*, the largest range of an entry from cycle to cycle, is below
+# this fraction of its scale. It is about a thousandth of _KICK, so the kick must have decayed.
+_CYCLE_RTOL = 2e-6
 # A decaying alternation also repeats better after two slips than after one. So a long cycle must
 # have a mismatch below this fraction of that of every shorter cycle.
 _SUBHARMONIC_RATIO = 3e-3
-# A lock's remaining drift is below this fraction of its recent range. The 1/t² drift through a
-# bottleneck would leave 0.8.
+# In a lock, the voltage's distance from the Shapiro step is below this fraction of its range over
+# the last third of the series. Just outside the step, a 1/t² decay gives 1/(1.5² - 1) = 0.8.
 _LOCK_DRIFT = 0.3
 _ROUNDING = 1e-11  # The relative rounding error of the mean voltage in one period.
 _CREEP_RANGE = 0.5  # A phase that slows down within this range, in radians, is coming to rest.
 _STATIONARY_RTOL = 0.1  # An amplitude is stationary if it changes by less than this fraction.
-_MIN_SAMPLES = 96  # The shortest series for batch means, which leaves six entries to a batch.
+_MIN_SAMPLES = 96  # The shortest series for batch means, which is 16 batches of six entries.
 _RTOL_FRACTION = 0.6  # Settling may use this part of rtol. The rest is for the discretisation.
 
 _MIN_MEMORY = 30  # Even strongly damped leads are given this time to relax.
 _TIME_CONSTANTS = 3  # An exponential transient counts as over after this number of decay times.
-_JOLT_STEPS = 8 * ORDER  # The steps in which the transient from a change of resolution decays.
-# The memory times that irregular motion must last, so as not to be transient chaos.
+# The time steps in which the transient from a change of resolution decays. ORDER is the number of
+# past steps that the multistep integrator uses.
+_JOLT_STEPS = 8 * ORDER
+# Irregular motion must last this many times `memory_time`, so as not to be transient chaos.
 _CHAOS_WAIT_DRIVEN = 10  # Under a drive, irregular motion is mostly quasi-periodic.
 _CHAOS_WAIT_RUNNING = 30  # Above I_c, transient chaos may end on a limit cycle.
 _CHAOS_WAIT_BISTABLE = 90  # Below I_c it may end at rest, and then lives longest.
@@ -69,14 +78,21 @@ def memory_time(stepper: Stepper) -> float:
 
 
 def settle(stepper: Stepper, source: Signal, period: float, may_rest: bool, rtol: float) -> Means:
-    """Kick the junction, and step until its motion is known. With no drive, `period` is 0."""
+    """Kick the junction, and step until its motion is known.
+
+    `source` is the bias as a function of time, and `period` is that of the drive, or 0 with none.
+    `may_rest` says that a static solution exists: there is no drive, and |I| ≤ I_c.
+    If time runs out, the result may miss `rtol`, or be "unsettled" with an infinite error.
+    """
     # These steps have no error control, or a change of resolution would shrink the step for good.
     stepper.run(source(stepper.next_times(_JOLT_STEPS)))
     circuit, memory = stepper.circuit, memory_time(stepper)
+    # Row 0 of the stepper's history is the newest step.
     start, first_phase = stepper.time, stepper.state.history[0, PHASE]
     direction = math.copysign(1, source(np.array([start]))[0])
     undriven_wait = _CHAOS_WAIT_BISTABLE if may_rest else _CHAOS_WAIT_RUNNING
     chaos_wait = memory * (_CHAOS_WAIT_DRIVEN if period else undriven_wait)
+    # The RC time, with Γ in place of the junction's conductance.
     charging_time = circuit.shunt.capacitance / (circuit.shunt.conductance + circuit.junction.gamma)
 
     earlier, found = (math.nan, math.nan), None
@@ -118,6 +134,7 @@ def _windows(
         waited += max(memory / 2, waited / 5)
         low, high = math.inf, -math.inf
         for segment in stepper.integrate_past(kicked, start + waited):
+            # The first ORDER rows of a segment repeat the steps before it.
             phase, voltage = segment.history[ORDER:, PHASE], segment.history[ORDER:, VOLTAGE]
             low, high = phase.min(initial=low), phase.max(initial=high)
             if period:
@@ -146,6 +163,7 @@ def _is_at_rest(earlier: tuple[float, float], later: tuple[float, float]) -> boo
     Behind a capacitor the plasma oscillation is damped only at order Γ², and outlasts any wait.
     """
     before, after = earlier[1] - earlier[0], later[1] - later[0]
+    # Here _CYCLE_RTOL serves as an absolute tolerance, in radians.
     creeps = after < _CYCLE_RTOL or after < before < _CREEP_RANGE
     overshoot = max(earlier[0] - later[0], later[1] - earlier[1])
     return creeps or (before < 2 * math.pi and overshoot < _STATIONARY_RTOL * after)
@@ -207,6 +225,7 @@ def _irregular(series: Real, period: float, direction: float) -> Means | None:
         return Means(direction * math.pi / mean, math.pi * error / mean**2, "irregular")
     # On a step, the phase may librate for ever about the one that the drive sets.
     step = math.pi / period * round(mean * period / math.pi)
+    # The cumulative sum is the phase relative to that Shapiro step. A range of 2π is a slip.
     if np.ptp(np.cumsum(2 * period * (recent - step))) >= 2 * math.pi:
         return Means(mean, error, "irregular")
     # A drift with no slip yet is a slow passage, whose speed says nothing about the mean.

@@ -7,7 +7,11 @@ keeps the voltage fixed, which passes the cusps at the subharmonics. The step si
 predictor error, the distance from the prediction to the solution. See Allgower and Georg,
 Introduction to Numerical Continuation Methods (SIAM, 2003).
 
-Arclength is measured in the state and in gap_sum/V, in which the subharmonics are evenly spaced.
+The *state* is the DC current followed by the Fourier coefficients of the *ripple*, the periodic
+part of the phase. The *subharmonics* are the voltages gap_sum/n, where gap_sum is the sum of the
+leads' gaps. Arclength is measured in the state and in gap_sum/V, in which they are 1 apart.
+`tolerance` is the error allowed in the state. A *grid* is a discretisation: a truncation `size`,
+and quadrature nodes in energy, which are grouped in panels.
 """
 
 import math
@@ -32,9 +36,8 @@ _MAX_STEP = 0.4  # Less than half the distance between two subharmonics.
 _MIN_STEP = 1e-7  # The branch counts as lost once failures have cut the step to this.
 _TARGET_ERROR = 0.7  # Target predictor error over sqrt(tolerance): a Newton step squares it.
 _FIRST_STEP = 4  # In units of the target predictor error.
-_FOLD_STEP = (
-    0.25  # Longest step across a fold, in target errors. It sets how well the tip is found.
-)
+# The longest step across a fold, in target errors. It sets how well the turning point is found.
+_FOLD_STEP = 0.25
 # A short step is rejected if its predictor error exceeds the sum of these two terms. The first
 # catches a jump to another sheet of the branch, and the second allows for the corrector's error.
 _ERROR_PER_STEP, _ERROR_PER_TOLERANCE = 0.4, 3
@@ -43,7 +46,9 @@ _MIN_GROWTH, _MAX_GROWTH = 0.7, 2.0  # Bounds on the ratio of a step to the acce
 _STEEP = 8.0  # Arclength per unit of gap_sum/V, above which pseudo-arclength is tried first.
 _APPROACH = 0.75  # The largest fraction of the way to the next subharmonic that one step covers.
 
-_JACOBIAN_ERROR = 0.013  # Allowed in an inexact Jacobian. Two nodes a panel meet it below V ≈ 20Γ.
+# The relative error allowed in an inexact Jacobian, which is one from fewer quadrature nodes.
+# Two nodes a panel meet it below V ≈ 20Γ, where Γ is the Dynes broadening.
+_JACOBIAN_ERROR = 0.013
 _TANGENT_RTOL = 0.01  # Relative tolerance of d(state)/dV, which only serves the next prediction.
 _INEXACT_TANGENT_RTOL = 0.1  # The same after an inexact corrector.
 _MIN_TANGENT_BOUND = 0.01  # Keeps the bound in `interpolate` above zero where two states coincide.
@@ -57,7 +62,7 @@ class TracePoint:
     state: Real
     slope: Real  # d(state)/dV
     direction: int
-    size: Size
+    size: Size  # The truncation of the grid on which the point was solved.
 
 
 def start_voltage(problem: Problem) -> float:
@@ -71,6 +76,7 @@ def correct_at(
     """The point of the branch at `voltage` within `radius` of `guess`, if there is one."""
     grid = problem.grid(voltage, tolerance)
     root = _correct(problem, guess, voltage, grid, tolerance, radius, None)
+    # The first guess of the slope, np.ones(1), is Ohm's law: dI/dV = 1, with a constant ripple.
     return None if root is None else _with_tangent(problem, root, np.ones(1), _TANGENT_RTOL)
 
 
@@ -100,6 +106,7 @@ def follow(
             switch = step < target_error and not switch
             step /= 2
             continue
+        # The determinant of the Jacobian changes sign at a fold, and `direction` is that sign.
         crossed_a_fold = root.jacobian.direction() != point.direction
         if crossed_a_fold and not (by_arclength and step <= _FOLD_STEP * target_error):
             switch = not steep  # The next try is then by pseudo-arclength.
@@ -107,6 +114,7 @@ def follow(
             continue
         tangent_rtol = _INEXACT_TANGENT_RTOL if inexact else _TANGENT_RTOL
         point = _with_tangent(problem, root, point.slope, tangent_rtol)
+        # Stop if the branch has climbed back above its start, or a coarse trace has met a fold.
         if point.voltage > start_voltage(problem) or (coarse and point.direction > 0):
             return
         yield point
@@ -135,6 +143,7 @@ def _predict_and_correct(
     voltage_weight, ds_dv = _metric(problem, point)
     dv = point.direction * step / ds_dv
     guess, voltage = point.state + dv * point.slope, point.voltage + dv
+    # The weight is squared because it multiplies both the tangent's dV and the corrector's.
     tangent = (point.slope / ds_dv, voltage_weight**2 / ds_dv) if by_arclength else None
 
     target_error = _TARGET_ERROR * math.sqrt(tolerance)
@@ -147,6 +156,7 @@ def _predict_and_correct(
     root = _correct(problem, guess, voltage, grid, tolerance, 2 * allowed, tangent, inexact)
     if root is None:
         return None, math.inf
+    # `root.step` is the last Newton correction, which `root.state` does not yet include.
     voltage_error = voltage_weight * (root.voltage - voltage)
     error = math.hypot(distance(root.state + root.step, guess), voltage_error)
     return (None if error > allowed else root), error
@@ -196,6 +206,8 @@ def _correct(
 
     An `inexact` one starts from an inexact Jacobian, and stops at a step of order
     sqrt(tolerance). The caller adds that last step, which leaves an error of about its square.
+    It gives None if Newton's method fails, or moves further than `radius` from `guess`.
+    With a `tangent` the voltage is free too, and without one it is fixed.
     """
     first, newton_tolerance = None, tolerance
     if inexact:
@@ -206,11 +218,13 @@ def _correct(
     for _ in range(quadrature.MAX_PASSES):
         root = newton(problem, guess, voltage, grid, newton_tolerance, radius, tangent, first)
         if root and first and root.jacobian is first.jacobian:
-            break  # Half as many nodes were nearly right, so the full rule needs no check.
+            # The Jacobian from fewer nodes was good enough, so the full quadrature needs no check.
+            break
         first = None
         # Newton's method may have failed for too few nodes, so they are then checked at the guess.
         probe = root or linearise(problem, guess, voltage, grid)
         # Near a fold the current at fixed voltage is ill-conditioned, but the branch is not.
+        # So the allowed error grows with the current's sensitivity to errors in the equations.
         allowed = 2 * tolerance * max(1.0, float(np.max(probe.jacobian.sensitivity())))
         panels = check_nodes(problem, probe, allowed)[0]
         if len(panels) == len(grid.panels):
