@@ -1,6 +1,6 @@
 """The figure of a fit: the curve, its slope and the residual."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,13 +14,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from .result import FitResult
-
 _SLOPE_BINS = 150  # The slope is drawn between the means of this many bins.
 _LINE_BREAK = 0.05  # The model's line breaks at a hole of this fraction of the range.
 
 
-def draw(fit: "FitResult") -> "Figure":
+def draw(fit: Any) -> "Figure":
+    """`fit` is a `FitResult`, whose module imports this one."""
     """A fit that failed shows only the measured points."""
     measured, failed = fit._measured or fit.data, fit.quality == "failed"
     x_name, y_name, model = "voltage", "current", fit.model

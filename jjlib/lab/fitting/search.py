@@ -1,4 +1,4 @@
-"""Stepwise model selection by an information criterion, which `criterion` defines.
+"""Stepwise model selection by the quasi-likelihood BIC, which `criterion` defines.
 
 The models are fitted cheapest first. Forward selection adds channels one at a time. Backward
 elimination then drops each optional parameter, such as an offset, that the data do not need.
@@ -150,7 +150,7 @@ def _eliminate_backward(fit: Fit) -> list[Fit]:
 
     fits = [fit]
     optional = _optional(fit.model) & set(fit.free)
-    for name in sorted(sorted(optional - _COLLINEAR), key=z_score):
+    for name in sorted(optional - _COLLINEAR, key=lambda name: (z_score(name), name)):
         # Wald test: dropping it raises χ² by about z², so a z² well above the penalty needs no
         # trial. The margin is wider with a misfit, which makes z too large.
         if z_score(name) ** 2 < (2 if fit.is_noise else 10) * penalty(fit):
