@@ -19,8 +19,7 @@ _LINE_BREAK = 0.05  # The model's line breaks at a hole of this fraction of the 
 
 
 def draw(fit: Any) -> "Figure":
-    """`fit` is a `FitResult`, whose module imports this one."""
-    """A fit that failed shows only the measured points."""
+    """`fit` is a `FitResult`. One that failed shows only the measured points."""
     measured, failed = fit._measured or fit.data, fit.quality == "failed"
     x_name, y_name, model = "voltage", "current", fit.model
     if fit.kind == "rsj":
