@@ -18,17 +18,19 @@ bibtex_bibfiles: [book/references.bib]
 
 sphinx:
   local_extensions:
-    long_tables: book/_ext
+    pdf_layout: book/_ext
     repository: book/_ext
     side_by_side: book/_ext
+    signatures: book/_ext
   config:
     # Listed in full to leave out Thebe, which loads a script from the network.
     extensions:
       - jupyter_book
-      - long_tables
       - myst_nb
+      - pdf_layout
       - repository
       - side_by_side
+      - signatures
       - sphinx.ext.autodoc
       - sphinx.ext.napoleon
       - sphinx_book_theme
@@ -48,11 +50,24 @@ sphinx:
     napoleon_custom_sections: [[Attributes, params_style]]
     default_role: code
     latex_use_xindy: false
+    latex_show_pagerefs: true
+    latex_domain_indices: false
+    latex_additional_files: [book/_ext/jjlib.sty]
+    latex_table_style: [booktabs]
+    latex_elements:
+      papersize: a4paper
+      extraclassoptions: oneside,openany
+      fncychap: ""
+      makeindex: ""
+      printindex: ""
+      preamble: \usepackage{jjlib}
     bibtex_default_style: unsrt
     math_numfig: true
     numfig_secnum_depth: 0
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    # Without a default mode the theme reports an error in the browser's console.
+    html_context: {default_mode: auto}
     html_theme_options:
       navbar_persistent: []
       use_download_button: true
