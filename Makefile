@@ -15,7 +15,7 @@ book: $(READY)
 
 pdf: $(READY)
 	@command -v xelatex >/dev/null && command -v latexmk >/dev/null || { echo "make pdf needs TeX, with xelatex and latexmk: see book/rerunning.md" >&2; exit 1; }
-	$(BIN)/jupyter-book build . --all --builder latex
+	$(BIN)/jupyter-book build . --all --warningiserror --keep-going --builder latex
 	cd _build/latex && latexmk -quiet -xelatex -interaction=nonstopmode jjlib.tex
 	@echo "The book is in _build/latex/jjlib.pdf"
 

@@ -57,6 +57,7 @@ sphinx:
     latex_elements:
       papersize: a4paper
       extraclassoptions: oneside,openany
+      sphinxsetup: vmargin={2.3cm,1.9cm}
       fncychap: ""
       makeindex: ""
       printindex: ""

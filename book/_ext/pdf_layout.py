@@ -9,7 +9,7 @@ from docutils import nodes
 from PIL import Image
 from sphinx import addnodes
 
-PIXELS_PER_INCH = 160  # Figures are drawn at 130, so their labels come out as large as the text.
+PIXELS_PER_INCH = 170  # Figures are drawn at 130, so they print at three quarters of their size.
 LINE = 95  # characters across the page, in a table
 GAP = 3  # characters between its columns
 LONG = 1000  # characters in a table, which fill about a quarter of a page
@@ -26,11 +26,12 @@ def _make_parts(app: Any, doctree: Any) -> None:
     for part in parts:
         part.parent.remove(part)
     introduction = nodes.section("", nodes.title("", "Introduction"), *front[1:])
-    front[1:] = [_latex(r"\setcounter{secnumdepth}{-2}"), introduction]
+    front[1:] = [_latex(r"\setcounter{secnumdepth}{-2}\markboth{Introduction}{}"), introduction]
     front += _latex(r"\setcounter{secnumdepth}{0}")
     tocs = app.env.get_doctree(app.config.root_doc).findall(addnodes.toctree)
     for toc, part in zip(tocs, parts, strict=True):
-        front += [_latex(rf"\part{{{toc['caption']}}}"), part]
+        title = toc["caption"]
+        front += [_latex(rf"\part{{{title}}}\markboth{{Part \thepart. {title}}}{{}}"), part]
 
 
 def _drop_folded_code(doctree: Any) -> None:
@@ -98,6 +99,9 @@ def _fit_tables(doctree: Any) -> None:
     for table in list(doctree.findall(nodes.table)):
         for line_break in list(table.findall(nodes.raw)):  # LaTeX would drop the HTML's <br>.
             line_break.parent.replace(line_break, nodes.Text(" "))
+        for cell in table.findall(nodes.entry):
+            if not cell.astext():  # An empty cell would add a blank line to its row.
+                cell[:] = [nodes.paragraph("", "\N{NO-BREAK SPACE}")]
         columns = zip(*(row.children for row in table.findall(nodes.row)), strict=True)
         spec = _column_spec([[_as_printed(cell) for cell in column] for column in columns])
         table.parent.insert(table.parent.index(table), addnodes.tabular_col_spec(spec=spec))
