@@ -102,7 +102,9 @@ class Orbit:
 
         def preconditioned(vector: Real) -> Real:
             change = _precondition(vector, decay, channels)
-            return _combination(1.0, change, -1.0, monodromy(change))
+            lost = _combination(1.0, change, -1.0, monodromy(change))
+            lost[history] = 0  # The phase is held, and GMRES would amplify its rounding errors.
+            return lost
 
         mismatch = self._slip(self._base, 1) - self._base
         mismatch[history] = 0
