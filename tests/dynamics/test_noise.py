@@ -86,7 +86,7 @@ def test_the_sweeps_own_kernel_has_equipartition_too():
     for beta in (0, 0.05, 1, 30):
         circuit = dynamics.circuit.Circuit(SINE, Shunt(1, beta / np.pi), "rcsj", 0.01 / 4)
         request = dynamics.request.SweepRequest(circuit, 0, np.zeros(64), None, None)
-        batch = dynamics.rcsj.sweep._SteppedSweep.of(request, np.arange(64)[:, None]).batch
+        batch = dynamics.rcsj.sweep._SteppedSweep(request, np.arange(64)[:, None]).batch
         steps = round(batch.period / 0.3)
         assert batch.run(2048, steps, 512)[50:].var() == pytest.approx(0.01005, rel=0.03)
 
