@@ -30,9 +30,7 @@ def report(folder):
 def compare_fig1(coupling, rows):
     junction = Junction.from_coupling(coupling)
     below = 100 * (1 - jjlib.current_biased_iv(junction, rows["voltage"]).current / rows["current"])
-    print(
-        f"coupling {coupling}: {below.min():.2f} to {below.max():.2f} % below the authors"
-    )
+    print(f"coupling {coupling}: {below.min():.2f} to {below.max():.2f} % below the authors")
     assert 0.25 <= below.min() <= below.max() <= 2
 
     rows = rows[sorted({*range(0, len(rows), 8), np.argmin(abs(rows["voltage"] - 2))})]
