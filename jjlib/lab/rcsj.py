@@ -92,7 +92,7 @@ class RCSJ(Sweepable):
         function = np.sin if self.current_phase is None else self.current_phase
         return _checked_relation(function, 1 / (self.resistance * CONDUCTANCE_QUANTUM))
 
-    def _reduced(self, **model_options: Any) -> tuple[Circuit, float]:
+    def _reduced(self) -> tuple[Circuit, float]:
         volt = self.critical_current * self.resistance / _REDUCED_CRITICAL_CURRENT
         farad, kelvin = 2 * _REDUCED_CRITICAL_CURRENT * self._farad, volt / VOLTS_PER_KELVIN
         shunt = Shunt(1.0, min(self.capacitance / farad, 1e9))  # `Shunt` would refuse more.

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import constants
+from scipy.integrate import quad
 from scipy.optimize import brentq
+from scipy.special import expit
 
 from .._core import checks
 from .._core.arrays import Flags, Real
@@ -26,9 +28,7 @@ from .sweeping import Sweepable
 from .units import CONDUCTANCE_QUANTUM, VOLTS_PER_KELVIN
 
 _BCS_RATIO = math.pi * math.exp(-np.euler_gamma)  # Δ(0)/kT_c
-_CRITICAL = 1 - 1e-12  # From this T/T_c on the gap is taken as 0, since rounding hides the root.
 _WARMEST = 0.998  # The highest T/T_c of a sample, whose gap is its unit of energy and must be open.
-_ANGLE_STEP, _ANGLES = 0.01, 4000  # The midpoint rule of the gap equation reaches E = Δ cosh 40.
 
 
 def bcs_gap(reduced_temperature: float) -> float:
@@ -52,16 +52,17 @@ def bcs_gap(reduced_temperature: float) -> float:
     """
     ratio = checks.number("reduced_temperature", reduced_temperature, 0)
     ratio = max(ratio, math.ulp(1))  # The Fermi function divides by it.
-    if ratio >= _CRITICAL:
-        return 0.0
-    angles = _ANGLE_STEP * (np.arange(_ANGLES) + 0.5)
 
     def imbalance(gap: float) -> float:
-        """ln(Δ(0)/Δ) - 2 ∫ f(E) dξ/E, with E = Δ cosh(angle)."""
-        fermi = 1 - np.tanh(gap * np.cosh(angles) * _BCS_RATIO / (2 * ratio))
-        return -math.log(gap) - _ANGLE_STEP * fermi.sum()
+        """ln(Δ(0)/Δ) - 2 ∫ f(E) dξ/E, with E = Δ cosh(angle), up to where f is lost in rounding."""
+        x = gap * _BCS_RATIO / ratio  # Δ/kT
+        last = math.acosh(1 - math.log(math.ulp(1)) / x)
+        return -math.log(gap) - 2 * quad(lambda angle: expit(-x * math.cosh(angle)), 0, last)[0]
 
-    return float(brentq(imbalance, 1e-9, 1.0, xtol=1e-14))
+    least = 1e-9  # Rounding hides any smaller root.
+    if ratio >= 1 or imbalance(least) <= 0:
+        return 0.0
+    return float(brentq(imbalance, least, 1.0, xtol=1e-14))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -213,11 +214,9 @@ class Sample(Sweepable):
         if self.resistance is None:
             return junction
         resistance = checks.number("resistance", self.resistance, 0, above=True)
-        counts = self.multiplicity
-        if counts is None:
-            counts = np.ones(np.shape(self.transparency)).tolist()
+        counts = np.asarray(junction.multiplicity or np.ones(np.shape(self.transparency)))
         scale = 1 / (resistance * CONDUCTANCE_QUANTUM * junction.normal_conductance)
-        return replace(junction, multiplicity=(scale * np.asarray(counts)).tolist())
+        return replace(junction, multiplicity=(scale * counts).tolist())
 
     @property
     def normal_resistance(self) -> float:
@@ -273,9 +272,8 @@ class Sample(Sweepable):
             error.add_note(f"The solver's voltages are in units of Δ/e, which is {gap:.4g} V.")
             raise
         own = curve.junction_current * gap / normal
-        conductance = curve.conductance
-        if bias == "voltage":  # That solver leaves the shunt out.
-            conductance = conductance + shunt.conductance
+        # The curve's own shunt is this one, or none under voltage bias.
+        conductance = curve.conductance + (shunt.conductance - curve.shunt.conductance)
         return SampleCurve(
             voltage=volts,
             current=own + shunt.conductance * volts / normal,
@@ -286,11 +284,10 @@ class Sample(Sweepable):
             reduced=curve,
         )
 
-    def _reduced(self, **model_options: Any) -> tuple[Circuit, float]:
-        model = model_options["model"]
+    def _reduced(self, model: str, noise_kelvin: float) -> tuple[Circuit, float]:
         checks.choice("model", model, MODELS)
         kelvin = self.gap_voltage / VOLTS_PER_KELVIN
-        noise = checks.number("noise_kelvin", model_options["noise_kelvin"], 0) / kelvin
+        noise = checks.number("noise_kelvin", noise_kelvin, 0) / kelvin
         if self.shunt_resistance is None and (noise or model == "rcsj"):
             raise ValueError(
                 "shunt_resistance must be a number of ohms for noise and for the 'rcsj' model, "

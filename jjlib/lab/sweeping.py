@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -91,7 +92,7 @@ class Sweepable(ABC):
     _model_options: ClassVar[dict[str, Any]] = {}  # Further options of a sweep, with defaults.
 
     @abstractmethod
-    def _reduced(self, **model_options: Any) -> tuple[Circuit, float]:
+    def _reduced(self, *_: Any, **model_options: Any) -> tuple[Circuit, float]:
         """The checked circuit in the paper's units, and Δ/e in volts."""
 
     @abstractmethod
@@ -104,13 +105,13 @@ class Sweepable(ABC):
         drive_amperes: ArrayLike,
         drive_ghz: Any,
         rtol: float | None,
-        options: dict[str, Any],
-        *more: str,
+        options: Mapping[str, Any],
+        more: Sequence[str] = (),
     ) -> tuple[SweepRequest, float, dict[str, Any]]:
         """The sweep in the paper's units, Δ/e in volts, and the settings for a saved result.
 
-        The limits are checked in SI units. Only the solver's options are left in `options`, and
-        `more` names those that this kind of sweep takes besides the usual ones.
+        The limits are checked in SI units. `more` names the `options` that this kind of sweep
+        takes besides the usual ones.
         """
         known = ["seed", "workers", "progress", "time_limit", *more, *self._model_options]
         if unknown := [name for name in options if name not in known]:
@@ -118,9 +119,9 @@ class Sweepable(ABC):
                 f"the options of this {type(self).__name__} are {', '.join(known)}, got "
                 f"{unknown[0]}={options[unknown[0]]!r}. Noise is given as a temperature in kelvin"
             )
-        chosen = {name: options.pop(name, value) for name, value in self._model_options.items()}
+        chosen = {name: options.get(name, value) for name, value in self._model_options.items()}
         circuit, volt = self._reduced(**chosen)
-        seed = checks.integer("seed", options.pop("seed", 0), 0, MAX_SEED)
+        seed = checks.integer("seed", options.get("seed", 0), 0, MAX_SEED)
         circuit = replace(circuit, seed=seed)
 
         ampere = volt * CONDUCTANCE_QUANTUM * circuit.junction.normal_conductance
@@ -174,7 +175,7 @@ class Sweepable(ABC):
         drive_amperes = checks.number("drive_amperes", drive_amperes, 0)
         request, volt, settings = self._request(amperes, drive_amperes, drive_ghz, rtol, options)
         drive = None if drive_ghz is None else Drive(request.amplitudes[0], request.frequency)
-        loop = solved_loop(request, drive, **options)
+        loop = solved_loop(request, drive, **_solver_options(options))
         settings |= {"drive_amperes": drive_amperes, "drive_ghz": drive_ghz}
         settings |= {"rtol": loop.rtol, "seed": loop.seed, "version": __version__}
         volts, error = volt * loop.voltage, volt * loop.error
@@ -204,17 +205,17 @@ class Sweepable(ABC):
         """
         drive_ghz = checks.number("drive_ghz", drive_ghz, 0, above=True)
         request, volt, settings = self._request(
-            amperes,
-            drive_amperes,
-            drive_ghz,
-            options.pop("rtol", None),
-            options,
-            "rtol",
-            "executor",
+            amperes, drive_amperes, drive_ghz, options.get("rtol"), options, ["rtol", "executor"]
         )
-        steps = solved_map(request, **options)
+        steps = solved_map(request, **_solver_options(options))
         for name in ("voltage", "error"):
             steps[name] = (volt * steps[name]).assign_attrs(units="V")
         for name, values in [("current", amperes), ("amplitude", drive_amperes)]:
             steps.coords[name] = name, checks.vector(name, values), {"units": "A"}
         return steps.assign_attrs(settings, drive_ghz=drive_ghz)
+
+
+def _solver_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that say how to run a sweep, and not what to compute."""
+    names = ("executor", "workers", "progress", "time_limit")
+    return {name: options[name] for name in names if name in options}
