@@ -2,6 +2,8 @@
 
 import math
 import sys
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +25,7 @@ class Bins:
         return np.bincount(self._index, values) / self.counts
 
 
-def mean_of_seen(values: ArrayLike) -> float:
-    """The mean of those that are not NaN, or NaN if all are."""
-    values = np.asarray(values)
-    return float(np.nanmean(values)) if np.isfinite(values).any() else math.nan
+def average_of_seen(values: ArrayLike, average: Callable[[Real], Any] = np.mean) -> float:
+    """The `average` of those that are not NaN, or NaN if all are."""
+    seen = np.extract(np.isfinite(values), values)
+    return float(average(seen)) if len(seen) else math.nan

@@ -74,8 +74,6 @@ def binned(v: Real, i: Real, along: Real, count: int = _BINS) -> tuple[Real, Rea
 
 def voltage_is_noise(v: Real, i: Real) -> bool:
     """Whether the voltage is white noise, or the random walk that integrated noise makes."""
-    if not np.ptp(v):
-        return True
     volts, _, counts = binned(v, i, i, min(2 * _BINS, len(v) // 4))
     steps = np.diff(volts)
     fall, rise = sorted([-steps[steps < 0].sum(), steps[steps > 0].sum()])

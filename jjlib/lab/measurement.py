@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,13 +11,6 @@ from .._core import checks, storage
 from .._core.arrays import Real
 
 _CSV_DIGITS = 12
-
-
-class Ranges(NamedTuple):
-    """The highest reading less the lowest."""
-
-    volts: float
-    amperes: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,14 +56,10 @@ class Measurement:
         """
         write_table(path, self._columns())
 
-    @cached_property
-    def _ranges(self) -> Ranges:
-        return Ranges(float(np.ptp(self.voltage)), float(np.ptp(self.current)))
-
     @property
     def _ohms(self) -> float:
         """The resistance of a straight line from end to end."""
-        return self._ranges.volts / self._ranges.amperes
+        return float(np.ptp(self.voltage) / np.ptp(self.current))
 
     def _at(self, chosen: np.ndarray) -> Measurement:
         """The points with these indices, or under this mask."""

@@ -10,7 +10,7 @@ import numpy as np
 from .._core import checks
 from .._core.arrays import Flags
 from . import landmarks
-from .averages import mean_of_seen
+from .averages import average_of_seen
 from .measurement import Measurement
 from .units import with_prefix
 
@@ -136,13 +136,13 @@ def summarise(data: Measurement, *, threshold: float | None = None) -> Summary:
     checks.integer("the number of points", len(data.voltage), _LEAST_POINTS, 10**9)
     if threshold is not None:
         checks.number("threshold", threshold, 0, above=True)
-    if not np.ptp(data.current):
+    volt, ampere = float(np.ptp(data.voltage)), float(np.ptp(data.current))  # Units of v and i.
+    if not ampere:
         raise ValueError(f"current must change along the curve, got {data.current[0]:g} throughout")
 
-    volt, ampere = data._ranges  # The units of v and i.
     v, i = data.voltage / (volt or 1), data.current / ampere
     no_branch = np.zeros(len(v), bool)
-    if landmarks.voltage_is_noise(v, i) or volt < (threshold or 0):
+    if volt <= (threshold or 0) or landmarks.voltage_is_noise(v, i):
         return Summary(straight=True, never_switches=True, _branch=no_branch)
     if np.cov(v, i)[0, 1] <= 0:
         raise ValueError(
@@ -171,7 +171,7 @@ def summarise(data: Measurement, *, threshold: float | None = None) -> Summary:
         centre_v = line.intercept + line.slope * float(np.nan_to_num(centre_i))
     if branch.sum() > len(v) - 2:
         return Summary(straight=True, never_switches=True, _branch=no_branch)
-    switching = mean_of_seen([negative.switching, positive.switching])
+    switching = average_of_seen([negative.switching, positive.switching])
     steps = np.diff(i[branch])
     one_way = bool((steps > 0).all() or (steps < 0).all())
 

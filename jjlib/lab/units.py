@@ -19,6 +19,12 @@ def prefixed_unit(size: float) -> tuple[float, str]:
     return 1000.0**power, _PREFIXES[power]
 
 
+def axis_unit(size: float, unit: str) -> tuple[float, str]:
+    """The same for a figure, where the whole symbol is wanted and "µ" can be written."""
+    scale, prefix = prefixed_unit(size)
+    return scale, prefix.replace("u", "µ") + unit
+
+
 def with_prefix(value: float, unit: str) -> str:
     scale, prefix = prefixed_unit(abs(value))
     return f"{value / scale:.3g} {prefix}{unit}"

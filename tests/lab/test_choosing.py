@@ -199,6 +199,11 @@ def test_other_devices_fail(current, message):
         assert lab.fit(measurement(current), bias="voltage", gamma=0.01).quality == "failed"
 
 
+def test_a_link_that_never_switches_asks_for_a_higher_current():
+    with pytest.warns(ConvergenceWarning, match="sweep to a higher current"):
+        assert lab.fit(lab.Measurement(1e-6 * NOISE, 1e-6 * VOLTAGE)).quality == "failed"
+
+
 def test_a_request_that_cannot_be_right_says_what_to_do():
     with pytest.raises(ValueError, match="channels = 3 can carry.*leave out channels"):
         lab.fit(measurement(NIOBIUM), 3, bias="voltage")

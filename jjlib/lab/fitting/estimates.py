@@ -10,11 +10,12 @@ import numpy as np
 
 from ..._core.arrays import Real
 from .least_squares import Fit, minimise
+from .models.gapped import STEP
 from .result import Estimate
 from .values import LEAST_TRANSPARENCY, is_channel
 
 _WINDOW = 0.5  # A misfit is fitted again on this share of the sweep beyond the gap edge or I_c.
-_GRID_ERROR = 5e-4  # The gap's least relative error: a quarter of the models' step, over 2Δ/e.
+_GRID_ERROR = STEP / 4 / 2  # The gap's least relative error: a quarter of a step, over 2Δ/e.
 _ALIKE = 0.01  # Channels that differ by less than this share cannot be told apart.
 # The quantities that mean the same in every model. "_edge" is the sum of the two gaps.
 _SHARED = {"resistance", "total_resistance", "total_transparency", "critical_current", "_edge"}

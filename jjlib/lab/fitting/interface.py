@@ -19,7 +19,7 @@ from .models import NAMES
 from .models.andreev import MOST_CHANNELS
 from .result import FitResult
 from .search import fit_model, search
-from .values import USUAL_GAMMA, Setup, Values
+from .values import NO_CIRCUIT, USUAL_GAMMA, Setup, Values
 from .verdict import judged
 
 _LEAST_SPARE_POINTS = 10  # The least number of points beyond that of the free parameters.
@@ -139,7 +139,8 @@ def fit(
         checks.choice("model, with channels,", model, (None, "contact"))
         channels = checks.integer("channels", channels, 1, MOST_CHANNELS)
         model = "contact"
-        gamma = USUAL_GAMMA if gamma is None else gamma
+        held = {name: zero for name, zero in NO_CIRCUIT.items() if name not in free}
+        given = held | {"gamma": USUAL_GAMMA} | given
     if gamma is not None:
         given["gamma"] = checks.number("gamma", gamma, LOWEST_GAMMA[bias or "current"], 1)
     if gap_mev is not None:
@@ -152,9 +153,7 @@ def fit(
     checks.instance("data", data, Measurement)
     measured, data = data, _cropped(data, voltage_range, current_range)
     seen = summarise(data)
-    has_junction = not (seen.straight or seen._branch.all())
-    if not seen._branch.all():
-        _check_reach(data, given, mask, (channels or 2) + len(free) + _LEAST_SPARE_POINTS)
+    _check_reach(data, given, mask, (channels or 2) + len(free) + _LEAST_SPARE_POINTS)
 
     has_offset = any(name in free or given.get(name) for name in ("offset", "current_offset"))
     data, branch = _distinct(data, seen._branch, fold=bool(channels) and not has_offset)
@@ -171,16 +170,17 @@ def fit(
         if bias == "current" and not (model or capacitance):
             _check_current_bias(setup)
         models = _allowed(setup, model, bias)
-        fits = search(models, bool(model), bool(model or bias)) if has_junction or channels else []
+        has_junction = channels or not seen.straight
+        fits = search(models, bool(model), bool(model or bias)) if has_junction else []
     with serial_blas:
-        fits = fits or [fit_model(Resistor(setup), [])]
+        fits = fits or [fit_model(Resistor(setup, "voltage"), [])]
         return judged(fits, measured, clock.cause(timer, time_limit))
 
 
 def _allowed(setup: Setup, name: str | None, bias: str | None) -> list[FitModel]:
     """Cheapest first."""
     classes = NAMES[name] if name else dict.fromkeys(sum(NAMES.values(), []))
-    allowed = [m for cls in classes for m in cls.variants(setup) if bias in (None, m.bias)]
+    allowed = [cls(setup, own) for cls in classes for own in cls.costs if bias in (None, own)]
     if not allowed:
         raise ValueError(f"bias must be left out for the model {name!r}, got {bias!r}")
     return sorted(allowed, key=lambda model: model.cost)

@@ -33,8 +33,8 @@ _STEP = 1e-6
 class Fit:
     """One model at its minimum, with the weighted `residuals` at its `points`.
 
-    `steps` are finite-difference steps in the internal form of the `free` parameters, and their
-    `covariance` is in units of those steps.
+    Each of `stepped` is `values` with one of the `free` parameters moved by a finite-difference
+    step, and the `covariance` of those parameters is in units of these steps.
     """
 
     model: FitModel
@@ -42,21 +42,17 @@ class Fit:
     free: tuple[str, ...]
     points: Points
     residuals: Real
-    steps: Real
+    stepped: list[Values]
     covariance: Real
     converged: bool
 
     def errors_of(self, function: Callable[[Values], Values]) -> Values:
         """The standard uncertainty of each number that `function` derives from the values."""
         centre = function(self.values)
-        changes = np.zeros((len(self.free), len(centre)))
-        for row, name, step in zip(changes, self.free, self.steps, strict=True):
-            parameter = self.model.parameter(name)
-            moved = function(
-                self.values
-                | {name: parameter.external(parameter.internal(self.values[name]) + step)}
-            )
-            row[:] = [moved.get(key, value) - value for key, value in centre.items()]
+        changes = [
+            [moved.get(key, value) - value for key, value in centre.items()]
+            for moved in map(function, self.stepped)
+        ]
         variances = np.einsum("ik,ij,jk->k", changes, self.covariance, changes)
         return dict(zip(centre, np.sqrt(np.abs(variances)).tolist(), strict=True))
 
@@ -78,7 +74,7 @@ class Fit:
     @cached_property
     def is_noise(self) -> bool:
         """Whether the residuals are no larger than the scatter from point to point."""
-        return is_noise(self.points.raw_residuals(self.model, self.values) / self.points.noise)
+        return is_noise(self.raw_residuals / self.points.noise)
 
     @cached_property
     def misfits(self) -> tuple[float, float]:
@@ -93,13 +89,17 @@ class Fit:
     def fails(self) -> bool:
         return bool(self.flaws or np.greater(self.misfits, POOR_MISFITS).any())
 
+    @property
+    def raw_residuals(self) -> Real:
+        """Data less model at the `points`, without the weights."""
+        return self.residuals[: len(self.points.sigma)] * self.points.sigma
+
     @cached_property
     def all_raw_residuals(self) -> tuple[Real, Real]:
-        """Data less model at every point, or NaN where it is masked, and the model's slopes."""
+        """The same at every point, or NaN where it is masked, and the model's slopes."""
         data = self.model.setup.data
-        predicted, slope = self.model.predict(self.values, data)
-        _, read = self.model.axes(data)
-        return np.where(self.model.covers(self.values, data), read - predicted, np.nan), slope
+        residuals, slope = self.model.residuals(self.values, data)
+        return np.where(self.model.covers(self.values, data), residuals, np.nan), slope
 
 
 def minimise(
@@ -127,9 +127,7 @@ def minimise(
             for name, parameter in parameters.items()
         ]
     )
-    scales = np.array(
-        [parameter.unit(*model.setup.data._ranges) for parameter in parameters.values()]
-    )
+    scales = np.array([parameter.unit(model.setup.data) for parameter in parameters.values()])
 
     # SciPy sizes its first step by the start, so each coordinate starts at 1.
     def values(at: Real) -> Values:
@@ -160,5 +158,13 @@ def minimise(
     # With J = U S Vᵀ, the covariance is (V/S)(V/S)ᵀ.
     root = v_transposed.T / np.maximum(singular, _STEP) / steps[:, None]
     covariance = root @ root.T * overdispersion(result.fun, len(parameters))
-    found = values(result.x), tuple(parameters), points, result.fun
-    return Fit(model, *found, steps * scales, covariance, converged=result.status > 0)
+    return Fit(
+        model=model,
+        values=values(result.x),
+        free=tuple(parameters),
+        points=points,
+        residuals=result.fun,
+        stepped=[values(result.x + step) for step in np.diag(steps)],
+        covariance=covariance,
+        converged=result.status > 0,
+    )

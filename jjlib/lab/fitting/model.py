@@ -1,7 +1,6 @@
 """What a model must provide, and the measuring circuit through which every model is seen."""
 
 from abc import ABC, abstractmethod
-from typing import Self
 
 import numpy as np
 
@@ -25,8 +24,7 @@ class FitModel(ABC):
     kind: str
     name: str
     title: str
-    bias = "voltage"
-    cost = 0  # Models are tried in order of this: 1 takes about a second.
+    costs = {"voltage": 0}  # Its biases, with about the seconds of a fit. The cheap come first.
     gives_voltage = False  # Whether the model is V(I), and not I(V).
     good_misfit = 0.01  # The most for a good fit. Real Nb and Pb junctions come close to it.
     good_slope_misfit = 0.15  # The largest relative error of dI/dV in a good fit.
@@ -39,13 +37,8 @@ class FitModel(ABC):
             for name in dict.fromkeys([cls.kind, cls.name]):
                 NAMES.setdefault(name, []).append(cls)
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup = setup
-
-    @classmethod
-    def variants(cls, setup: Setup) -> list[Self]:
-        """One instance for each bias that the model has."""
-        return [cls(setup)]
+    def __init__(self, setup: Setup, bias: str) -> None:
+        self.setup, self.bias, self.cost = setup, bias, self.costs[bias]
 
     def worth_trying(self, best_model: "FitModel | None", explained: bool) -> bool:
         """`explained` says that the best model so far leaves only noise."""
@@ -126,24 +119,24 @@ class FitModel(ABC):
         """The readings that this model is a function of, and those that it gives."""
         return (data.current, data.voltage) if self.gives_voltage else (data.voltage, data.current)
 
-    def predict(self, values: Values, data: Measurement) -> tuple[Real, Real]:
-        """What the instrument reads at each point, and the slope of that."""
+    def residuals(self, values: Values, data: Measurement) -> tuple[Real, Real]:
+        """What the instrument reads at each point less what it should, and the model's slope."""
         volts, amperes = self.curve(values)
         volts = volts + values["series"] * amperes + values["offset"]
         amperes = amperes + values["current_offset"]
         x, y = (amperes, volts) if self.gives_voltage else (volts, amperes)
-        at, _ = self.axes(data)
+        at, read = self.axes(data)
         rising = np.append(True, x[1:] > np.maximum.accumulate(x)[:-1])
         x, y = x[rising], y[rising]
         # Linear interpolation, and extrapolation beyond the ends.
-        cell = np.clip(np.searchsorted(x, at), 1, len(x) - 1)
+        cell = 1 + np.searchsorted(x[1:-1], at)
         slope = (y[cell] - y[cell - 1]) / (x[cell] - x[cell - 1])
-        return y[cell] + slope * (at - x[cell]), slope
+        return read - (y[cell] + slope * (at - x[cell])), slope
 
 
 def mirrored(half: Real) -> Real:
     """An odd function on both polarities, from its values from zero upwards."""
-    return np.append(-half[:0:-1], half)
+    return np.concatenate([-half[:0:-1], half])
 
 
 class Resistor(FitModel):
@@ -161,7 +154,7 @@ class Resistor(FitModel):
         return volts, values["conductance"] * volts
 
     def flaws(self, values: Values, errors: Values) -> list[str]:
-        if self.setup.branch.all():
+        if self.setup.seen.never_switches:
             return ["the junction is superconducting throughout: sweep to a higher current"]
         if self.setup.seen.straight:
             return ["the curve has no gap and no supercurrent, so there is no sign of a junction"]

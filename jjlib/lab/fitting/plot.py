@@ -7,13 +7,13 @@ import numpy as np
 from ..._core.arrays import Real
 from ...plotting import panels
 from ..averages import Bins
-from ..measurement import Measurement
-from ..units import prefixed_unit
+from ..units import axis_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_SYMBOLS = {"voltage": "V", "current": "A"}
 _SLOPE_BINS = 150  # The slope is drawn between the means of this many bins.
 _LINE_BREAK = 0.05  # The model's line breaks at a hole of this fraction of the range.
 
@@ -24,13 +24,14 @@ def draw(fit: Any) -> "Figure":
     x_name, y_name, model = "voltage", "current", fit.model
     if fit.kind == "rsj":
         x_name, y_name, model = "current", "voltage", fit.model_voltage
-    all_x, x, _, x_unit = _scaled(measured, fit.data, x_name)
-    all_y, y, y_scale, y_unit = _scaled(measured, fit.data, y_name)
+    all_x, all_y = getattr(measured, x_name), getattr(measured, y_name)
+    x_scale, x_unit = axis_unit(np.abs(all_x).max(), _SYMBOLS[x_name])
+    y_scale, y_unit = axis_unit(np.abs(all_y).max(), _SYMBOLS[y_name])
     heights = [2] if failed else [2, 1.5, 1]
     figure, axes = panels(len(heights), 1, sharex=True, height_ratios=heights)
     figure.set_figheight(1.2 + sum(heights))
     top = axes[0]
-    top.plot(all_x, all_y, ".", color="0.7", label="_measured")
+    top.plot(all_x / x_scale, all_y / y_scale, ".", color="0.7", label="_measured")
     title = "no model fits" if failed else f"{fit.description}, {fit.bias} bias"
     top.set(ylabel=f"{y_name} ({y_unit})", title=title, xmargin=0.02)
     axes[-1].set(xlabel=f"{x_name} ({x_unit})")
@@ -38,6 +39,7 @@ def draw(fit: Any) -> "Figure":
         return figure
 
     _, middle, bottom = axes
+    x, y = getattr(fit.data, x_name) / x_scale, getattr(fit.data, y_name) / y_scale
     fitted = model / y_scale
     top.plot(x, y, ".", color="C0", label="data")
     breaks = 1 + np.flatnonzero(np.diff(x) > _LINE_BREAK * np.ptp(x))
@@ -51,13 +53,6 @@ def draw(fit: Any) -> "Figure":
     bottom.plot(x, y - fitted, ".", color="C0", label="residual")
     bottom.set(ylabel=f"data − fit ({y_unit})")
     return figure
-
-
-def _scaled(measured: Measurement, used: Measurement, name: str) -> tuple[Real, Real, float, str]:
-    """The voltages or currents of both in a unit that suits them, its SI value, and its symbol."""
-    scale, prefix = prefixed_unit(np.abs(getattr(measured, name)).max())
-    unit = prefix.replace("u", "µ") + ("V" if name == "voltage" else "A")
-    return getattr(measured, name) / scale, getattr(used, name) / scale, scale, unit
 
 
 def _draw_slopes(ax: "Axes", x: Real, y: Real, fitted: Real) -> None:

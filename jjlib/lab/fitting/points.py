@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Flags, Integers, Real
+from ..._core.arrays import Integers, Real
 from ..averages import Bins
 from ..measurement import Measurement
 from .model import FitModel
@@ -35,25 +35,15 @@ class Points(NamedTuple):
     outliers: int
     left_out: float  # The share of all points that it neither describes nor has on that branch.
 
-    def raw_residuals(self, model: FitModel, values: Values) -> Real:
-        _, read = model.axes(self.data)
-        predicted, _ = model.predict(values, self.data)
-        return read - predicted
-
     def residuals(self, model: FitModel, values: Values) -> Real:
         """The branch has no voltage of its own, so it measures the offset and series resistor."""
         on_branch = inner_voltage(values, self.branch_volts, self.branch_amperes)
-        return np.append(
-            self.raw_residuals(model, values) / self.sigma, on_branch / self.branch_noise
-        )
+        raw_residuals, _ = model.residuals(values, self.data)
+        return np.append(raw_residuals / self.sigma, on_branch / self.branch_noise)
 
 
-def _evenly(indices: Integers, most: int) -> Integers:
+def thinned(indices: Integers, most: int) -> Integers:
     return indices[:: 1 + (len(indices) - 1) // most]
-
-
-def thinned(data: Measurement, chosen: Flags, most: int) -> Measurement:
-    return data._at(_evenly(np.flatnonzero(chosen), most))
 
 
 def weigh(model: FitModel, values: Values, most: int, window: float) -> Points:
@@ -62,20 +52,19 @@ def weigh(model: FitModel, values: Values, most: int, window: float) -> Points:
     covered = model.covers(values, whole)
     branch = model.setup.branch & ~covered
     masked = float((~covered & ~branch).sum() / max((~branch).sum(), 1))
-    if (
-        covered.sum() < _LEAST_POINTS
-    ):  # Only a poor start masks nearly all, and its misfit will show.
+    if covered.sum() < _LEAST_POINTS:  # Only a poor start masks so many, and its misfit will show.
         covered[:] = True
     x, y = model.axes(whole)
     bias = np.abs(x - values["current_offset" if model.gives_voltage else "offset"])
     if (inside := covered & (bias <= window * bias.max())).sum() > 2 * _LEAST_POINTS:
         covered = inside
     order = np.argsort(x, kind="stable")
-    indices = _evenly(order[covered[order]], most)
+    indices = thinned(order[covered[order]], most)
 
-    fitted, slope = model.predict(values, whole._at(indices))
-    raw_residuals = y[indices] - fitted
-    reading = fitted - values["offset" if model.gives_voltage else "current_offset"]
+    raw_residuals, slope = model.residuals(values, whole._at(indices))
+    reading = (
+        y[indices] - raw_residuals - values["offset" if model.gives_voltage else "current_offset"]
+    )
     noise, sigma = noise_and_sigma(raw_residuals, reading, slope)
     distances = np.minimum(
         np.abs(raw_residuals) / _orthogonal_scale(x[indices], y[indices], slope), _MAX_DISTANCE
@@ -95,7 +84,9 @@ def weigh(model: FitModel, values: Values, most: int, window: float) -> Points:
         distance=math.sqrt(np.mean(distances**2)),
         branch_volts=volts,
         branch_amperes=amperes,
-        branch_noise=max(_scatter(volts, amperes), _LEAST_BRANCH_NOISE * whole._ranges.volts),
+        branch_noise=max(
+            _scatter(volts, amperes), _LEAST_BRANCH_NOISE * float(np.ptp(whole.voltage))
+        ),
         outliers=outliers,
         left_out=masked + outliers / len(indices),
     )
@@ -104,9 +95,9 @@ def weigh(model: FitModel, values: Values, most: int, window: float) -> Points:
 def misfits(model: FitModel, values: Values, points: Points, is_noise: bool) -> tuple[float, float]:
     """The rms distance from the curve and the rms relative error of dI/dV, beyond the noise."""
     x, y = model.axes(points.data)
-    predicted, slope = model.predict(values, points.data)
+    raw_residuals, slope = model.residuals(values, points.data)
     scale = _orthogonal_scale(x, y, slope)
-    orthogonal, noise = (y - predicted) / scale, points.noise / scale
+    orthogonal, noise = raw_residuals / scale, points.noise / scale
 
     along = x / _full_scale(x) + y / _full_scale(y)
     bins = Bins(np.round(_BINS * along / np.abs(along).max() / 2))

@@ -74,7 +74,7 @@ class FitResult:
         What `summarise` saw.
     residual, noise
         The rms of data minus model, and the part of that which is scatter from
-        point to point, both in amperes.
+        point to point, both in amperes. For an RSJ link they are the voltages over R.
     converged, fits, resolved
         Whether the search and the solver converged, the residual is only noise,
         and every channel can be told from the others.

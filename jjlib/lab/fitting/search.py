@@ -13,14 +13,14 @@ from ..._core import clock
 from .criterion import CLEARLY_CLOSER, best_of, penalty, ranked
 from .least_squares import Fit, minimise
 from .model import FitModel
+from .models.andreev import Andreev
 from .models.surrogate import Unsolved
 from .values import Values
 
 _MAX_REWEIGHTINGS = 5  # in one refinement
 _SKIP_REFINING_RATIO = 3.0  # A fit whose rms distance exceeds another's by this factor stays rough.
-# While every fit fails, no model is begun once the models' `cost` adds up to this. It is the cost
-# of one model under current bias, in about seconds.
-_COST_BUDGET = 20
+# While every fit fails, no model is begun once the models' `cost` adds up to this.
+_COST_BUDGET = Andreev.costs["current"]
 # Both make the gap edge less steep, so their estimates are strongly correlated.
 _COLLINEAR = {"series", "smearing"}
 
@@ -62,7 +62,7 @@ def _select_forward(model: FitModel | None, fits: list[Fit], budget: float) -> N
     while model and not (sum(fit.model.cost for fit in fits) >= budget and best_of(fits).fails):
         fit = fit_model(model, fits)
         nested.append(fit)
-        rms_misfit = fit.points.raw_residuals(fit.model, fit.values).std()
+        rms_misfit = fit.raw_residuals.std()
         if fit.is_noise or fit.model.is_identifiable(fit.values, rms_misfit) or not fits:
             fits.append(fit)
         best = best_of(nested)
@@ -124,7 +124,7 @@ def _without(fit: Fit, names: set[str]) -> Fit:
 
 def _optional(model: FitModel) -> set[str]:
     """The optional parameters about which the user has said nothing."""
-    return set(filter(model.setup.may_guess, model.optional)) - model.setup.free
+    return set(model.optional) - model.setup.given.keys() - model.setup.free
 
 
 def _profile(fit: Fit, values: Values) -> Iterator[Fit]:

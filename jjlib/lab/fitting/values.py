@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._core.arrays import Flags, Real
-from ..averages import TINY, Bins, mean_of_seen
+from ..averages import TINY, Bins, average_of_seen
 from ..measurement import Measurement
 from ..summary import Summary
 
@@ -23,13 +23,13 @@ class Parameter(NamedTuple):
     """A value between `low` and `high`. Its internal form, which the optimiser varies, is
     value**`power`, or ln(value) for the power 0.
 
-    `size` gives a typical change of the value from the ranges of the voltage and the current.
+    `size` gives a typical change of the value from the ranges of the data.
     """
 
     power: int
     low: float = 0.0
     high: float = math.inf
-    size: Callable[[float, float], float] = lambda volt, ampere: 1.0
+    size: Callable[[Measurement], Any] = lambda data: 1.0
 
     def internal(self, value: float) -> float:
         return math.log(value) if self.power == 0 else value**self.power
@@ -39,9 +39,9 @@ class Parameter(NamedTuple):
         value = internal if self.power else math.exp(internal)
         return min(max(math.sqrt(max(value, 0)) if self.power == 2 else value, self.low), self.high)
 
-    def unit(self, volts: float, amperes: float) -> float:
+    def unit(self, data: Measurement) -> float:
         """A typical change of the internal form."""
-        return self.size(volts, amperes) ** self.power if self.power else 3.0
+        return self.size(data) ** self.power if self.power else 3.0
 
     def range(self, start: float, factor: float) -> tuple[float, float]:
         """Its bounds, which for a logarithm are also within `factor` of the `start`."""
@@ -55,11 +55,11 @@ PARAMETERS = {
     "conductance": Parameter(0),  # 1/R_N
     "gamma": Parameter(0, 1e-4, 1),
     "tau": Parameter(1, LEAST_TRANSPARENCY, 1),  # "tau 1" and so on
-    "smearing": Parameter(2, size=lambda volt, ampere: 0.05 * volt),  # It acts as its square.
-    "shunt": Parameter(1, size=lambda volt, ampere: ampere / volt),
-    "series": Parameter(1, size=lambda volt, ampere: volt / ampere),
-    "offset": Parameter(1, -math.inf, size=lambda volt, ampere: volt),
-    "current_offset": Parameter(1, -math.inf, size=lambda volt, ampere: ampere),
+    "smearing": Parameter(2, size=lambda data: 0.05 * np.ptp(data.voltage)),  # Its square acts.
+    "shunt": Parameter(1, size=lambda data: 1 / data._ohms),
+    "series": Parameter(1, size=lambda data: data._ohms),
+    "offset": Parameter(1, -math.inf, size=lambda data: np.ptp(data.voltage)),
+    "current_offset": Parameter(1, -math.inf, size=lambda data: np.ptp(data.current)),
 }
 
 
@@ -85,7 +85,7 @@ def reduced_voltage(values: Values, data: Measurement) -> Real:
 class Setup:
     """The data, and what the user has said. `free` is always fitted, and `given` otherwise held.
 
-    `branch` marks the points of a supercurrent branch. With `channels`, nothing else is fitted.
+    `branch` marks the points of a supercurrent branch.
     """
 
     data: Measurement
@@ -104,24 +104,15 @@ class Setup:
         """Whether the data must supply this parameter, if the model has it."""
         return name in self.free or name not in self.given
 
-    def may_guess(self, name: str) -> bool:
-        """Whether nothing that the user said sets this parameter's value, or its start."""
-        held = bool(self.channels) and name in NO_CIRCUIT and name not in self.free
-        return name not in self.given and not held
-
     def start(self, **guesses: float) -> Values:
         """Starting values: what was given, else the guesses, else what was seen."""
-        resting = np.median(self.data.voltage[self.branch]) if self.branch.any() else math.nan
         seen = {
-            "offset": self.seen.offset if math.isfinite(self.seen.offset) else resting,
+            "offset": self.seen.offset,
             "current_offset": self.seen.current_offset,
             "series": self.seen.series_resistance,
         }
-        values = dict(NO_CIRCUIT)
-        for name, guess in (seen | guesses).items():
-            if self.may_guess(name) and np.isfinite(guess):
-                values[name] = float(guess)
-        return values | self.given
+        finite = {name: float(x) for name, x in (seen | guesses).items() if np.isfinite(x)}
+        return NO_CIRCUIT | finite | self.given
 
     @property
     def ohms(self) -> float:
@@ -146,5 +137,5 @@ class Setup:
         sizes = np.abs(np.subtract(currents, self.start()["current_offset"]))
         steps = np.abs(np.diff(self.data.current[self.branch]))
         if np.isnan(sizes).all() or not len(steps):
-            return mean_of_seen(sizes), math.nan
-        return mean_of_seen(sizes), math.hypot(np.median(steps) / 2, np.nanstd(sizes))
+            return average_of_seen(sizes), math.nan
+        return average_of_seen(sizes), math.hypot(np.median(steps) / 2, np.nanstd(sizes))

@@ -52,7 +52,6 @@ def judged(fits: list[Fit], measured: Measurement, cut_short: str) -> FitResult:
         if points.outliers:
             notes.append(f"outliers left out, as from switching: {points.outliers}")
 
-    raw_residuals = points.raw_residuals(model, fit.values)
     volts, amperes = points.data.voltage, points.data.current
     to_amperes = 1 / values["resistance"].value if model.gives_voltage else 1.0
     transparency, uncertainty = channels(fit)
@@ -63,9 +62,9 @@ def judged(fits: list[Fit], measured: Measurement, cut_short: str) -> FitResult:
         transparency=transparency,
         uncertainty=uncertainty,
         data=points.data,
-        model=amperes if model.gives_voltage else amperes - raw_residuals,
-        model_voltage=volts - raw_residuals if model.gives_voltage else volts,
-        residual=to_amperes * math.sqrt(np.mean(raw_residuals**2)),
+        model=amperes if model.gives_voltage else amperes - fit.raw_residuals,
+        model_voltage=volts - fit.raw_residuals if model.gives_voltage else volts,
+        residual=to_amperes * math.sqrt(np.mean(fit.raw_residuals**2)),
         noise=to_amperes * math.sqrt(np.mean(points.noise**2)),
         converged=fit.converged and not cut_short,
         fits=fit.is_noise and not failures,

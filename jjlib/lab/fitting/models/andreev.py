@@ -44,21 +44,18 @@ _BELOW = 0.85  # A curve is solved down to this share of the lowest voltage, so 
 class Andreev(GapModel):
     """Its `shape` comes from a spline table, and after `linearised_at` from a linearisation."""
 
+    costs = {"voltage": 1, "current": 20}
+
     def __init__(self, setup: Setup, bias: str) -> None:
-        super().__init__(setup)
-        self.bias = bias
-        self.cost = 20 if bias == "current" else 1
-        self._expansion_point = setup.start(gamma=USUAL_GAMMA, gap=self.likely_gap)
-        self._expansion_point["conductance"] = 1 / setup.ohms
+        super().__init__(setup, bias)
+        self._expansion_point = setup.start(
+            gamma=USUAL_GAMMA, gap=self.likely_gap, conductance=1 / setup.ohms
+        )
         self._total = 1 / (setup.ohms * CONDUCTANCE_QUANTUM)  # Στ
         self._solved: Real | None = None  # The solved curve at the expansion point.
         self._derivatives: dict[str, Real] = {}
         if bias == "current" and "shunt" not in setup.free:  # A shunt would act on the phase.
             self.optional = tuple(name for name in self.optional if name != "shunt")
-
-    @classmethod
-    def variants(cls, setup: Setup) -> list[Self]:
-        return [cls(setup, "voltage"), cls(setup, "current")]
 
     @abstractmethod
     def channels(self, values: Values) -> tuple[Real, Real]:
@@ -147,9 +144,7 @@ class Andreev(GapModel):
             shunt = Shunt(values["shunt"] / normal, self.setup.capacitance * per_farad)
             sizes = np.abs(reduced_voltage(values, self.setup.data))
             first = sizes[sizes >= lowest].min(initial=2)
-            rounded = math.floor(20 * first) / 20  # So that nearby values share a solved curve.
-            if rounded > 0:
-                lowest = rounded
+            lowest = math.floor(20 * first) / 20  # So that nearby values share a solved curve.
         lowest = max(_BELOW * lowest, LOWEST_VOLTAGE[self.bias])
         return surrogate.Conditions(
             values["gamma"], self.temperature(values), shunt, self.bias, lowest
@@ -161,10 +156,7 @@ class TransparentBarrier(Andreev):
     title = "a barrier of many channels"
     needs = (*GapModel.needs, "tau")
     guesses = [{"tau": tau} for tau in (0.02, 0.3, 0.6, 0.85)]
-
-    def __init__(self, setup: Setup, bias: str) -> None:
-        super().__init__(setup, bias)
-        self.cost += bias == "current"  # It is the rarest, so it comes last.
+    costs = Andreev.costs | {"current": 21}  # It is the rarest there, so it comes last.
 
     def worth_trying(self, best_model: FitModel | None, explained: bool) -> bool:
         """Under current bias it is slow, and is left for when another such model is the best."""

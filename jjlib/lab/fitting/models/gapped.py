@@ -2,6 +2,7 @@
 and a start from a grid search over the gap with variable projection of the conductances."""
 
 from abc import abstractmethod
+from functools import lru_cache
 
 import numpy as np
 from scipy.fft import dst, idst
@@ -20,6 +21,8 @@ UNIFORM_POINTS = 2048  # The number of voltages with that spacing. Above 8Δ/e t
 VOLTAGES = np.append(
     STEP * np.arange(UNIFORM_POINTS), np.geomspace(STEP * UNIFORM_POINTS, MAX_VOLTAGE, 100)
 )
+_WAVENUMBERS = np.pi * np.arange(1, UNIFORM_POINTS) / VOLTAGES[UNIFORM_POINTS]
+_OUTSIDE = {"conductance", "series", "offset", "current_offset"}  # No `shape` depends on these.
 _STARTS = 3  # The number of the grid search's best points from which fits start.
 # The grid: the end of the sweep over the gap edge, and the series resistor over the whole R.
 _GRID_REACHES = np.geomspace(0.7, 20, 60)
@@ -40,14 +43,20 @@ def smeared(current: Real, width: float, temperature: float = 0.0) -> Real:
         current[1:UNIFORM_POINTS]
         - VOLTAGES[1:UNIFORM_POINTS] * current[UNIFORM_POINTS] / VOLTAGES[UNIFORM_POINTS]
     )
-    wavenumbers = np.pi * np.arange(1, UNIFORM_POINTS) / VOLTAGES[UNIFORM_POINTS]
-    kernel = np.exp(-0.5 * (width * wavenumbers) ** 2)
+    kernel = np.exp(-0.5 * (width * _WAVENUMBERS) ** 2)
     if temperature:
-        x = np.minimum(np.pi * temperature * wavenumbers, 100)
+        x = np.minimum(np.pi * temperature * _WAVENUMBERS, 100)
         kernel *= x / np.sinh(x)
     result = current.copy()
     result[1:UNIFORM_POINTS] += idst(dst(nonlinear, 1) * (kernel - 1), 1)
     return result
+
+
+@lru_cache(maxsize=8)
+def _smeared_shape(model: "GapModel", *items: tuple[str, float]) -> Real:
+    """Cached, since half the steps of a Jacobian move only what is `_OUTSIDE` it."""
+    values = dict(items)
+    return smeared(model.shape(values), values["smearing"] / values["gap"])
 
 
 def broadening(values: Values) -> float:
@@ -76,7 +85,7 @@ class GapModel(FitModel):
 
     @property
     def likely_gap(self) -> float:
-        reach = self.setup.data._ranges.volts / 2
+        reach = float(np.ptp(self.setup.data.voltage)) / 2
         return (self.setup.seen.gap_voltage if self.shows_gap else reach / 2) / self.edge
 
     def temperature(self, values: Values) -> float:
@@ -84,7 +93,9 @@ class GapModel(FitModel):
 
     def curve(self, values: Values) -> tuple[Real, Real]:
         gap = values["gap"]
-        current = smeared(self.shape(values), values["smearing"] / gap)
+        current = _smeared_shape(
+            self, *(item for item in values.items() if item[0] not in _OUTSIDE)
+        )
         amperes = gap * (self.conductance(values) * current + values["shunt"] * VOLTAGES)
         return gap * mirrored(VOLTAGES), mirrored(amperes)
 
@@ -128,7 +139,7 @@ class GapModel(FitModel):
 
     def remarks(self, values: Values, errors: Values) -> list[str]:
         remarks = []
-        wanted = "offset" in self.setup.free or self.setup.may_guess("offset")
+        wanted = self.setup.is_open("offset")
         if wanted and not errors["offset"] and not self.can_place_offset(values):
             remarks.append(
                 "with one gap edge, an offset of the voltage cannot be told from a change of the "
@@ -153,14 +164,14 @@ class GapModel(FitModel):
     def starts(self) -> list[Values]:
         """The best gap for each of the `guesses`, with no series resistor and with one."""
         setup = self.setup
-        data = thinned(setup.data, ~setup.branch, 200)
+        data = setup.data._at(thinned(np.flatnonzero(~setup.branch), 200))
         plain = setup.start(gamma=USUAL_GAMMA, gap=self.likely_gap)
         reach = np.abs(data.voltage - plain["offset"]).max()
         gaps = np.array([plain["gap"]])
         if "gap" not in setup.given:
             gaps = np.append(gaps, reach / self.edge / _GRID_REACHES)
         groups = [[plain["series"]]]
-        if setup.may_guess("series") and not setup.branch.any():
+        if "series" not in setup.given and not setup.branch.any():
             groups.append([data._ohms * share for share in _GRID_SERIES])
         found = []
         for guess in self.guesses:
@@ -180,7 +191,7 @@ class GapModel(FitModel):
         column = gaps[:, None]  # Each row of `own` is the junction's I·R_N for one gap.
         own = np.sign(volts) * column * np.interp(np.abs(volts) / column, VOLTAGES, shape)
         shunt = np.full(len(gaps), values["shunt"])
-        if "shunt" in self.optional and self.setup.may_guess("shunt"):
+        if "shunt" in self.optional and "shunt" not in self.setup.given:
             # Only the part of Ohm's line that the junction cannot mimic measures the shunt.
             orthogonal = volts - own * (own @ volts / (own**2).sum(axis=1))[:, None]
             most = _MOST_SHUNT * amperes @ volts / (volts @ volts)

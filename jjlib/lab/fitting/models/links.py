@@ -15,7 +15,7 @@ from ....dynamics.rcsj import steady
 from ....dynamics.relation import sine
 from ...measurement import Measurement
 from ..model import FitModel, mirrored
-from ..values import Parameter, Values
+from ..values import Parameter, Values, inner_voltage
 
 _BEYOND = np.geomspace(1e-4, 1e3, 1500)  # How far the points of a curve lie from its corner.
 _ROOM_KELVIN = 300  # A noise temperature is plausible up to this plus ten times the sample's.
@@ -47,7 +47,7 @@ class Overdamped(FitModel):
     kind = "rsj"
     name = "overdamped"
     title = "an overdamped link"
-    bias = "current"
+    costs = {"current": 0}
     # I_c, and the noise strength kT/E_J.
     parameters = {"critical": Parameter(0), "noise": Parameter(0, 1e-5, 10)}
     gives_voltage = True
@@ -131,13 +131,14 @@ class Hysteretic(Overdamped):
         relative_error = 2 * math.hypot(*(error / value for value, error in pairs))
         return super().readings() | {"beta_c": (beta, beta * relative_error)}
 
-    def predict(self, values: Values, data: Measurement) -> tuple[Real, Real]:
+    def residuals(self, values: Values, data: Measurement) -> tuple[Real, Real]:
         """Where the link may rest or run, each point takes the nearer."""
-        running, slope = super().predict(values, data)
-        amperes = data.current - values["current_offset"]
-        resting = values["offset"] + values["series"] * amperes
-        rests = np.abs(data.voltage - resting) < np.abs(data.voltage - running)
-        rests &= np.abs(amperes) < _LATEST_SWITCH * values["critical"]
+        running, slope = super().residuals(values, data)
+        resting = inner_voltage(values, data.voltage, data.current)
+        may_rest = (
+            np.abs(data.current - values["current_offset"]) < _LATEST_SWITCH * values["critical"]
+        )
+        rests = may_rest & (np.abs(resting) < np.abs(running))
         return np.where(rests, resting, running), np.where(rests, values["series"], slope)
 
     @cached_property

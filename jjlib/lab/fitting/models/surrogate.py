@@ -4,7 +4,7 @@ a spline table over the transparency, and a linearisation about one solved curve
 import math
 import warnings
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -91,7 +91,7 @@ def spline_table(conditions: Conditions) -> CubicSpline:
     )
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _spline_table(conditions: Conditions) -> CubicSpline:
     angles = np.linspace(0, np.pi / 2, _TABLE_ROWS[conditions.bias])
     transparencies = np.maximum(np.sin(angles) ** 2, 1e-4)
@@ -118,12 +118,12 @@ def solved_near(junction: Junction, conditions: Conditions) -> Callable[[Junctio
 
         return added
     curve = solved(junction, conditions)
-    nearby = cache(partial(LinearisedCurve, curve))  # Made only when it is first needed.
+    own, nearby = _own(curve), LinearisedCurve(curve)
 
     def stepped(other: Junction, other_shunt: Shunt) -> Real:
         if (other, other_shunt) == (junction, conditions.shunt):
-            return _own(curve)
-        change = nearby().change(other, other_shunt)
-        return _own(curve) + _resampled(curve.voltage, change, np.gradient(change, curve.voltage))
+            return own
+        change = nearby.change(other, other_shunt)
+        return own + _resampled(curve.voltage, change, np.gradient(change, curve.voltage))
 
     return stepped
