@@ -96,28 +96,23 @@ def _iv(options: argparse.Namespace) -> None:
             )
 
     result = (_curve if options.sweep is None else _swept)(junction, shunt, options)
-    if options.output is None:
-        print(result._csv_text(), end="")
-    elif archive:
+    if archive:
         result.save(options.output)
     else:
-        result.to_csv(options.output)
+        outputs.write_table(result._csv_text(), options.output)
     if picture:
-        figure = _draw_curve(result) if options.sweep is None else _draw_sweep(result)
-        outputs.save_picture(figure, picture, table_printed=not options.output)
+        outputs.save_picture(_draw(result, options), picture, table_printed=not options.output)
 
 
-def _draw_curve(curve: Any) -> Any:
+def _draw(result: Any, options: argparse.Namespace) -> Any:
     plotting = outputs.styled_plotting()
+    if options.sweep is not None:
+        figure, (ax,) = plotting.panels(height=4)
+        result.plot(ax)
+        return figure
     figure, axes = plotting.panels(1, 2)
     for quantity, ax in zip(("current", "conductance"), axes, strict=True):
-        plotting.mark_subharmonics(curve.plot(quantity, ax))
-    return figure
-
-
-def _draw_sweep(loop: Any) -> Any:
-    figure, axes = outputs.styled_plotting().panels(height=4)
-    loop.plot(axes[0])
+        plotting.mark_subharmonics(result.plot(quantity, ax))
     return figure
 
 
@@ -155,11 +150,9 @@ def _voltages(options: argparse.Namespace, points: int) -> Real:
     low = checks.number("vmin", options.vmin, -MAX_VOLTAGE, MAX_VOLTAGE)
     high = checks.number("vmax", options.vmax, low, MAX_VOLTAGE, above=True)
     least = LOWEST_VOLTAGE[options.bias]
-    sides = []  # Each polarity's sign, and its lowest and highest |V|.
-    if low < 0:
-        sides.append((-1, max(-high, 0), -low))
-    if high > 0:
-        sides.append((1, max(low, 0), high))
+    # Each polarity's sign, and its lowest and highest |V|.
+    sides = [(-1, max(-high, 0), -low), (1, max(low, 0), high)]
+    sides = [(sign, start, end) for sign, start, end in sides if start < end]
     parts = []
     for sign, start, end in sides:
         count = points // len(sides)
@@ -196,10 +189,7 @@ def _summarise(options: argparse.Namespace) -> None:
     figure, (ax,) = outputs.styled_plotting().panels(height=4.5) if picture else (None, [None])
     reading = _arguments_of(lab.read_iv, options)
     table = lab.summarise_sweeps(options.files, threshold=options.threshold, ax=ax, **reading)
-    if options.output:
-        storage.write_text(options.output, lab.tabulation.csv_text(table))
-    else:
-        print(lab.tabulation.csv_text(table), end="")
+    outputs.write_table(outputs.summary_text(table), options.output)
     if picture:
         outputs.save_picture(figure, picture, table_printed=not options.output)
 

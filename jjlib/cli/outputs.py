@@ -51,6 +51,21 @@ def styled_plotting() -> Any:
     return plotting
 
 
+def write_table(text: str, path: Path | None) -> None:
+    """To the file of -o, or else to standard output."""
+    if path:
+        storage.write_text(path, text)
+    else:
+        print(text, end="")
+
+
+def summary_text(table: Any) -> str:
+    """A row for each sweep. Unlike `storage.table_text`, this quotes a file's name if need be."""
+    frame = table.to_dataframe().rename_axis(table.sweep.attrs.get("long_name", "sweep"))
+    columns = [name for name in [*table.coords, *table.data_vars] if name != "sweep"]
+    return frame[columns].to_csv(na_rep="nan", float_format="%.10g", lineterminator="\n")
+
+
 def save_picture(figure: Any, path: Path, table_printed: bool = False) -> None:
     """Save it and say where: on standard error, if standard output holds a table."""
     with storage.atomic_write(path) as file:

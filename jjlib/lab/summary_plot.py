@@ -11,7 +11,7 @@ from .._core import checks
 from .._core.arrays import Real
 from .averages import Bins
 from .reading.reader import Sweep
-from .units import prefixed_unit
+from .units import axis_unit
 
 if TYPE_CHECKING:
     import xarray
@@ -24,13 +24,13 @@ _EVENTS = {"switching": ("o", "tab:red"), "retrapping": ("s", "tab:cyan")}  # ma
 
 def draw(ax: Axes, sweeps: list[Sweep], table: "xarray.Dataset") -> None:
     checks.instance("ax", ax, Axes)
-    ampere, prefix = prefixed_unit(max(np.abs(sweep.current).max(initial=0) for sweep in sweeps))
+    ampere, unit = axis_unit(max(np.abs(sweep.current).max(initial=0) for sweep in sweeps), "A")
     if len(sweeps) > _MAX_CURVES:
         _draw_map(ax, sweeps, table, ampere)
-        ax.set_ylabel(f"current ({prefix}A)")
+        ax.set_ylabel(f"current ({unit})")
     else:
         _draw_curves(ax, sweeps, table, ampere)
-        ax.set_xlabel(f"current ({prefix}A)")
+        ax.set_xlabel(f"current ({unit})")
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper left")
 
@@ -49,7 +49,7 @@ def _names(table: "xarray.Dataset") -> list[str]:
 
 
 def _draw_curves(ax: Axes, sweeps: list[Sweep], table: "xarray.Dataset", ampere: float) -> None:
-    volt, prefix = prefixed_unit(max(np.abs(sweep.voltage).max(initial=0) for sweep in sweeps))
+    volt, unit = axis_unit(max(np.abs(sweep.voltage).max(initial=0) for sweep in sweeps), "V")
     heading = table.sweep.attrs.get("long_name", "sweep")
     for sweep, name in zip(sweeps, _names(table), strict=True):
         label = name if heading in ("file", "sweep") else f"{heading} = {name}"
@@ -61,7 +61,7 @@ def _draw_curves(ax: Axes, sweeps: list[Sweep], table: "xarray.Dataset", ampere:
         if np.isfinite(currents).any():
             ax.scatter(currents, zero, marker=marker, c=colours, edgecolors="k", zorder=3)
             ax.plot([], [], marker, color="k", markerfacecolor="none", label=event)
-    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), ylabel=f"voltage ({prefix}V)")
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim(), ylabel=f"voltage ({unit})")
     if len(sweeps) == 1:
         _draw_landmarks(ax, table.isel(sweep=0), volt, ampere)
 
@@ -98,7 +98,7 @@ def _draw_map(ax: Axes, sweeps: list[Sweep], table: "xarray.Dataset", ampere: fl
     grid = np.linspace(amperes.min(), amperes.max(), _CURRENT_BINS)
     slopes = np.array([_differential_resistance(sweep, grid) for sweep in sweeps])
     top = float(np.nanquantile(np.abs(slopes), _COLOUR_QUANTILE))
-    ohm, prefix = prefixed_unit(top)
+    ohm, unit = axis_unit(top, "Ω")
     order = np.argsort(x)
     mesh = ax.pcolormesh(
         x[order], grid / ampere, slopes[order].T / ohm, cmap="gray", vmin=0, vmax=top / ohm
@@ -106,7 +106,7 @@ def _draw_map(ax: Axes, sweeps: list[Sweep], table: "xarray.Dataset", ampere: fl
     mesh.set_rasterized(True)
     ax.set_facecolor("wheat")  # Where nothing was measured must not look like a high dV/dI.
     bar = ax.inset_axes((1.02, 0, 0.04, 1))
-    ax.figure.colorbar(mesh, cax=bar, extend="max", label=f"dV/dI ({prefix}Ω)")
+    ax.figure.colorbar(mesh, cax=bar, extend="max", label=f"dV/dI ({unit})")
     for event, (marker, colour) in _EVENTS.items():
         currents = _currents(table, event) / ampere
         if np.isfinite(currents).any():

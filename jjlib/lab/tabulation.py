@@ -7,7 +7,7 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -32,14 +32,6 @@ _SCALARS = {
     "current_offset": "A",
     "threshold": "V",
 }
-
-
-class Row(NamedTuple):
-    """`labels` are the file's name and the stepped values. A bad sweep has an empty `summary`."""
-
-    labels: dict[str, Any]
-    sweep: Sweep
-    summary: Summary
 
 
 def summarise_sweeps(
@@ -91,53 +83,44 @@ def summarise_sweeps(
     >>> (1e6 * table.switching_positive).round().values.tolist()
     [20.0, 10.0]
     """
-    rows = _summarise_rows(sweeps, threshold, reading)
-    table = _as_dataset(rows)
+    if threshold is not None:
+        checks.number("threshold", threshold, 0, above=True)
+    found, summaries, failures = [], [], defaultdict(list)
+    for sweep, fault in _labelled(sweeps, reading):
+        found.append(sweep)
+        try:
+            if not len(sweep.voltage):
+                raise ValueError(fault or "every reading is missing")
+            data = Measurement(sweep.voltage, sweep.current)
+            summaries.append(summarise(data, threshold=threshold))
+        except ValueError as error:
+            summaries.append(Summary())
+            failures[str(error)].append(", ".join(f"{k} = {v}" for k, v in sweep.labels.items()))
+    if not found:
+        raise ValueError(f"sweeps must hold at least one file or measurement, got {sweeps!r}")
+    if sum(map(len, failures.values())) == len(found):
+        raise ValueError(next(iter(failures)))
+    for reason, (first, *others) in failures.items():  # One warning serves for each reason.
+        more = f" and {len(others)} more" if others else ""
+        warnings.warn(f"no summary for {first}{more}: {reason}", stacklevel=2)
+
+    table = _as_dataset(found, summaries)
     if ax is not None:
         from .summary_plot import draw  # matplotlib is slow to import.
 
-        draw(ax, [row.sweep for row in rows], table)
+        draw(ax, found, table)
     return table
 
 
-def _summarise_rows(sweeps: Any, threshold: float | None, reading: Mapping[str, Any]) -> list[Row]:
-    """Sweeps that fail for the same reason share one warning."""
-    if threshold is not None:
-        checks.number("threshold", threshold, 0, above=True)
-    rows, failures = [], defaultdict(list)
-    for labels, source in _labelled(sweeps, reading):
-        sweep = source if isinstance(source, Sweep) else Sweep({}, np.zeros(0), np.zeros(0))
-        try:
-            if isinstance(source, ValueError):
-                raise source
-            if not len(sweep.voltage):
-                raise ValueError("every reading is missing")
-            summary = summarise(Measurement(sweep.voltage, sweep.current), threshold=threshold)
-        except ValueError as error:
-            summary = Summary()
-            failures[str(error)].append(", ".join(f"{k} = {v}" for k, v in labels.items()))
-        rows.append(Row(labels, sweep, summary))
-    if not rows:
-        raise ValueError(f"sweeps must hold at least one file or measurement, got {sweeps!r}")
-    if sum(map(len, failures.values())) == len(rows):
-        raise ValueError(next(iter(failures)))
-    for reason, (first, *others) in failures.items():
-        more = f" and {len(others)} more" if others else ""
-        warnings.warn(f"no summary for {first}{more}: {reason}", stacklevel=3)
-    return rows
-
-
-def _labelled(
-    sweeps: Any, reading: Mapping[str, Any]
-) -> Iterable[tuple[dict[str, Any], Sweep | ValueError]]:
-    """Each sweep with its labels, or the error in place of a file that cannot be read."""
+def _labelled(sweeps: Any, reading: Mapping[str, Any]) -> Iterable[tuple[Sweep, str]]:
+    """Each sweep with its labels. A file that cannot be read gives an empty one, and the reason."""
     if isinstance(sweeps, Mapping):
         if reading:
             raise TypeError(f"options of read_iv need files, got {', '.join(reading)}")
         for key, data in sweeps.items():
             checks.instance(f"sweeps[{key!r}]", data, Measurement)
             label = key if np.isscalar(key) else str(key)
-            yield {"sweep": label}, Sweep({}, data.voltage, data.current)
+            yield Sweep({"sweep": label}, data.voltage, data.current), ""
         return
     is_list = isinstance(sweeps, Iterable) and not isinstance(sweeps, str)
     paths = list(sweeps) if is_list else [sweeps]
@@ -147,16 +130,15 @@ def _labelled(
         name = {"file": os.fspath(path)}
         try:
             for sweep in read_sweeps(path, **reading):
-                is_only_map = sweep.settings and len(paths) == 1
-                yield sweep.settings if is_only_map else name | sweep.settings, sweep
+                is_only_map = sweep.labels and len(paths) == 1
+                yield sweep if is_only_map else sweep._replace(labels=name | sweep.labels), ""
         except ValueError as error:
-            yield name, error
+            yield Sweep(name, np.zeros(0), np.zeros(0)), str(error)
 
 
-def _as_dataset(rows: list[Row]) -> xarray.Dataset:
+def _as_dataset(sweeps: list[Sweep], summaries: list[Summary]) -> xarray.Dataset:
     import xarray  # Slow to import.
 
-    summaries = [row.summary for row in rows]
     variables: dict[str, Any] = {}
     for event in ("switching", "retrapping"):
         pairs = np.array([getattr(summary, f"{event}_current") for summary in summaries])
@@ -172,8 +154,8 @@ def _as_dataset(rows: list[Row]) -> xarray.Dataset:
     for name in ("straight", "never_switches"):
         variables[name] = "sweep", [getattr(summary, name) for summary in summaries]
 
-    headings = dict.fromkeys(heading for row in rows for heading in row.labels)
-    labels = {name: [row.labels.get(name, math.nan) for row in rows] for name in headings}
+    headings = dict.fromkeys(heading for sweep in sweeps for heading in sweep.labels)
+    labels = {name: [sweep.labels.get(name, math.nan) for sweep in sweeps] for name in headings}
     if len(labels) == 1:
         ((heading, values),) = labels.items()
         return xarray.Dataset(variables, {"sweep": ("sweep", values, {"long_name": heading})})
@@ -181,11 +163,4 @@ def _as_dataset(rows: list[Row]) -> xarray.Dataset:
         f"{name} (stepped)" if name in (*variables, "sweep") else name: ("sweep", values)
         for name, values in labels.items()
     }
-    return xarray.Dataset(variables, {"sweep": np.arange(1, len(rows) + 1), **coordinates})
-
-
-def csv_text(table: xarray.Dataset) -> str:
-    """The labels of each sweep, and then its summary."""
-    frame = table.to_dataframe().rename_axis(table.sweep.attrs.get("long_name", "sweep"))
-    columns = [name for name in [*table.coords, *table.data_vars] if name != "sweep"]
-    return frame[columns].to_csv(na_rep="nan", float_format="%.10g", lineterminator="\n")
+    return xarray.Dataset(variables, {"sweep": np.arange(1, len(sweeps) + 1), **coordinates})

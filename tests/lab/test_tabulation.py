@@ -40,6 +40,7 @@ def test_a_map_is_read_once_and_gives_a_row_for_each_sweep(tmp_path, monkeypatch
     assert table.sweep.values.tolist() == FIELDS.tolist()
     assert_edges(table)
     np.testing.assert_allclose(table.resistance, 2, rtol=0.01)
+    assert plt.gcf().axes[0].get_ylabel() == "current (µA)"
     (drawn,) = [line for line in plt.gcf().axes[0].lines if line.get_label() == "switching"]
     np.testing.assert_allclose(drawn.get_xydata()[8:], np.c_[FIELDS, 1e6 * EDGES], atol=0.3)
 

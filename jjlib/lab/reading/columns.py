@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from .headers import Rank, is_average, is_backward, is_return_of, read_heading, unit_scale
+from .headers import AVERAGE, BACKWARD, Rank, is_return_of, read_heading, unit_scale
 
 SLOPES = {"current": "conductance", "voltage": "resistance"}  # What may stand in for each.
 SLOPE_NAMES = {"conductance": "dI/dV", "resistance": "dV/dI"}
@@ -109,7 +109,7 @@ def _rank(heading: str, quantity: str) -> tuple[Rank, bool, bool]:
     """Among equal ranks, a forward sweep is preferred, and then an average over sweeps."""
     as_slope = _AS_SLOPE.get(_slope_rank(heading, quantity), Rank.UNRELATED)
     rank = max(read_heading(heading, quantity).rank, as_slope)
-    return rank, not is_backward(heading), is_average(heading)
+    return rank, not BACKWARD.search(heading), bool(AVERAGE.search(heading))
 
 
 def _position(

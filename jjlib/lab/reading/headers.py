@@ -30,14 +30,17 @@ _SLOPE_WORDS = "lockin|li|lia|diff|differential|ac|x"
 _AUXILIARY_CHANNEL = re.compile(
     r"gate|(?<![a-z])(li|lia|lock.?in|demod|heater|[xy]|[vu]?[bst]?g)(?![a-z])"
 )
-_AVERAGE = re.compile(r"(?<![a-z])(avg|averaged?|mean)(?![a-z])")
-_BACKWARD = re.compile(
-    r"[\s_(\[-]*(?<![a-z])(bwd|bw|backwards?|back|retrace|reverse|down)(?![a-z])[)\]]?"
+AVERAGE = re.compile(r"(?<![a-z])(avg|averaged?|mean)(?![a-z])", re.I)
+BACKWARD = re.compile(
+    r"[\s_(\[-]*(?<![a-z])(bwd|bw|backwards?|back|retrace|reverse|down)(?![a-z])[)\]]?", re.I
 )
 _FORWARD = re.compile(r"[\s_(\[-]*(?<![a-z])(fwd|fw|forwards?|trace|up)(?![a-z])[)\]]?")
 _BRIDGE = re.compile(r"bridge[\s_]*\d*")
-_DIFFERENTIAL = re.compile(r"d[iuv]\W?d[iuv]|diff|lock.?in|(?<![a-z])(ac|lia?|rd|x)(?![a-z])")
-_STATIC = re.compile(r"bridge|resistivity|static|(?<![a-z])(dc|[uv]\s*/\s*i|i\s*/\s*[uv])(?![a-z])")
+# The words that say whether a resistance or a conductance is a slope, or a ratio.
+DIFFERENTIAL = re.compile(r"d[iuv]\W?d[iuv]|diff|lock.?in|(?<![a-z])(ac|lia?|rd|x)(?![a-z])", re.I)
+STATIC = re.compile(
+    r"bridge|resistivity|static|(?<![a-z])(dc|[uv]\s*/\s*i|i\s*/\s*[uv])(?![a-z])", re.I
+)
 _QUALIFIERS = "dc|sd|ds|bias|calc|meas|measured|sample|junction|jj|tip"
 _DETACHED_PREFIX = re.compile(
     r"(?<=[\s_-])([mμunpf]|mu|milli|micro|nano|pico)[\s_-]+(?=[va][a-z]*$)"
@@ -87,22 +90,14 @@ def unit_scale(text: str, quantity: str) -> float | None:
     return _PREFIXES.get(prefix)
 
 
-def is_backward(heading: str) -> bool:
-    return bool(_BACKWARD.search(heading.lower()))
-
-
-def is_average(heading: str) -> bool:
-    return bool(_AVERAGE.search(heading.lower()))
-
-
 def is_return_of(other: str, heading: str) -> bool:
     """Whether `other` is the same as `heading`, but for the sweep back."""
     ours, theirs = (re.sub(r"\s+", "", _without_direction(text)) for text in (heading, other))
-    return ours == theirs and is_backward(other)
+    return ours == theirs and bool(BACKWARD.search(other))
 
 
 def _without_direction(heading: str) -> str:
-    return _FORWARD.sub("", _BACKWARD.sub("", heading.lower()))
+    return _FORWARD.sub("", BACKWARD.sub("", heading.lower()))
 
 
 def _is_electrical(unit: str) -> bool:
@@ -144,13 +139,3 @@ def _rank(name: str, unit: str, unit_fits: bool, quantity: str) -> Rank:
     if unit_fits or quantity in name:
         return Rank.AUXILIARY if _AUXILIARY_CHANNEL.search(name) else Rank.IMPLIED
     return Rank.UNRELATED
-
-
-def is_differential(heading: str) -> bool | None:
-    """Whether a resistance or conductance is a slope or a ratio, or None if it does not say."""
-    name = heading.lower()
-    if _DIFFERENTIAL.search(name):
-        return True
-    if _STATIC.search(name):
-        return False
-    return None

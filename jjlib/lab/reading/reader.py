@@ -4,27 +4,27 @@ from __future__ import annotations
 
 import warnings
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from ..._core import checks, storage
 from ..._core.arrays import Real
-from ..averages import Bins
+from ..averages import Bins, average_of_seen
 from ..measurement import Measurement
 from . import steps, text
 from .columns import SLOPE_NAMES, Column, find_columns
-from .headers import is_backward, is_differential, read_heading
+from .headers import BACKWARD, DIFFERENTIAL, STATIC, read_heading
 from .rows import data_rows, find_header
 
 _OVERFLOW = 9e37  # What SCPI instruments report for a reading out of range.
 
 
 class Sweep(NamedTuple):
-    """One sweep in volts and amperes, and the value of each stepped column by its heading."""
+    """One sweep in volts and amperes, with labels such as the value of each stepped column."""
 
-    settings: dict[str, float]
+    labels: dict[str, Any]
     voltage: Real
     current: Real
 
@@ -172,7 +172,7 @@ def _select(
     if sweep is not None:
         parts = [every[checks.integer("sweep (--sweep)", sweep, 1, len(every)) - 1]]
     elif single and names:
-        levels = [_level(others[names[0]][part]) for part in every]
+        levels = [average_of_seen(others[names[0]][part], np.median) for part in every]
         raise ValueError(
             f"it holds {len(every)} sweeps, since the column {names[0]!r} steps through "
             f"{checks.listed(np.array(levels))}: set sweep (--sweep) to a number from 1 to "
@@ -180,31 +180,29 @@ def _select(
         )
     else:
         parts = steps.sweep_rows((stepped[name] for name in names), len(bias))
-    return [({name: _level(others[name][part]) for name in names}, part) for part in parts]
-
-
-def _level(values: Real) -> float:
-    values = values[np.isfinite(values)]
-    return float(np.median(values)) if len(values) else np.nan
+    return [
+        ({name: average_of_seen(others[name][part], np.median) for name in names}, part)
+        for part in parts
+    ]
 
 
 def _warn_of_return_sweeps(path: storage.PathLike, headings: list[str], used: list[int]) -> None:
     for i, heading in enumerate(headings):
-        if i not in used and is_backward(heading) and read_heading(heading, "current").scale:
+        if i not in used and BACKWARD.search(heading) and read_heading(heading, "current").scale:
             warnings.warn(f"{path}: left out the return sweep in {heading!r}", stacklevel=4)
 
 
 def _is_differential(path: storage.PathLike, column: Column, given: bool | None) -> bool:
     """Whether a resistance or a conductance is to be integrated, with a warning if so."""
-    differential = is_differential(column.heading) if given is None else given
-    if differential is False:
+    is_slope = given or DIFFERENTIAL.search(column.heading)
+    if given is False or (not is_slope and STATIC.search(column.heading)):
         return False
     name = SLOPE_NAMES[column.kind]
     message = (
         f"{path}: integrated {name} from zero to get the {column.quantity}; a jump that the "
         "lock-in missed is missing from it too"
     )
-    if not differential:
+    if not is_slope:
         message += f"; if it is {name.replace('d', '')}, set differential=False (--no-differential)"
     warnings.warn(message, stacklevel=4)
     return True

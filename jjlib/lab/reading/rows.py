@@ -28,17 +28,13 @@ class Header(NamedTuple):
     headings: list[str]
 
 
-class _Score(NamedTuple):
-    """The evidence that a line is the header, compared in this order."""
+class _Candidate(NamedTuple):
+    """A line, after the evidence that it is the header. The greatest candidate is taken."""
 
     names_both: bool
     fits: bool
     rank: Rank
     uncommented: bool
-
-
-class _Candidate(NamedTuple):
-    score: _Score
     row: int
     cells: list[str]
 
@@ -62,12 +58,12 @@ def find_header(lines: list[str], rows: list[list[str]], delimiter: str) -> Head
         n for n in range(first) if lines[n].strip(" \t,;|") and sum(_number_pattern(rows[n])) < 2
     ]
     candidates = _candidates(lines, above[-_MAX_HEADER_LINES:], delimiter, width)
-    best = max(candidates, key=lambda candidate: candidate.score, default=None)
-    if best is None or not best.score.fits:
+    best = max(candidates, default=None)
+    if best is None or not best.fits:
         return no_header
     count = len(best.cells)
     mismatch = f"line {best.row + 1} has {count} headings for {width} columns"
-    if count < width and not best.score.uncommented:
+    if count < width and not best.uncommented:
         return Header(best.row + 1, width, [])
     if count < width and delimiter == ",":
         raise ValueError(
@@ -98,13 +94,14 @@ def _candidates(
             if unit:
                 cells[i] += f" [{unit.strip('()[]')}]"
         rank = min(_best_rank(cells, "voltage"), _best_rank(cells, "current"))
-        score = _Score(
+        yield _Candidate(
             names_both=rank > 0,
             fits=len(cells) == width or delimiter != " ",
             rank=rank,
             uncommented=not is_comment(lines[row]),
+            row=row,
+            cells=cells,
         )
-        yield _Candidate(score, row, cells)
         units = cells if _has_unit(cells, "voltage") and _has_unit(cells, "current") else []
 
 
@@ -152,10 +149,8 @@ def data_rows(rows: list[list[str]], header: Header, columns: list[Column]) -> l
     """The rows of readings, padded to the table's width. A reading may be missing from them."""
     kept: list[list[str]] = []
     last = _last_reading(rows, header.start, columns)
-    if not last:
-        raise ValueError("the voltage and current columns hold no numbers")
     for number, row in enumerate(rows[header.start :], header.start + 1):
-        if _is_footer(row, below_table=number > last):
+        if not row or _is_footer(row, below_table=number > last):
             continue
         pair = _cells(row, columns)
         words = [cell for cell in pair if not is_number(cell)]
@@ -184,13 +179,11 @@ def _last_reading(rows: list[list[str]], start: int, columns: list[Column]) -> i
     for number in range(len(rows), start, -1):
         if all(map(is_number, _cells(rows[number - 1], columns))):
             return number
-    return 0
+    raise ValueError("the voltage and current columns hold no numbers")
 
 
 def _is_footer(row: list[str], below_table: bool) -> bool:
     """Below the table, any row that starts with a word is a footer and not a lost reading."""
-    if not row:
-        return False
     if row[0].lower().rstrip(":") in _FOOTER_LABELS:
         return True
     return below_table and row[0][:1].isalpha() and not _MISSING.fullmatch(row[0])

@@ -108,13 +108,10 @@ def split(line: str, delimiter: str) -> list[str]:
     """The cells of one line, without the empty ones at its end."""
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
-    if '"' in line:
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        except csv.Error:
-            return [line]
-    else:
-        cells = line.split(delimiter.strip(" ") or None)
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
