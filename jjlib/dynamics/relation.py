@@ -85,11 +85,6 @@ class CurrentPhaseRelation:
         """f(φ), the supercurrent in units of the critical current."""
         return self._supercurrent(np.asarray(phases, float)) / self.critical_current
 
-    @property
-    def per_radian(self) -> float:
-        """The cells of the table in one radian."""
-        return len(self.table) / self.period
-
     @cached_property
     def energy(self) -> Callable[[Real], Real]:
         """The untilted washboard potential, ∫(f - mean) dφ."""
@@ -102,7 +97,7 @@ class CurrentPhaseRelation:
     @cached_property
     def ground_phase(self) -> float:
         """The bottom of the deepest well."""
-        phases = np.arange(len(self.table)) / self.per_radian
+        phases = np.linspace(0, self.period, len(self.table), endpoint=False)
         return float(phases[np.argmin(self.energy(phases))])
 
     @cached_property

@@ -97,7 +97,7 @@ def test_the_stated_error_matches_the_scatter_over_seeds():
 
 def test_a_noisy_point_has_a_bounded_cost(monkeypatch):
     monkeypatch.setattr(dynamics.rcsj.ensemble, "MOST_STEPS", 2**16)
-    monkeypatch.setattr(dynamics.exact.sweep, "_MAX_NOISY_STEPS", 2e4)
+    monkeypatch.setattr(dynamics.exact.ensemble, "_MAX_NOISY_STEPS", 2e4)
     for model in ("rcsj", "exact"):
         with pytest.warns(jjlib.ConvergenceWarning, match="1 of 1 points"):
             loop = dynamics.swept_iv(

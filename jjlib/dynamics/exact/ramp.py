@@ -1,0 +1,54 @@
+"""Take the exact junction smoothly from one bias to the next, with a step that may grow."""
+
+import math
+
+import numpy as np
+
+from ..._core.arrays import Real
+from .. import noise
+from ..stepper import Signal, smooth_step_down
+from .settling import memory_time
+from .stepper import ExactStepper
+
+_SMOOTH_STEP_FACTOR = 5  # A ramp is smooth, so its steps may exceed the usual limit by this factor.
+_MAX_DRIVE_ANGLE = 1.0  # Radians of the drive in one step. Even a faint drive must be resolved.
+
+
+def ramp(
+    stepper: ExactStepper, old: tuple[float, float], new: tuple[float, float], frequency: float
+) -> Signal:
+    """Step from an old current and amplitude to the new ones.
+
+    Returns the source without its noise, which stays at the new values from then on.
+    """
+    start, duration, feedback = stepper.time, 2 * memory_time(stepper), stepper.feedback
+
+    def source(times: Real) -> Real:
+        left = smooth_step_down(np.minimum((times - start) / duration, 1))
+        wave = np.sin(frequency * times)
+        before, after = (current + amplitude * wave for current, amplitude in (old, new))
+        return feedback * (after + left * (before - after))
+
+    step_on(stepper, source, duration, frequency)
+    return source
+
+
+def step_on(
+    stepper: ExactStepper, source: Signal, duration: float, frequency: float, heating: float = 1.0
+) -> None:
+    """Step for `duration` under `source` and the circuit's noise.
+
+    `frequency` is that of the drive, or 0. `heating` is a factor on the noise's temperature.
+    """
+    circuit, noise_gain = stepper.circuit, math.sqrt(heating) * stepper.feedback
+
+    def noisy_source(times: Real) -> Real:
+        return source(times) + noise_gain * noise.johnson_current(circuit, times)
+
+    longest = min(
+        _SMOOTH_STEP_FACTOR * stepper.longest_step,
+        _MAX_DRIVE_ANGLE / frequency if frequency else math.inf,
+        noise.spacing(circuit) if circuit.noise else math.inf,
+    )
+    for _ in stepper.integrate(noisy_source, stepper.time + duration, longest):
+        pass
