@@ -17,7 +17,7 @@ COLUMNS = 5  # A row of a history holds U, φ, V, the excess and the local error
 TARGET, PHASE, VOLTAGE, EXCESS, ERROR = range(COLUMNS)
 # The weights that extrapolate a polynomial through the past by one step.
 EXTRAPOLATE = np.array([(-1.0) ** k * math.comb(ORDER, k + 1) for k in range(ORDER)])
-_NEWEST_WEIGHT = 0.66  # φ' = 2U, and the newest U has a third of the weight in a step.
+NEWEST_WEIGHT = 0.66  # φ' = 2U, and the newest U has a third of the weight in a step.
 
 
 @inner_kernel
@@ -36,7 +36,7 @@ def predict(circuit: Real, history: Real, now: int) -> tuple[float, float, float
 @inner_kernel
 def local_error(step: float, correction: float, last_change: float) -> float:
     """Milne's estimate for φ, plus the change in the last iteration of the corrector."""
-    return step * (_NEWEST_WEIGHT * abs(correction) + abs(last_change))
+    return step * (NEWEST_WEIGHT * abs(correction) + abs(last_change))
 
 
 @inner_kernel

@@ -10,7 +10,6 @@ on multistep codes. Steps are taken in chunks of equal length, each in one call 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -19,10 +18,9 @@ from .._core import clock
 from .._core.arrays import Real
 from . import noise, scheme
 from .circuit import Circuit
-from .step_kernel import COLUMNS, ERROR, EXCESS, ORDER, TARGET, VOLTAGE
+from .step_kernel import COLUMNS, ERROR, ORDER, TARGET, VOLTAGE
 
 Signal = Callable[[Real], Real]
-_NO_TIMES = np.zeros(0)
 
 REFINEMENT = 6.0  # The ratio of the tolerances of two successive resolutions.
 _COARSEST = 4e-4  # The largest tolerance. A model states its longest step for this one.
@@ -77,6 +75,11 @@ class Segment(NamedTuple):
         newest = np.clip(centred, ORDER - 1, len(self.history) - 1)
         rows = self.history[newest[:, None] - np.arange(ORDER)]
         return np.einsum("tk,tki->ti", scheme.lagrange(position - newest), rows)
+
+
+def milne_errors(segment: Segment) -> Real:
+    """The local error of the phase in each step, as the kernel estimated it."""
+    return segment.history[ORDER:, ERROR]
 
 
 class Stepper(ABC):
@@ -136,11 +139,15 @@ class Stepper(ABC):
         return segment
 
     def integrate(
-        self, source: Signal, end: float, longest: float, checked: Real = _NO_TIMES
+        self,
+        source: Signal,
+        end: float,
+        longest: float,
+        local_errors: Callable[[Segment], Real] = milne_errors,
     ) -> Iterator[Segment]:
         """Step exactly to the time `end`, with a step that shrinks and grows up to `longest`.
 
-        The steps must also reproduce the source at the rising times `checked`, which lie between.
+        `local_errors` gives the estimates that control the step.
         """
         self.limit_step(longest)
         chunk, stalled = _SHORTEST_CHUNK, 0
@@ -158,11 +165,9 @@ class Stepper(ABC):
                 self.set_step((end - self.time) / remaining)
             times = self.next_times(remaining if is_last else chunk)
             # The source need not be defined beyond the end, even by a rounding error.
-            values = source(np.minimum(times, end))
-            between = checked[slice(*np.searchsorted(checked, [self.time, times[-1]], "right"))]
-            segment, growth = self._attempt(values, partial(self._defects, source, between))
-            local_errors = segment.history[ORDER:, ERROR] / self.tolerance
-            self.peak_error = local_errors.max(initial=self.peak_error)
+            segment, growth = self._attempt(source(np.minimum(times, end)), local_errors)
+            errors = segment.history[ORDER:, ERROR] / self.tolerance
+            self.peak_error = errors.max(initial=self.peak_error)
             if growth is None:
                 chunk = _SHORTEST_CHUNK
             elif is_last:
@@ -198,7 +203,7 @@ class Stepper(ABC):
         return self.time + self.step * np.arange(1, count + 1)
 
     def _attempt(
-        self, source: Real, defects: Callable[[Segment], Any] = lambda _: 0.0
+        self, source: Real, local_errors: Callable[[Segment], Real] = milne_errors
     ) -> tuple[Segment, float | None]:
         """`run`, and the factor by which the step might grow.
 
@@ -207,7 +212,7 @@ class Stepper(ABC):
         clock.check()
         before = self.copy()
         segment = self.run(source)
-        segment.history[ORDER:, ERROR] += defects(segment)
+        segment.history[ORDER:, ERROR] = local_errors(segment)
         errors = self._errors(segment)
         failed = np.flatnonzero(errors > 1)
         if not failed.size or self.step <= _SHORTEST_STEP * min(1, self.circuit.time):
@@ -216,16 +221,6 @@ class Stepper(ABC):
         self.run(source[: failed[0]])
         self._scale_step(max(_MAX_SHRINKING, _SHRINKING_SAFETY * errors[failed[0]] ** (-1 / ORDER)))
         return segment._replace(history=segment.history[: ORDER + failed[0]]), None
-
-    def _defects(self, source: Signal, times: Real, segment: Segment) -> Real:
-        """For each step, the error of the phase if its polynomial misses the source at `times`."""
-        defects = np.zeros(len(segment.history) - ORDER)
-        if times.size:
-            rows = segment.at(times)
-            misses = np.abs(source(times) - rows[:, TARGET] - self.feedback * rows[:, EXCESS])
-            steps = np.minimum((times - segment.start) // segment.step, len(defects) - 1)
-            np.fmax.at(defects, steps.astype(int), segment.step * misses)
-        return defects
 
     def _errors(self, segment: Segment) -> Real:
         """The error of each step, as a share of what is allowed."""

@@ -28,8 +28,8 @@ from .exact.stepper import ExactStepper
 from .noise import johnson_current
 from .rcsj.stepper import RCSJStepper
 from .results import Run
-from .step_kernel import COLUMNS, ERROR, EXCESS, PHASE, VOLTAGE
-from .stepper import REFINEMENT, Signal, Stepper, first_tolerance, step_at
+from .step_kernel import COLUMNS, ERROR, EXCESS, ORDER, PHASE, TARGET, VOLTAGE
+from .stepper import REFINEMENT, Segment, Signal, Stepper, first_tolerance, milne_errors, step_at
 
 Source: TypeAlias = float | Callable[[Any], Any] | None
 Start: TypeAlias = float | Run | tuple[IVCurve, float]
@@ -309,12 +309,25 @@ class _Solution:
         stepper.time, filled = 0.0, 1
         self.rows[0] = stepper.state.history[0]
         self.rows[0, ERROR] = stepper.peak_error * tolerance
-        for segment in stepper.integrate(source, problem.duration, longest_step, elapsed):
+        local_errors = partial(_errors_with_defects, source, stepper.feedback, elapsed)
+        for segment in stepper.integrate(source, problem.duration, longest_step, local_errors):
             passed = int(np.searchsorted(elapsed, stepper.time, "right"))
             self.rows[filled:passed] = segment.at(elapsed[filled:passed])
             self.rows[filled:passed, ERROR] = stepper.peak_error * tolerance
             filled, self.progress = passed, stepper.time / problem.duration
             yield
+
+
+def _errors_with_defects(source: Signal, feedback: float, times: Real, segment: Segment) -> Real:
+    """Milne's estimates, plus the error of a step whose polynomial misses the source at `times`."""
+    defects = np.zeros(len(segment.history) - ORDER)
+    between = times[slice(*np.searchsorted(times, [segment.start, segment.end], "right"))]
+    if between.size:
+        rows = segment.at(between)
+        misses = np.abs(source(between) - rows[:, TARGET] - feedback * rows[:, EXCESS])
+        steps = np.minimum((between - segment.start) // segment.step, len(defects) - 1)
+        np.fmax.at(defects, steps.astype(int), segment.step * misses)
+    return milne_errors(segment) + defects
 
 
 def _integrate_in_turns(coarse: _Solution, fine: _Solution, progress: bool | None) -> bool:

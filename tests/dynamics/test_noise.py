@@ -1,9 +1,16 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
 
 import jjlib
 from jjlib import Junction, Shunt, dynamics
+from jjlib.dynamics.circuit import Circuit
+from jjlib.dynamics.exact import ramp
+from jjlib.dynamics.exact.stepper import ExactStepper
+from jjlib.dynamics.noise import cutoff_bias, johnson_current
+from jjlib.dynamics.step_kernel import PHASE
 from tests.benchmarks import rcsj_study
 
 SINE, I_C = rcsj_study.SINE, np.pi / 2
@@ -84,7 +91,7 @@ def test_the_capacitor_holds_half_of_kt(model, shunt, duration):
 def test_the_sweeps_own_kernel_has_equipartition_too():
     """The phase in a deep well then has the variance kT/E_J, whatever the damping."""
     for beta in (0, 0.05, 1, 30):
-        circuit = dynamics.circuit.Circuit(SINE, Shunt(1, beta / np.pi), "rcsj", 0.01 / 4)
+        circuit = Circuit(SINE, Shunt(1, beta / np.pi), "rcsj", 0.01 / 4)
         request = dynamics.request.SweepRequest(circuit, 0, np.zeros(64), None, None)
         batch = dynamics.rcsj.sweep._SteppedSweep(request, np.arange(64)[:, None]).batch
         steps = round(batch.period / 0.3)
@@ -124,3 +131,36 @@ def test_the_rows_of_an_exact_map_have_their_own_noise():
     junction = Junction(0.4, 0.1, multiplicity=100)
     steps = dynamics.shapiro_map(junction, 2.5, [0.5, 0.5], 1, Shunt(1), noise=0.05)
     assert 0 < np.ptp(steps.voltage.values) < 2 * steps.error.max()
+
+
+@pytest.mark.parametrize(
+    ("junction", "shunt", "bias", "frequency"),
+    [
+        (Junction(0.4, 0.1, multiplicity=4), Shunt(1), (2.6, 0), 0),
+        (Junction(0.9, 0.1, multiplicity=30), Shunt(1), (14, 0), 0),
+        (Junction(0.4, 0.1, multiplicity=30), Shunt(1, 3), (2.2, 0), 0),
+        (Junction(0.4, 0.1, multiplicity=30), Shunt(1), (3, 20), 10),
+    ],
+)
+def test_steps_that_ignore_the_noise_follow_the_same_path(junction, shunt, bias, frequency):
+    """The other stepper resolves the same noise in full, by Milne's estimate."""
+    circuit = Circuit(junction, shunt, noise=0.3)
+    quick = ExactStepper(circuit, 4e-4, 0.0)
+    quick.connect(circuit)
+    source = ramp.ramp(quick, (0, 0), bias, frequency)
+    careful, end = quick.copy(), quick.time + 100
+
+    def noisy_source(times):
+        return source(times) + careful.feedback * johnson_current(circuit, times)
+
+    ramp.step_on(quick, source, 100, frequency)
+    list(careful.integrate(noisy_source, end, careful.longest_step / 2))
+    shift = abs(quick.state.history[0, PHASE] - careful.state.history[0, PHASE]) / (2 * 100)
+    assert shift < 0.1 * cutoff_bias(circuit)
+
+
+def test_the_error_in_faint_noise_covers_that_of_the_stepper():
+    """Here the scatter is far smaller than the error of the leads' poles."""
+    sweep = partial(dynamics.swept_iv, Junction(0.9, 0.03), 5.0, Shunt(1))
+    faint = sweep(noise=1e-9)
+    assert abs(faint.voltage[0] - sweep(rtol=1e-5).voltage[0]) < faint.error[0] < 1e-3

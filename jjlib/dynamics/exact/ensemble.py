@@ -13,7 +13,7 @@ from ..step_kernel import PHASE
 from ..stepper import Signal
 from .ramp import ramp, step_on
 from .settling import memory_time
-from .stepper import ExactStepper
+from .stepper import POLE_TOLERANCE, ExactStepper
 
 _RELAXATION_TIMES = 50  # The length of a noisy interval, in the circuit's own unit of time.
 _MAX_NOISY_STEPS = 3e6  # The budget of one point, about ten seconds for each channel.
@@ -24,12 +24,15 @@ def noisy_points(
 ) -> Points:
     """Each point has three copies, which come from the sweep, from rest, and from above."""
     circuit, amplitude = request.circuit, float(request.amplitudes[row])
-    systematic = noise.cutoff_bias(circuit)
+
+    def systematic(voltage: Real) -> Real:
+        """The error from the noise's bandwidth, and from the stepper's own resolution."""
+        return np.hypot(noise.cutoff_bias(circuit), POLE_TOLERANCE * at_rest.tolerance * voltage)
 
     def allowed_scatter(rate: Real) -> Real:
         """In dφ/dt = 2V. A systematic error that is itself too large sets the scatter."""
-        room = request.allowed(rate / 2) ** 2 - systematic**2
-        return 2 * np.sqrt(np.where(room > 0, room, systematic**2))
+        room = request.allowed(rate / 2) ** 2 - systematic(rate / 2) ** 2
+        return 2 * np.where(room > 0, np.sqrt(np.abs(room)), systematic(rate / 2))
 
     swept, old = at_rest, (0.0, 0.0)
     for column, current in enumerate(request.currents.tolist()):
@@ -41,7 +44,7 @@ def noisy_points(
             sources.append(ramp(steppers[-1], origin, new, frequency))
         copies = _Copies(steppers, sources, frequency)
         means = sampling.mean_voltages(copies, allowed_scatter).scaled(1 / 2)
-        means.error[:] = np.hypot(means.error, systematic)
+        means.error[:] = np.hypot(means.error, systematic(means.voltage))
         yield [row * len(request.currents) + column], means
         swept, old = copies.steppers[0], new
 

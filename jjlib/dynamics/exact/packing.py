@@ -73,4 +73,5 @@ def _gather(block: Real, places: Integers, weights: Real) -> Real:
 
 @brief_kernel
 def _scatter(block: Real, places: Integers, weights: Real, vector: Real) -> None:
-    block[places] = vector / weights
+    for i in range(len(places)):  # Assigning to an array of indices takes seconds to compile.
+        block[places[i]] = vector[i] / weights[i]

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._core.arrays import Real
 from .. import noise
-from ..stepper import Signal, smooth_step_down
+from ..step_kernel import EXCESS, NEWEST_WEIGHT, ORDER
+from ..stepper import Segment, Signal, milne_errors, smooth_step_down
 from .settling import memory_time
 from .stepper import ExactStepper
 
@@ -45,10 +46,21 @@ def step_on(
     def noisy_source(times: Real) -> Real:
         return source(times) + noise_gain * noise.johnson_current(circuit, times)
 
+    def errors_without_noise(segment: Segment) -> Real:
+        """Milne's estimate, which is the ORDER-th difference of the target, without the noise.
+
+        A mean voltage needs the junction's response to be resolved, but not each wiggle of the
+        noise. This takes half the steps, and moves a mean by less than the leads' poles do.
+        """
+        times = segment.start + segment.step * (np.arange(len(segment.history)) + 1 - ORDER)
+        target = source(times) - stepper.feedback * segment.history[:, EXCESS]
+        return NEWEST_WEIGHT * segment.step * np.abs(np.diff(target, ORDER))
+
+    local_errors = errors_without_noise if circuit.noise else milne_errors
     longest = min(
         _SMOOTH_STEP_FACTOR * stepper.longest_step,
         _MAX_DRIVE_ANGLE / frequency if frequency else math.inf,
         noise.spacing(circuit) if circuit.noise else math.inf,
     )
-    for _ in stepper.integrate(noisy_source, stepper.time + duration, longest):
+    for _ in stepper.integrate(noisy_source, stepper.time + duration, longest, local_errors):
         pass
