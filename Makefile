@@ -5,8 +5,12 @@ READY := .venv/.ready
 # while it is being made, or a spoilt one would hide the real $(PYTHON).
 OUTER_PATH := $(PATH)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
-# Two tests at a time fill a laptop's cores, so more threads in BLAS would only wait for each other.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadscope --no-loadscope-reorder
+# Python compiles a module when it is first used, and must keep the result: pip would compile all
+# of them, which takes most of its time.
+unexport PYTHONDONTWRITEBYTECODE
+# Two tests or pages at a time fill a laptop's cores, so threads in BLAS would only wait.
+book pdf quick test: export OPENBLAS_NUM_THREADS := 1
+PYTEST := $(BIN)/pytest -n 2 --dist loadscope --no-loadscope-reorder
 
 .PHONY: pdf book lint quick test record bench clean
 
@@ -47,6 +51,6 @@ $(READY): export PATH := $(OUTER_PATH)
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "jjlib needs Python 3.11 or later, got %d.%d: try make PYTHON=python3.11" % sys.version_info[:2])'
 	$(BIN)/python -c 'import sys, pip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || $(PYTHON) -m venv --clear .venv
-	$(BIN)/python -m pip install --quiet -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-compile -r requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
 	touch $@
