@@ -6,6 +6,7 @@ The parts that read other people's data need their folder: ``make bench PARTS=me
 import os
 import platform
 import sys
+from functools import partial
 
 from jjlib._core import parallel
 from jjlib.cli import runner
@@ -29,7 +30,8 @@ PARTS = {
     "speed": speed.report,
     "release": release.report,
     "release-fits": release.report_fits,
-    "book": release.report_book,
+    "book": partial(release.report_make, "book"),
+    "test": partial(release.report_make, "test"),
     "scaling": speed.report_scaling,
     "errors": error_study.report,
     "channels": channels_study.report,

@@ -1,9 +1,7 @@
 """This checkout against the released one, which is taken from git, each in its own processes."""
 
-import io
 import subprocess
 import tempfile
-import zipfile
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -11,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from tests.benchmarks import out_of_model
-from tests.benchmarks.speed import in_new_process
+from tests.benchmarks.speed import in_new_process, seconds
 
-RELEASE = "4560f95"
+RELEASE = "5876c17"
 ROOT = Path(__file__).parents[2]
 SETUP = """
 import time, warnings, jjlib
@@ -21,7 +19,7 @@ from jjlib import lab
 warnings.simplefilter("ignore")
 jjlib.voltage_biased_iv(jjlib.Junction(0.4), 2.5), jjlib.current_biased_iv(jjlib.Junction(0.4), 2.5)
 """
-FITS = {"knee": "voltage", "overdamped": "current", "diffusive, current": "current"}
+FITS = ["knee", "overdamped", "diffusive, current"]
 FIG_1 = """
 from numpy import linspace, random
 from jjlib import Junction, Shunt, current_biased_iv, dynamics
@@ -50,26 +48,25 @@ def job_time(job, folder):
     return float(in_new_process(code, folder)[1])
 
 
-def fit_time(path, kelvin, bias, folder):
-    """The release must be told the bias. A fit is given up after PATIENCE."""
-    options = f"kelvin={kelvin}, progress=False, bias={None if folder == ROOT else bias!r}"
+def fit_time(path, kelvin, folder):
+    """A fit is given up after PATIENCE."""
     code = f"""{SETUP}
 import os, threading
 watchdog = threading.Timer({PATIENCE}, lambda: (print({PATIENCE}, flush=True), os._exit(0)))
 data, start, watchdog.daemon = lab.read_iv({str(path)!r}), time.perf_counter(), True
 watchdog.start()
-lab.fit(data, {options})
+lab.fit(data, kelvin={kelvin}, progress=False)
 print(time.perf_counter() - start)
 """
     return float(in_new_process(code, folder)[1])
 
 
-def book_time(folder):
-    """As in a fresh clone, with nothing compiled."""
-    with tempfile.TemporaryDirectory() as out:
-        arguments = ["build", ".", "--all", "--quiet", "--path-output", out]
-        code = f"from jupyter_book.cli.main import main; main({arguments})"
-        return in_new_process(code, folder, NUMBA_CACHE_DIR=out, PYTHONPATH=str(folder))[0]
+def make_time(target, folder):
+    """In a fresh clone of the last commit, so with the installation and the compilation."""
+    with tempfile.TemporaryDirectory() as clone:
+        subprocess.run(["git", "clone", "--quiet", folder, clone], check=True)
+        command = ["make", "--directory", clone, target]
+        return seconds(subprocess.run, command, check=True, capture_output=True, repeats=1)
 
 
 def compare(name, timed, rounds, old):
@@ -85,9 +82,9 @@ def compare(name, timed, rounds, old):
 
 @contextmanager
 def released():
-    archive = subprocess.check_output(["git", "archive", "--format=zip", RELEASE], cwd=ROOT)
     with tempfile.TemporaryDirectory() as folder:
-        zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
+        subprocess.run(["git", "clone", "--quiet", ROOT, folder], check=True)
+        subprocess.run(["git", "reset", "--quiet", "--hard", RELEASE], cwd=folder, check=True)
         yield folder
 
 
@@ -100,12 +97,12 @@ def report():
 
 def report_fits():
     with released() as old, tempfile.TemporaryDirectory() as folder:
-        for kind, bias in FITS.items():
+        for kind in FITS:
             case, path = out_of_model.random_case(kind, 0), Path(folder, "curve.csv")
             case.data.to_csv(path)
-            compare(f"a fit, {kind}", partial(fit_time, path, case.kelvin, bias), 1, old)
+            compare(f"a fit, {kind}", partial(fit_time, path, case.kelvin), 1, old)
 
 
-def report_book():
+def report_make(target):
     with released() as old:
-        compare("the book", book_time, 1, old)
+        compare(f"make {target}", partial(make_time, target), 1, old)
