@@ -85,8 +85,9 @@ def milne_errors(segment: Segment) -> Real:
 class Stepper(ABC):
     """A junction in its circuit, at one resolution.
 
-    A model adds its `state`, whose `history` holds the last ORDER steps, newest first.
-    `peak_error` is the largest local error of the phase so far, in units of the tolerance.
+    A model is made from a circuit, a tolerance and a phase. It adds its `state`, whose `history`
+    holds the last ORDER steps, newest first. `peak_error` is the largest local error of the phase
+    so far, in units of the tolerance.
     """
 
     state: Any
@@ -104,18 +105,16 @@ class Stepper(ABC):
         """An independent stepper in the same state."""
 
     @abstractmethod
-    def refined(self, circuit: Circuit, tolerance: float) -> Self:
-        """The same state, as nearly as another circuit and resolution can hold it."""
-
-    @abstractmethod
     def _fill(self, history: Real) -> None:
         """Step through a history whose new rows hold only the source, as their TARGET."""
 
-    def take_over(self, old: "Stepper") -> None:
-        """Copy the time, the step and the history of `old`, as part of `refined`."""
-        self.time, self.step, self.peak_error = old.time, old.step, old.peak_error
-        self.rc_time, self.feedback = old.rc_time, old.feedback
-        self.state.history[:] = old.state.history
+    def refined(self, circuit: Circuit, tolerance: float) -> Self:
+        """The same state, as nearly as another circuit and resolution can hold it."""
+        new = type(self)(circuit, tolerance, 0.0)
+        new.time, new.step, new.peak_error = self.time, self.step, self.peak_error
+        new.rc_time, new.feedback = self.rc_time, self.feedback
+        new.state.history[:] = self.state.history
+        return new
 
     def connect(self, circuit: Circuit | None) -> None:
         """Bias by a current, with the source as feedback·I. None imposes the source as V."""

@@ -105,8 +105,7 @@ class ExactStepper(Stepper):
     def refined(self, circuit: Circuit, tolerance: float) -> "ExactStepper":
         if (circuit, tolerance) == (self.circuit, self.tolerance):
             return self.copy()
-        new = ExactStepper(circuit, tolerance, 0.0)
-        new.take_over(self)
+        new = super().refined(circuit, tolerance)
         old_poles, new_poles = self.leads.poles, new.leads.poles
         rows = interpolation(old_poles.positions, new_poles.positions)
         columns = column_interpolation(old_poles, new_poles)

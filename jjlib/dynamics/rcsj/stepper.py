@@ -47,11 +47,6 @@ class RCSJStepper(Stepper):
         twin.state = _State(self.state.history.copy())
         return twin
 
-    def refined(self, circuit: Circuit, tolerance: float) -> "RCSJStepper":
-        new = RCSJStepper(circuit, tolerance, 0.0)
-        new.take_over(self)
-        return new
-
     def _fill(self, history: Real) -> None:
         _steps(
             scheme.circuit_factors(self.rc_time, self.step),
