@@ -27,12 +27,11 @@ class Clock:
     """
 
     end: float
-    outer: "Clock | None"
     stop_file: str | None = None
     expired: bool = False
 
 
-_current: ContextVar[Clock | None] = ContextVar("clock", default=None)
+_running: ContextVar[tuple[Clock, ...]] = ContextVar("clocks", default=())  # The innermost first.
 
 
 def checked(time_limit: float | None) -> float:
@@ -45,32 +44,26 @@ def checked(time_limit: float | None) -> float:
 @contextmanager
 def limit(time_limit: float | None) -> Iterator[Clock]:
     """Within this block, and the threads of `run_all` that it starts, `check` has a limit."""
-    clock = Clock(time.monotonic() + checked(time_limit), _current.get())
-    token = _current.set(clock)
+    clock = Clock(time.monotonic() + checked(time_limit))
+    token = _running.set((clock, *_running.get()))
     try:
         yield clock
     finally:
-        _current.reset(token)
+        _running.reset(token)
 
 
 def check() -> None:
     """Raise `TimeUp` if the innermost limit, or any around it, has passed."""
     now = time.monotonic()
-    clock = _current.get()
-    while clock is not None:
+    for clock in _running.get():
         if now > clock.end or (clock.stop_file and os.path.exists(clock.stop_file)):
             clock.expired = True
             raise TimeUp
-        clock = clock.outer
 
 
 def first_to_end() -> tuple[Clock, float]:
     """Of the limits around this call, the one that ends first, and the seconds that it has left."""
-    first, clock = Clock(math.inf, None), _current.get()
-    while clock is not None:
-        if clock.end < first.end:
-            first = clock
-        clock = clock.outer
+    first = min(_running.get(), key=lambda clock: clock.end, default=Clock(math.inf))
     return first, first.end - time.monotonic()
 
 
