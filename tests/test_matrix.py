@@ -5,6 +5,7 @@ from scipy.integrate import quad
 import jjlib
 from jjlib import Junction, matrix
 from jjlib.matrix import BCSLead, ChainLead
+from jjlib.superposition import RSJPhase
 from tests.benchmarks import baseline
 
 JUNCTION = Junction(0.5, 0.02, 0.1)
@@ -80,3 +81,17 @@ def test_a_normal_lead_gives_the_formula_of_blonder_tinkham_and_klapwijk(solve, 
     expected = [quad(conductance, 0, 0.5)[0], quad(conductance, 0, 1.5, points=[1])[0]]
     np.testing.assert_allclose(curve.current, expected, rtol=1e-5)
     assert curve.critical_current == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.parametrize("modes", [7, 8])
+@pytest.mark.parametrize("kind", [BCSLead, ChainLead])
+def test_between_equal_leads_one_parity_class_stands_for_both(kind, modes):
+    class Unknown(kind):
+        """No symmetry is assumed of a user's lead, so both classes are computed."""
+
+    harmonics = RSJPhase(1.1, 0.8).harmonics()
+    one, both = (
+        matrix.current_harmonics(JUNCTION, 1.1, harmonics, modes=modes, leads=[lead, lead])
+        for lead in (kind(), Unknown())
+    )
+    np.testing.assert_allclose(one, both, atol=1e-10)

@@ -11,14 +11,14 @@ odd modes of the other, and the matrices split into two `ParityBlock`s. Their
 Particle-hole symmetry supplies -Ω/2 ≤ ω ≤ 0 if f - 1/2 stands in for f in G^<.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from .._core import clock
 from .._core.arrays import Complex, Real
 from ..model.grids import Levels, Response
-from ..model.leads import Lead
+from ..model.leads import BCSLead, ChainLead, Lead
 from ..model.quadrature import Nodes
 from ..model.ripple import transforms
 
@@ -142,35 +142,46 @@ class ParityBlock:
         return matrix.astype(np.complex64).reshape(4, self.size, 4, self.size).swapaxes(1, 2)
 
 
-# G^< at some nodes, and the pairs (G^r, G^<) whose products give δG^<.
-Solved = tuple[Complex, list[tuple[Complex, Complex]]]
-Dyson = Callable[[ParityBlock, Real], Solved]
+# The terms of the current at some nodes. Each is a factor, G^<, and the pairs (G^r, G^<) whose
+# products give δG^<.
+Terms = Iterable[tuple[float, Complex, Iterable[tuple[Complex, Complex]]]]
+Dyson = Callable[[ParityBlock, Complex, Real], Terms]  # They follow from `ParityBlock.bare`.
 
 
 def adjoint(matrices: Complex) -> Complex:
     return matrices.conj().swapaxes(-1, -2)
 
 
-def integrate(dyson: Dyson, state: Real, modes: int, nodes: Nodes, jacobian: bool) -> Response:
-    """τ/c times the current's harmonics from each panel, and their Jacobian if asked."""
+def integrate(
+    dyson: Dyson, leads: Sequence[Lead], state: Real, levels: Levels, nodes: Nodes, jacobian: bool
+) -> Response:
+    """The current's harmonics from each panel, and their Jacobian if asked.
+
+    With the hopping at unit coupling, a term's factor is c/τ for a single channel.
+    """
     energies, weights = nodes
-    points = max(len(state), 2 * modes + 3)
+    points = max(len(state), 2 * levels.window + 3)
     to_time, from_time = transforms(len(state), points)
     w = np.exp(-1j * (np.pi * np.arange(points) / points + to_time @ state / 2))
     current = np.zeros((len(energies), points))
     slopes = np.zeros((points, points))
-    for parity in range(2):
-        block = ParityBlock(w, modes, parity)
+    # Swapping the leads, and electrons with holes, turns one parity class into the other. So the
+    # two carry the same current between equal leads whose g^r is known to commute with τ_1.
+    mirrored = type(leads[0]) in (BCSLead, ChainLead) and leads[0] == leads[1]
+    parities, copies = ([0], 2) if mirrored else ([0, 1], 1)
+    for parity in parities:
+        block = ParityBlock(w, levels.window, parity)
         batch = max(1, _BATCH_ENTRIES // block.sigma.size)
         for panel in range(len(energies)):
             summed = np.zeros_like(block.sigma)
             for start in range(0, energies.shape[1], batch):
                 clock.check()
-                weight = weights[panel, start : start + batch]
-                lesser, pairs = dyson(block, energies[panel, start : start + batch])
-                summed += np.tensordot(weight, lesser, 1)
-                if jacobian:
-                    slopes += sum(block.response(*pair, weight) for pair in pairs)
+                g, filling = block.bare(leads, energies[panel, start : start + batch], levels)
+                for factor, lesser, pairs in dyson(block, g, filling):
+                    weight = copies * factor * weights[panel, start : start + batch]
+                    summed += np.tensordot(weight, lesser, 1)
+                    if jacobian:
+                        slopes += sum(block.response(*pair, weight) for pair in pairs)
             current[panel] += block.trace(block.vertex, summed)
             if jacobian:  # The vertex depends on the phase too: ∂Λ/∂φ = -Σ/4.
                 slopes -= np.diag(block.trace(block.local, summed)) / 4

@@ -47,7 +47,8 @@ def dc_currents(junction: Junction, rtol: float, voltages: Real) -> Real:
     for voltage, window in zip(voltages.tolist(), windows.tolist(), strict=True):
         clock.check()
         levels = Levels(voltage, window, junction.gamma, junction.temperature)
-        solve = partial(dc_current, levels=levels, sharp=sharp, rtol=rtol, rules=rules)
+        delta = quadrature.difference_step(voltage, junction.gamma)
+        solve = partial(dc_current, levels=levels, sharp=sharp, rtol=rtol, rules=rules, delta=delta)
         rows.append(_dorokhov_average(solve, rtol) if diffusive else solve(parallel))
     return np.array(rows)
 
@@ -83,22 +84,19 @@ def current_harmonics(junction: Junction, voltage: float, rtol: float) -> Comple
     def with_tail(window: int, harmonics: Complex) -> Complex:
         # Beyond the window only the supercurrent, sin φ ∫ Im(-4a²) dε, is left.
         a = andreev_amplitude((window - 0.5) * voltage, junction.gamma)
-        harmonics[0] += voltage
-        harmonics[1] += 0.5j * (2 * a**3 / 3 - 2 * a).imag
-        return harmonics
+        supercurrent = 0.5j * (2 * a**3 / 3 - 2 * a).imag
+        return harmonics + np.pad([voltage, supercurrent], (0, len(harmonics) - 2))
 
     # Refine the energy integral on the first window.
-    panels = quadrature.first_panels(sharp, voltage)
-    estimate = with_tail(window, integrate(window, count, panels, order).sum(axis=0))
-    allowed = rtol * np.abs(estimate).max()
     panels, summed, error = quadrature.refine(
         partial(integrate, window, count),
-        panels,
+        quadrature.first_panels(sharp, voltage),
         order,
-        lambda rows: np.abs(rows).max(axis=1),
-        _QUADRATURE_SHARE * allowed,
+        quadrature.largest_in_row,
+        lambda summed: _QUADRATURE_SHARE * rtol * np.abs(with_tail(window, summed)).max(),
     )
     harmonics = with_tail(window, summed)
+    allowed = rtol * np.abs(harmonics).max()
 
     # Widen the window on those panels, and with it a diffusive link's rule.
     for _ in range(_MAX_DOUBLINGS):

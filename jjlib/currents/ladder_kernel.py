@@ -15,14 +15,7 @@ from .._core.jit import kernel
 from ..model.bcs import andreev_amplitude, distribution
 from ..model.grids import Levels
 from ..model.junction import Channels
-from ..model.quadrature import (
-    MAX_PANELS,
-    MIN_DIFFERENCE_STEP,
-    Nodes,
-    difference_step,
-    first_panels,
-    nodes,
-)
+from ..model.quadrature import MAX_PANELS, Nodes, first_panels, nodes
 
 _A, _UP, _DOWN, _DIAGONAL = range(4)  # The rows of a `table`, which is (4, 2·window + 2).
 _QUADRATURE_SHARE, _WINDOW_SHARE = 0.1, 0.3  # Shares of the allowed error of the DC current.
@@ -132,12 +125,17 @@ def _dc_panels(channels: Channels, levels: Levels, sharp: Real, panels: Real, ru
 
 @kernel
 def dc_current(
-    channels: Channels, levels: Levels, sharp: Real, rtol: float, rules: tuple[Real, Real]
+    channels: Channels,
+    levels: Levels,
+    sharp: Real,
+    rtol: float,
+    rules: tuple[Real, Real],
+    delta: float,
 ) -> tuple[float, float, float]:
     """The current, dI/dV and the current's error, from a coarse and a fine (2, order) rule.
 
-    This is `quadrature.refine` again, compiled: a call into Python for each
-    round would cost more than the integrand.
+    dI/dV is a forward difference over `delta`. The bisection is `quadrature.refine` again,
+    compiled: a call into Python for each round would cost more than the integrand.
     """
     voltage, window, gamma, temperature = levels
     coarse_rule, fine_rule = rules
@@ -177,7 +175,6 @@ def dc_current(
         if not abs(change) > _WINDOW_SHARE * rtol * current:
             break
 
-    delta = difference_step(voltage, gamma, MIN_DIFFERENCE_STEP)
     levels = Levels(voltage + delta, window, gamma, temperature)
     slope = (_dc_panels(channels, levels, sharp, panels, coarse_rule) - coarse_current) / delta
     return current, slope, error + abs(change) + _ROUNDING * current

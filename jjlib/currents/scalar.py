@@ -11,9 +11,9 @@ import numpy as np
 
 from .._core import clock, lanes
 from .._core.arrays import Real
-from ..model import quadrature
+from ..model.current_model import CurrentModel
 from ..model.grids import Levels, Response, Size
-from ..model.junction import Junction, channels, dorokhov_channels, fewer_channels, is_diffusive
+from ..model.junction import Junction, dorokhov_channels, fewer_channels, is_diffusive
 from ..model.quadrature import Nodes
 from ..model.ripple import transforms
 from .batches import NODES, by_panel, fill_batches
@@ -30,22 +30,17 @@ _MIN_WINDOW, _MIN_POINTS = 3, 9  # The smallest size, which applies at high volt
 _MIN_CHANNELS = 8  # A Gauss rule of this size gives a diffusive link to about 1e-4.
 
 
-class ScalarModel:
-    """The exact current of channels in parallel. `CurrentModel` explains the names."""
+class ScalarModel(CurrentModel):
+    """The exact current of channels in parallel."""
 
     ohmic = 1.0
-    gap_sum = 2.0
     nodes_at_once = NODES
 
     def __init__(self, junction: Junction, continuum: bool = False) -> None:
         """With `continuum`, a diffusive link has all its channels, and not just those it lists."""
-        self.channels = transparencies, shares = channels(junction)
-        self.gamma, self.temperature = junction.gamma, junction.temperature
-        self.sharp = quadrature.sharp_points([1.0], self.gamma, self.temperature)
-        self._mean_transparency = float(shares @ transparencies)
-        self.feature_width = quadrature.feature_width(self.gamma, self._mean_transparency)
+        super().__init__(junction, left=[1.0], right=[1.0])
         # The work grows with the channels, and as 1/V³.
-        self.threads_below = _THREADS_BELOW * len(shares) ** (1 / 3)
+        self.threads_below = _THREADS_BELOW * len(self.channels.shares) ** (1 / 3)
         fewer = cache(partial(fewer_channels, self.channels))
         continuum = continuum and is_diffusive(self.channels)
         self._gauss_channels = dorokhov_channels if continuum else fewer
@@ -54,7 +49,7 @@ class ScalarModel:
     def size(self, voltage: float, tolerance: float) -> Size:
         # The numbers are fitted so that the first check usually passes; accuracy does not rest on
         # them. They give the energies that the window and the harmonics must reach.
-        digits, tau = -math.log(tolerance), self._mean_transparency
+        digits, tau = -math.log(tolerance), self.mean_transparency
         energy = 1.0 + 1.1 * voltage + 0.62 * (digits + math.log(tau**0.7 * (1.1 - tau)))
         energy += 0.04 / voltage
         window = max(_MIN_WINDOW, math.ceil(max(energy, 3) / voltage))

@@ -6,7 +6,7 @@ The second order is Werthamer's current, and the fourth comes from the book's Eq
 import numpy as np
 
 from .._core import checks
-from .._core.arrays import Real
+from .._core.arrays import Complex, Real
 from ..model.grids import Levels, Response, Size
 from ..model.junction import Junction, channels, coupling_of
 from ..model.leads import BCSLead
@@ -36,27 +36,21 @@ class TruncatedModel(ScalarModel):
         parts, slopes = super().current(state, voltage, size._replace(window=0), nodes, jacobian)
         if self.order == 2:
             return Response(self.ohmic * parts, self.ohmic * slopes)
-        levels = Levels(voltage, size.window, self.gamma, self.temperature)
+        levels, leads = Levels(voltage, size.window, self.gamma, self.temperature), [BCSLead()] * 2
+        more, more_slopes = keldysh.integrate(self._dyson, leads, state, levels, nodes, jacobian)
+        return Response(self.ohmic * parts + more, self.ohmic * slopes + more_slopes)
 
-        def dyson(block: keldysh.ParityBlock, energies: Real) -> keldysh.Solved:
-            """G^< at third order in the coupling, by the Langreth recursion."""
-            g, filling = block.bare([BCSLead()] * 2, energies, levels)
-            g_advanced = keldysh.adjoint(g)
-            g_lesser = filling * (g_advanced - g)
-            advanced, lesser = [block.dense(g_advanced)], [block.dense(g_lesser)]
-            for _ in range(3):
-                hopped = block.hop(advanced[-1])
-                lesser.append(block.times(g, block.hop(lesser[-1])) + block.times(g_lesser, hopped))
-                advanced.append(block.times(g_advanced, hopped))
-            if not jacobian:
-                return lesser[3], []
-            return lesser[3], [(keldysh.adjoint(advanced[k]), lesser[2 - k]) for k in range(3)]
-
-        more, more_slopes = keldysh.integrate(dyson, state, levels.window, nodes, jacobian)
-        return Response(
-            self.ohmic * parts + self._fourth * more,
-            self.ohmic * slopes + self._fourth * more_slopes,
-        )
+    def _dyson(self, block: keldysh.ParityBlock, g: Complex, filling: Real) -> keldysh.Terms:
+        """G^< at third order in the coupling, by the Langreth recursion."""
+        g_advanced = keldysh.adjoint(g)
+        g_lesser = filling * (g_advanced - g)
+        advanced, lesser = [block.dense(g_advanced)], [block.dense(g_lesser)]
+        for _ in range(3):
+            hopped = block.hop(advanced[-1])
+            lesser.append(block.times(g, block.hop(lesser[-1])) + block.times(g_lesser, hopped))
+            advanced.append(block.times(g_advanced, hopped))
+        pairs = ((keldysh.adjoint(advanced[k]), lesser[2 - k]) for k in range(3))
+        return [(self._fourth, lesser[3], pairs)]
 
 
 def warn_near_the_gap(junction: Junction, voltages: Real) -> None:

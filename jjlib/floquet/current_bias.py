@@ -12,13 +12,14 @@ from .._core.clock import TIME_LIMIT
 from .._core.parallel import progress_bar, serial_blas, worker_count
 from ..currents.scalar import ScalarModel
 from ..currents.truncated import TruncatedModel, warn_near_the_gap
+from ..model.current_model import CurrentModel
 from ..model.junction import Junction, Shunt, checked_shunt
 from ..model.ripple import DC
 from ..results.curves import Branch, IVCurve
 from .request import LOWEST_VOLTAGE, CurveRequest
 from .solver.branch import TRACE_TOLERANCE, solve_voltages, trace
 from .solver.continuation import TracePoint
-from .solver.problem import CurrentModel, Problem
+from .solver.problem import Problem
 
 
 def current_biased_iv(

@@ -20,16 +20,12 @@ from .._core.arrays import Real
 from .._core.jit import brief_kernel
 
 MAX_PANELS = 400  # Ends the bisection of an integral that does not converge.
-MAX_PASSES = 4  # Calls of `refine` for one integral, whose allowed error moves with its result.
 _PANEL_LENGTH = 5.0  # The longest panel at the start, in u.
-_SHIFT_PER_TRANSPARENCY = 0.2  # Tunnelling widens a subharmonic by about this times τ.
 _MARKING_FRACTION = 1 / 30  # A round bisects only panels with this share of the largest error.
 _NARROWEST = 1e-9  # A Fermi step narrower than this holds no current to speak of.
 _WARM = 0.05  # Above this kT the Fermi step needs no segment of its own.
-MIN_DIFFERENCE_STEP = 1e-9  # Relative to V. Rounding would swamp a smaller finite difference.
-_DIFFERENCE_STEP = (
-    1e-4  # The finite-difference step over V·Γ, as Γ is the sharpest feature's width.
-)
+_DIFFERENCE_STEP = 1e-4  # The finite-difference step over V·Γ, as Γ is the sharpest width.
+_MIN_DIFFERENCE_STEP = 1e-9  # Relative to V. Rounding would swamp a smaller finite difference.
 _MAX_DIFFERENCE_GAMMA = 0.01  # A larger Γ does not lengthen the finite-difference step further.
 
 
@@ -40,15 +36,9 @@ class Nodes(NamedTuple):
     weights: Real
 
 
-def feature_width(gamma: float, transparency: float) -> float:
-    """About how wide a subharmonic is, in Δ, at this broadening and mean transparency."""
-    return gamma + _SHIFT_PER_TRANSPARENCY * transparency
-
-
-@brief_kernel
-def difference_step(voltage: float, gamma: float, least: float) -> float:
-    """The step in V for a forward difference of an integral, at least `least`·V."""
-    return voltage * max(_DIFFERENCE_STEP * min(gamma, _MAX_DIFFERENCE_GAMMA), least)
+def difference_step(voltage: float, gamma: float) -> float:
+    """The step in V for a forward difference of an integral."""
+    return voltage * max(_DIFFERENCE_STEP * min(gamma, _MAX_DIFFERENCE_GAMMA), _MIN_DIFFERENCE_STEP)
 
 
 def sharp_points(edges: Sequence[float], gamma: float, temperature: float) -> Real:
@@ -56,7 +46,7 @@ def sharp_points(edges: Sequence[float], gamma: float, temperature: float) -> Re
     points = [(edge, gamma) for edge in sorted(set(edges))]
     if 0 < temperature < _WARM:
         points.insert(0, (0.0, max(math.pi * temperature, _NARROWEST)))
-    return np.array(points)
+    return np.array(points, float)
 
 
 @brief_kernel
@@ -125,25 +115,31 @@ def finer_order(order: int) -> int:
     return order + max(3, order // 2)
 
 
+def largest_in_row(rows: np.ndarray) -> Real:
+    """The maximum norm of each row, as a `norm` for `refine`."""
+    return np.abs(rows).max(axis=1)
+
+
 def refine(
     integrate: Callable[[Real, int], np.ndarray],
     panels: Real,
     order: int,
     norm: Callable[[np.ndarray], Real],
-    tolerance: float,
+    allowed: Callable[[np.ndarray], float],
     coarse: np.ndarray | None = None,
 ) -> tuple[Real, np.ndarray, float]:
     """Bisect panels until rules of `order` and of `finer_order` nodes agree.
 
-    `integrate(panels, order)` gives one row for each panel, `coarse` is its
-    value on the first panels if known, and `norm` measures each row of a
-    difference. Returns the panels, the finer rule's sum, and the summed
-    differences, which exceed `tolerance` only if the panels ran out.
+    `integrate(panels, order)` gives one row for each panel, `coarse` is its value on the first
+    panels if known, and `norm` measures each row of a difference. `allowed` gives the tolerance
+    from the integral as it is known so far. Returns the panels, the finer rule's sum, and the
+    summed differences, which exceed the tolerance only if the panels ran out.
     """
     fine = integrate(panels, finer_order(order))
     errors = norm(fine - (integrate(panels, order) if coarse is None else coarse))
-    while errors.sum() > tolerance:
-        marked = errors > max(tolerance / len(panels), _MARKING_FRACTION * float(errors.max()))
+    while errors.sum() > allowed(fine.sum(axis=0)):
+        even_share = allowed(fine.sum(axis=0)) / len(panels)
+        marked = errors > max(even_share, _MARKING_FRACTION * float(errors.max()))
         if not marked.any() or len(panels) + marked.sum() > MAX_PANELS:
             break
         new = np.repeat(panels[marked], 2, axis=0)

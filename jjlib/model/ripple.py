@@ -73,8 +73,6 @@ def origin(state: Real) -> float:
     angles = np.linspace(-reach, reach, _SCAN_POINTS)
     phase = angles + ripple_at(state, angles)
     rises = np.flatnonzero((phase[:-1] < 0) & (phase[1:] >= 0))
-    if not rises.size:  # The state is NaN.
-        return math.nan
     nearest = rises[np.argmin(np.abs(angles[rises]))]
     angles = np.linspace(angles[nearest], angles[nearest + 1], _SCAN_POINTS)
     return float(np.interp(0, angles + ripple_at(state, angles), angles))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,62 +15,46 @@ from ..model.leads import BCSLead
 from .energy_integral import EnergyIntegral, checked_harmonics, checked_voltages
 
 
-class _Spectra:
-    """The lead's spectral functions at ε + mV: the paper's A_N, A_S, B_S and n."""
+class _Spectra(NamedTuple):
+    """The lead's spectral functions on one level ε + mV: the paper's A_N, A_S, B_S and n."""
 
-    def __init__(self, energies: Real, voltage: float, gamma: float, temperature: float) -> None:
-        self.energies = energies
-        self._voltage = voltage
-        self._gamma = gamma
-        self._temperature = max(temperature, 1e-200)  # We divide by it.
-        self._greens: dict[int, np.ndarray] = {}
-
-    def _green(self, m: int) -> np.ndarray:
-        if m not in self._greens:
-            z = self.energies + m * self._voltage + 1j * self._gamma
-            self._greens[m] = BCSLead().green(z)
-        return self._greens[m]
-
-    def a_normal(self, m: int) -> Real:
-        return -self._green(m)[:, 0, 0].imag / np.pi
-
-    def a_pair(self, m: int) -> Real:
-        return -self._green(m)[:, 0, 1].imag / np.pi
-
-    def b_pair(self, m: int) -> Real:
-        return self._green(m)[:, 0, 1].real
-
-    def filling(self, m: int) -> Real:
-        return (1 - np.tanh((self.energies + m * self._voltage) / (2 * self._temperature))) / 2
-
-    def transfer(self, low: int, high: int) -> Real:
-        """A_N A_N [n - n] between two levels."""
-        return self.a_normal(low) * self.a_normal(high) * (self.filling(low) - self.filling(high))
+    a_normal: Real
+    a_pair: Real
+    b_pair: Real
+    filling: Real
 
 
-def _single_particle(w: dict[int, complex], at: _Spectra, as_printed: bool) -> np.ndarray:
+_ByLevel = Callable[[int], _Spectra]
+
+
+def _transfer(low: _Spectra, high: _Spectra) -> Real:
+    """A_N A_N [n - n] between two levels."""
+    return low.a_normal * high.a_normal * (low.filling - high.filling)
+
+
+def _single_particle(w: dict[int, complex], at: _ByLevel, as_printed: bool) -> np.ndarray:
     """The integrand of Eq. `golden-rule`."""
-    return 4 * np.pi * np.sum([abs(w[m]) ** 2 * at.transfer(0, m) for m in w], axis=0)
+    return 4 * np.pi * np.sum([abs(w[m]) ** 2 * _transfer(at(0), at(m)) for m in w], axis=0)
 
 
-def _pair(w: dict[int, complex], at: _Spectra, as_printed: bool) -> np.ndarray:
+def _pair(w: dict[int, complex], at: _ByLevel, as_printed: bool) -> np.ndarray:
     """The integrand of Eq. `pair-form`."""
-    total = np.zeros_like(at.energies)
+    total = np.zeros_like(at(0).filling)
     for m in w:
-        forth = at.a_pair(0) * at.b_pair(m) * at.filling(0)
-        back = at.a_pair(m) * at.b_pair(0) * at.filling(m)
+        forth = at(0).a_pair * at(m).b_pair * at(0).filling
+        back = at(m).a_pair * at(0).b_pair * at(m).filling
         total += (w[m] * w.get(-m, 0)).imag * (forth + back)
     return (4j if as_printed else -4) * total
 
 
-def _andreev(w: dict[int, complex], at: _Spectra, as_printed: bool) -> np.ndarray:
+def _andreev(w: dict[int, complex], at: _ByLevel, as_printed: bool) -> np.ndarray:
     """The integrand of Eq. `andreev-form`."""
-    total = np.zeros_like(at.energies)
+    total = np.zeros_like(at(0).filling)
     for jump in {a + b for a in w for b in w}:
-        paths = np.array([w[a] * w[jump - a] * at.b_pair(a) for a in w if jump - a in w])
+        paths = np.array([w[a] * w[jump - a] * at(a).b_pair for a in w if jump - a in w])
         # Paths with the same ends interfere, but the paper adds their probabilities.
         rate = (np.abs(paths) ** 2).sum(axis=0) if as_printed else np.abs(paths.sum(axis=0)) ** 2
-        total += 8 * np.pi * rate * at.transfer(0, jump)
+        total += 8 * np.pi * rate * _transfer(at(0), at(jump))
     return total
 
 
@@ -115,17 +101,20 @@ def closed_form(
     w = checked_harmonics(harmonics)
     highest = max(map(abs, w))
     crossings = 2 if process == "andreev" else 1
-    integral = EnergyIntegral(gamma, temperature, rtol, reach=crossings * highest)
-    form = _FORMS[process]
 
     def density(energies: Real, voltage: float) -> np.ndarray:
-        above = form(w, _Spectra(energies, voltage, gamma, temperature), as_printed)
-        below = form(w, _Spectra(-energies, voltage, gamma, temperature), as_printed)
-        return (above + below)[:, None]
+        """The integrand at ε plus that at -ε."""
 
-    results = [integral(density, voltage) for voltage in voltages.tolist()]
-    values = np.array([result.value for result in results])
-    integral.flag(voltages, values, np.array([result.error for result in results]))
+        @cache
+        def at(m: int) -> _Spectra:
+            level = np.array([energies, -energies]) + m * voltage
+            normal, pair = np.moveaxis(BCSLead().green(level + 1j * gamma)[..., 0, :], -1, 0)
+            filling = (1 - np.tanh(level / (2 * max(temperature, 1e-200)))) / 2  # kT may be 0.
+            return _Spectra(-normal.imag / np.pi, -pair.imag / np.pi, pair.real, filling)
+
+        return _FORMS[process](w, at, as_printed).sum(axis=0)[:, None]
+
+    values = EnergyIntegral(density, crossings * highest, gamma, temperature, rtol).values(voltages)
     if process == "andreev" and (min(w) < 0 < max(w) or highest * voltages.max() >= 2):
         checks.warn(
             "the Andreev formula is the whole order-4 current only for harmonics of one sign "

@@ -12,10 +12,8 @@ from numpy.typing import ArrayLike
 from .._core import checks, clock
 from .._core.arrays import Complex, Flags, Real
 from .._core.parallel import map_points
-from ..model.grids import Levels
-from ..model.junction import Junction
-from .energy_integral import EnergyIntegral, Integral, checked_harmonics, checked_voltages
-from .path_kernel import path_density
+from .energy_integral import EnergyIntegral, checked_harmonics, checked_voltages
+from .path_kernel import closed_paths, path_density
 
 _BETWEEN_CHECKS = 3_000_000  # Work between looks at the clock: about a tenth of a second.
 _MAX_WORK = 3e7  # About a minute for one voltage.
@@ -115,11 +113,11 @@ def current(
     array([0. , 7.9])
     """
     voltages = checked_voltages(voltages)
-    term = _Term(order, harmonics, gamma, temperature, rtol)
+    integral = order_integral(order, harmonics, gamma, temperature, rtol)
 
     def solve(voltage: float) -> tuple[Real, Real, float]:
-        result = term.at(voltage)
-        return result.value.real, term.slope(voltage, result.panels).real, result.error
+        value, error, panels = integral.at(voltage)
+        return value.real, integral.derivative(voltage, panels).real, error
 
     lost = np.full(3, np.nan), np.full(3, np.nan), np.inf
     with clock.limit(time_limit) as timer:
@@ -127,19 +125,8 @@ def current(
             lambda v: clock.attempt(lost, solve, v), voltages.tolist(), workers, progress
         )
     values, slopes, errors = map(np.array, zip(*points, strict=True))
-    converged = term.integral.flag(voltages, values, errors, clock.cause(timer, time_limit))
+    converged = integral.flag(voltages, values, errors, clock.cause(timer, time_limit))
     return Contribution(voltages, _parts(values), _parts(slopes), errors, converged)
-
-
-def dc_total(
-    order: int, voltages: Real, w: Mapping[int, complex] | None, junction: Junction, rtol: float
-) -> Real:
-    """`current(...).current.total` at the junction's Γ and kT, with no derivative."""
-    term = _Term(order, w, junction.gamma, junction.temperature, rtol)
-    results = map_points(term.at, voltages.tolist(), workers=None, progress=None)
-    values = np.array([result.value.real for result in results])
-    term.integral.flag(voltages, values, np.array([result.error for result in results]))
-    return _parts(values).total
 
 
 def current_harmonics(
@@ -171,74 +158,62 @@ def current_harmonics(
     voltages = checked_voltages(checks.number("voltage", voltage))
     results = []
     for k in range(checks.integer("count", count, 1, 200)):
-        term = _Term(order, harmonics, gamma, temperature, rtol, harmonic=k)
-        results.append(term.at(float(voltages[0])))
+        integral = order_integral(order, harmonics, gamma, temperature, rtol, harmonic=k)
+        results.append(integral.at(float(voltages[0])))
     values = np.array([result.value for result in results])
     # The harmonics count as one point, whose tolerance is relative to the largest of them.
     error = np.max([result.error for result in results], keepdims=True)
-    term.integral.flag(voltages, values.reshape(1, -1), error)
+    integral.flag(voltages, values.reshape(1, -1), error)
     return _parts(values)
 
 
-class _Term:
-    """One `order` of one `harmonic` of the current. Its values are (total, normal, pair)."""
+def order_integral(
+    order: int,
+    harmonics: Mapping[int, complex] | None,
+    gamma: float,
+    temperature: float,
+    rtol: float,
+    harmonic: int = 0,
+) -> EnergyIntegral:
+    """One `order` of one `harmonic` of the current. Its columns are total, normal and pair."""
+    order, w = checks.even_order(order), checked_harmonics(harmonics)
+    highest = max(map(abs, w))
+    reach = order // 2 * highest  # A closed path turns back half way.
+    if order * reach**2 * len(w) > _MAX_WORK:
+        raise ValueError(
+            f"harmonics must be fewer or lower at order {order}: "
+            f"order³·(highest m)²·count must be at most {4 * _MAX_WORK:g}, "
+            f"got {len(w)} up to m = {highest}"
+        )
+    paths = closed_paths(w, order, harmonic)
+    at_once = 1 + _BETWEEN_CHECKS // paths.origin.size
 
-    def __init__(
-        self,
-        order: int,
-        harmonics: Mapping[int, complex] | None,
-        gamma: float,
-        temperature: float,
-        rtol: float,
-        harmonic: int = 0,
-    ) -> None:
-        self._order = checks.even_order(order)
-        self._harmonic = harmonic
-        w = checked_harmonics(harmonics)
-        self._steps = np.array(list(w))
-        self._amplitudes = np.array(list(w.values()))
-        highest = max(map(abs, w))
-        self._reach = self._order // 2 * highest  # A closed path turns back half way.
-        if self._order * self._reach**2 * len(w) > _MAX_WORK:
-            raise ValueError(
-                f"harmonics must be fewer or lower at order {self._order}: "
-                f"order³·(highest m)²·count must be at most {4 * _MAX_WORK:g}, "
-                f"got {len(w)} up to m = {highest}"
-            )
-        self.integral = EnergyIntegral(gamma, temperature, rtol, self._reach + 2 * harmonic)
-        self._ohmic = self._normal_conductance() * np.array([1, 1, 0])  # It has no pair part.
-
-    def at(self, voltage: float) -> Integral:
-        return self.integral(self._density, voltage, offset=self._ohmic * voltage)
-
-    def slope(self, voltage: float, panels: Real) -> Complex:
-        return self._ohmic + self.integral.derivative(self._density, voltage, panels)
-
-    def _density(self, energies: Real, voltage: float) -> Complex:
+    def density(energies: Real, voltage: float) -> Complex:
         """`path_density`, in batches between which the time limit is checked."""
-        levels = Levels(voltage, 0, float(self.integral.gamma), float(self.integral.temperature))
-        w = self._steps, self._amplitudes
-        work = len(energies) * self._order * (self._reach + self._harmonic) * len(self._steps)
-        batches = min(1 + work // _BETWEEN_CHECKS, len(energies))
         rows = []
-        for batch in np.array_split(energies, batches):
+        for start in range(0, len(energies), at_once):
             clock.check()
-            rows.append(path_density(batch, levels, self._order, w, self._harmonic))
+            batch = energies[start : start + at_once]
+            rows.append(path_density(batch, voltage, float(gamma), float(temperature), paths))
         return np.concatenate(rows)
 
-    def _normal_conductance(self) -> complex:
-        """The current of the normal state over V, which drops out of the integrand.
+    ohmic = _normal_conductance(w, order, reach, harmonic) * np.array([1, 1, 0])  # No pair part.
+    return EnergyIntegral(density, reach + 2 * harmonic, gamma, temperature, rtol, ohmic)
 
-        It is local in time: τ(t)/π times the rate of W's phase, with
-        τ = 4c²|W|²/(1 + c²|W|²)² expanded in c.
-        """
-        points = 2 * (self._reach + self._harmonic) + 1
-        angles = np.linspace(0, 2 * np.pi, points, endpoint=False)
-        waves = np.exp(-1j * np.outer(angles, self._steps))
-        w = waves @ self._amplitudes
-        rate = (w.conj() * (waves @ (self._steps * self._amplitudes))).real
-        coefficient = 2 * self._order / np.pi * (-(np.abs(w) ** 2)) ** (self._order // 2 - 1)
-        return np.mean(coefficient * rate * np.exp(2j * self._harmonic * angles))
+
+def _normal_conductance(w: dict[int, complex], order: int, reach: int, harmonic: int) -> complex:
+    """The current of the normal state over V, which drops out of the integrand.
+
+    It is local in time: τ(t)/π times the rate of W's phase, with
+    τ = 4c²|W|²/(1 + c²|W|²)² expanded in c.
+    """
+    steps, amplitudes = np.array(list(w)), np.array(list(w.values()))
+    angles = np.linspace(0, 2 * np.pi, 2 * (reach + harmonic) + 1, endpoint=False)
+    waves = np.exp(-1j * np.outer(angles, steps))
+    in_time = waves @ amplitudes
+    rate = (in_time.conj() * (waves @ (steps * amplitudes))).real
+    coefficient = 2 * order / np.pi * (-(np.abs(in_time) ** 2)) ** (order // 2 - 1)
+    return np.mean(coefficient * rate * np.exp(2j * harmonic * angles))
 
 
 def _parts(rows: np.ndarray) -> Parts:

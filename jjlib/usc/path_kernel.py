@@ -6,144 +6,104 @@ With ψ_k = (g^r Σ)^k applied to a source, the order n + 1 of the current is
 
 Mirror and particle-hole symmetry supply the other lead and ε < 0. The source is
 the +1 eigenvector of τ_1; the other one is the same with the sign of g_12 flipped.
+
+ψ_k is needed on few levels ε + mV: those that k steps reach, and from which the path can still
+close. These pairs (k, m) are the *vertices* of a graph, which is the same for all energies.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Complex, Flags, Integers, Real
+from .._core.arrays import Complex, Integers, Real
 from .._core.jit import kernel
 from ..model.bcs import andreev_amplitude, distribution
-from ..model.grids import Levels
-
-_ELECTRON, _HOLE = 0, 1
 
 # Four variants of g travel along each path: the two halves of the total, pure normal, pure pair.
 _NORMAL_FACTOR = np.array([1.0, 1.0, 1.0, 0.0])  # The factor on g_11 in each variant.
 _PAIR_FACTOR = np.array([1.0, -1.0, 0.0, 1.0])  # The factor on g_12 in each variant.
 _SOURCES = np.array([1, 1, 2, 2])  # For a pure variant, both sources give the same.
 _COLUMN = np.array([0, 0, 1, 2])  # The column of the result that a variant adds to.
-_VARIANTS = len(_COLUMN)
+
+
+class Paths(NamedTuple):
+    """The graph. Its vertices are in the order of k, and the index -1 stands for none."""
+
+    levels: Integers  # The distinct m.
+    level: Integers  # (vertices,): each one's place in `levels`
+    side: Integers  # (vertices,): k mod 2, which is 0 in the left lead and 1 in the right
+    origin: Integers  # (vertices, harmonics, Nambu): the vertex from which a step leads here
+    hopping: Complex  # (side, harmonics, Nambu): Σ for that step
+    partner: Integers  # (vertices,): the vertex of the ψ† that closes a path here
+
+
+def closed_paths(w: dict[int, complex], order: int, harmonic: int) -> Paths:
+    """The paths of `order` steps ±m that add to I_harmonic, for the harmonics {m: W_m}."""
+    shift = 2 * harmonic  # The number of levels from a path's start to its end.
+    vertices, reached = [(0, 0)], np.zeros(1, int)
+    steps = np.array(list(w))
+    for k in range(1, order + 1):
+        way_back = (order - k) * np.abs(steps).max() + shift
+        reached = np.unique(np.add.outer(reached, [steps, -steps]))
+        reached = reached[np.abs(reached) <= way_back]
+        vertices += [(k, m) for m in reached.tolist()]
+    index = {vertex: i for i, vertex in enumerate(vertices)}
+
+    # Into the left lead, electrons rise by m with -W_m, and holes fall with W_m*.
+    # Into the right lead, electrons fall with -W_m*, and holes rise with W_m.
+    hopping = [[(-w[m], w[m].conjugate()) for m in w], [(-w[m].conjugate(), w[m]) for m in w]]
+    rises = [[(m, -m) for m in w], [(-m, m) for m in w]]
+    origin = [
+        [[index.get((k - 1, m - rise), -1) for rise in both] for both in rises[k % 2]]
+        for k, m in vertices
+    ]
+    partner = [index.get((order - k, m - shift), -1) for k, m in vertices]
+    taken, ends = np.transpose(vertices)
+    levels, level = np.unique(ends, return_inverse=True)
+    return Paths(levels, level, taken % 2, np.array(origin), np.array(hopping), np.array(partner))
 
 
 @kernel
 def path_density(
-    energies: Real, levels: Levels, order: int, w: tuple[Integers, Complex], harmonic: int
+    energies: Real, voltage: float, gamma: float, temperature: float, paths: Paths
 ) -> Complex:
-    """The integrand of I_harmonic as (energies, 3): total, normal and pair. See Eq. `recursion`.
-
-    `w` holds the m and the W_m. The paths set their own window.
-    """
-    steps, _ = w
-    highest = np.abs(steps).max()
-    shift = 2 * harmonic  # The number of levels from a path's start to its end.
-    centre = (order // 2 + 1) * highest + 2 * shift
-    size = 2 * centre + 1
-    reached, needed = _reachable(steps, highest, order, centre, shift)
-
-    # [step, level, Nambu, variant], before and after the Green's function acts
-    hopped = np.zeros((order + 1, size, 2, _VARIANTS), np.complex128)
-    psi = np.zeros((order, size, 2, _VARIANTS), np.complex128)
-    psi[0, centre] = 1
-    green = np.zeros((size, 2), np.complex128)
+    """The integrand as (energies, 3): total, normal and pair. See Eq. `recursion`."""
+    levels, level, side, origin, hopping, partner = paths
+    # ψ and Σψ as (vertex, Nambu). The last row stays zero, for the index -1.
+    psi = np.zeros((len(level) + 1, 2), np.complex128)
+    hopped = np.zeros((len(level), 2), np.complex128)
+    psi[0, 0] = psi[0, 1] = 1
+    green = np.zeros((len(levels), 2), np.complex128)
     result = np.zeros((len(energies), 3), np.complex128)
-    # The first and the last step are written out here: as kernels of their own they are slower.
     for node in range(len(energies)):
         # The lead at each level: g_11 = -i(1 + a²)/(1 - a²) and g_12 = 2ia/(1 - a²).
-        for level in range(size):
-            if needed[level]:
-                energy = energies[node] + (level - centre) * levels.voltage
-                a = andreev_amplitude(energy, levels.gamma)
-                below = 1 - a * a
-                inverse = 1j * below.conjugate() * (1 / (below.real**2 + below.imag**2))
-                green[level, 0] = -(1 + a * a) * inverse
-                green[level, 1] = 2 * a * inverse
+        for i in range(len(levels)):
+            a = andreev_amplitude(energies[node] + levels[i] * voltage, gamma)
+            below = 1 - a * a
+            inverse = 1j * below.conjugate() * (1 / (below.real**2 + below.imag**2))
+            green[i, 0], green[i, 1] = -(1 + a * a) * inverse, 2 * a * inverse
+        g_11, g_12 = green[level[0], 0], green[level[0], 1]  # at the source
+        h = distribution(energies[node], temperature)
 
-        # Follow the paths, to and fro between the leads.
-        for k in range(order):
-            leftwards = k % 2 == 1
-            _hop(psi[k], reached[k], reached[k + 1], w, leftwards, hopped[k + 1])
-            if k + 1 < order:
-                _propagate(hopped[k + 1], reached[k + 1], green, psi[k + 1])
+        for variant in range(len(_COLUMN)):
+            # Follow the paths, to and fro between the leads.
+            for v in range(1, len(level)):
+                electron = hole = 0j
+                for i in range(origin.shape[1]):
+                    electron += hopping[side[v], i, 0] * psi[origin[v, i, 0], 0]
+                    hole += hopping[side[v], i, 1] * psi[origin[v, i, 1], 1]
+                hopped[v, 0], hopped[v, 1] = electron, hole
+                normal = _NORMAL_FACTOR[variant] * green[level[v], 0]
+                pair = _PAIR_FACTOR[variant] * green[level[v], 1]
+                psi[v, 0] = normal * electron + pair * hole
+                psi[v, 1] = pair * electron + normal * hole
 
-        # Close them: Σ_k ψ_(n-k)† Λ ψ_k, where Λ is Σ with a sign for holes and for each lead.
-        h = distribution(energies[node], levels.temperature)
-        for variant in range(_VARIANTS):
+            # Close them: Σ_k ψ_(n-k)† Λ ψ_k, where Λ is Σ with a sign for holes and for each lead.
             total = 0j
-            for k in range(order):
-                left, right = psi[order - 1 - k], hopped[k + 1]
-                for level in range(shift, size):
-                    if reached[k + 1, level]:
-                        bra, ket = left[level - shift], right[level]
-                        overlap = bra[_ELECTRON, variant].conjugate() * ket[_ELECTRON, variant]
-                        overlap -= bra[_HOLE, variant].conjugate() * ket[_HOLE, variant]
-                        total += overlap if k % 2 == 0 else -overlap
-            normal = _NORMAL_FACTOR[variant] * green[centre, 0]
-            pair = _PAIR_FACTOR[variant] * green[centre, 1]
-            weight = _SOURCES[variant] * h * (normal + pair).imag / np.pi
-            result[node, _COLUMN[variant]] += 1j * weight * total
+            for v in range(1, len(level)):
+                overlap = psi[partner[v], 0].conjugate() * hopped[v, 0]
+                overlap -= psi[partner[v], 1].conjugate() * hopped[v, 1]
+                total += overlap if side[v] else -overlap
+            spectral = (_NORMAL_FACTOR[variant] * g_11 + _PAIR_FACTOR[variant] * g_12).imag / np.pi
+            result[node, _COLUMN[variant]] += 1j * _SOURCES[variant] * h * spectral * total
     return result
-
-
-@kernel
-def _reachable(
-    steps: Integers, highest: int, order: int, centre: int, shift: int
-) -> tuple[Flags, Flags]:
-    """The levels from which the path can still close: after each step, and after any."""
-    size = 2 * centre + 1
-    reached = np.zeros((order + 1, size), np.bool_)
-    needed = np.zeros(size, np.bool_)
-    reached[0, centre] = needed[centre] = True
-    for k in range(order):
-        way_back = (order - k - 1) * highest + shift
-        for level in range(size):
-            if reached[k, level]:
-                for step in steps:
-                    for target in (level - step, level + step):
-                        if abs(target - centre) <= way_back:
-                            reached[k + 1, target] = needed[target] = True
-    return reached, needed
-
-
-@kernel
-def _hop(
-    psi: Complex,
-    before: Flags,
-    after: Flags,
-    harmonics: tuple[Integers, Complex],
-    leftwards: bool,
-    out: Complex,
-) -> None:
-    """out = Σψ, both (levels, Nambu, variant), between the levels reached `before` and `after`.
-
-    Leftwards, electrons take -W and holes W*; rightwards, -W* and W.
-    """
-    steps, amplitudes = harmonics
-    if leftwards:
-        raised, lowered, sign = _ELECTRON, _HOLE, -1.0
-    else:
-        raised, lowered, sign = _HOLE, _ELECTRON, 1.0
-    out[:] = 0
-    for level in range(len(psi)):
-        if before[level]:
-            for i in range(len(steps)):
-                w = sign * amplitudes[i]
-                up, down = level + steps[i], level - steps[i]
-                if 0 <= up < len(psi) and after[up]:
-                    for variant in range(_VARIANTS):
-                        out[up, raised, variant] += w * psi[level, raised, variant]
-                if 0 <= down < len(psi) and after[down]:
-                    for variant in range(_VARIANTS):
-                        out[down, lowered, variant] -= w.conjugate() * psi[level, lowered, variant]
-
-
-@kernel
-def _propagate(hopped: Complex, reached: Flags, green: Complex, out: Complex) -> None:
-    """out = g^r·hopped, with `green` as (levels, 2): g_11 and g_12."""
-    for level in range(len(hopped)):
-        if reached[level]:
-            for variant in range(_VARIANTS):
-                normal = _NORMAL_FACTOR[variant] * green[level, 0]
-                pair = _PAIR_FACTOR[variant] * green[level, 1]
-                electron, hole = hopped[level, _ELECTRON, variant], hopped[level, _HOLE, variant]
-                out[level, _ELECTRON, variant] = normal * electron + pair * hole
-                out[level, _HOLE, variant] = pair * electron + normal * hole

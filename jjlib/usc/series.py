@@ -17,7 +17,7 @@ from ..floquet.solver.problem import LOST, Point
 from ..model.junction import Junction, channels, coupling_of
 from ..results.curves import IVCurve
 from .energy_integral import checked_voltages
-from .expansion import dc_total
+from .expansion import order_integral
 
 
 def partial_sums(
@@ -63,7 +63,8 @@ def partial_sums(
     for n in range(2, checks.even_order(order) + 1, 2):
         # c^n times R_N = π/τ, averaged over the channels.
         weight = shares @ (np.pi * coupling_of(transparencies) ** n / transparencies)
-        terms.append(weight * dc_total(n, voltages, harmonics, junction, rtol))
+        integral = order_integral(n, harmonics, junction.gamma, junction.temperature, rtol)
+        terms.append(weight * integral.values(voltages)[:, 0].real)
     warn_near_the_gap(junction, voltages)
     return np.cumsum(terms, axis=0)
 

@@ -205,7 +205,7 @@ def test_a_trace_that_gets_lost_is_redone_more_finely(monkeypatch):
 
 def test_a_time_limit_flags_the_rest_and_keeps_the_first_points(monkeypatch, ticking_clock):
     real, late = ticking_clock.monotonic, [0.0]
-    solve = branch._refine
+    solve = branch._solve
 
     def slow_below_two(problem, voltage, *rest):
         point = solve(problem, voltage, *rest)
@@ -213,7 +213,7 @@ def test_a_time_limit_flags_the_rest_and_keeps_the_first_points(monkeypatch, tic
         return point
 
     monkeypatch.setattr(ticking_clock, "monotonic", lambda: real() + late[0])
-    monkeypatch.setattr(branch, "_refine", slow_below_two)
+    monkeypatch.setattr(branch, "_solve", slow_below_two)
     with pytest.warns(jjlib.ConvergenceWarning, match="1 of 3 points.*V = 0.5.*time_limit"):
         curve = jjlib.current_biased_iv(JUNCTION, [2.5, 0.5, 1.5], workers=1)
     assert curve.converged.tolist() == [True, False, True]

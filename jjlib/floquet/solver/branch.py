@@ -28,7 +28,6 @@ _PAST_A_FOLD = 0.99  # A fold counts as passed below this fraction of its voltag
 _RESTART_DISTANCE = 0.15  # A retry starts at least this far, in the state, from the failure.
 _GRID_SHIFT = 0.03  # A finer grid moves the state by less than this.
 _POINTS_ABOVE = 4  # The number of trace points from which a failed voltage may be traced again.
-_SLOPE_TOLERANCE = 5  # The tolerance of dI/dV, in units of rtol.
 
 
 def trace(problem: Problem, lowest: float, tolerance: float) -> Iterator[TracePoint]:
@@ -119,7 +118,7 @@ def solve_voltages(
 def _solve(problem: Problem, voltage: float, above: list[TracePoint], rtol: float) -> Point:
     """Solve at a voltage between the last two points of `above`, or above the trace."""
     if not above:
-        return _refine(problem, voltage, np.array([voltage]), np.ones(1), rtol, math.inf) or LOST
+        return solve_point(problem, np.array([voltage]), voltage, rtol) or LOST
     if solution := _between(problem, voltage, above[-2], above[-1], rtol):
         return solution
     # The trace was too coarse here, as beside a fold: redo its last steps finely.
@@ -140,14 +139,4 @@ def _between(
 ) -> Point | None:
     guess, slope = interpolate(upper, lower, voltage)
     radius = distance(upper.state, lower.state) + _GRID_SHIFT
-    return _refine(problem, voltage, guess, slope, rtol, radius)
-
-
-def _refine(
-    problem: Problem, voltage: float, guess: Real, slope: Real, rtol: float, radius: float
-) -> Point | None:
-    """The point near `guess`; None if there is none, or it lies on a returning branch."""
-    found = solve_point(problem, guess, voltage, rtol, radius)
-    if found is None or found.direction > 0 or distance(found.state, guess) > radius:
-        return None
-    return Point(found.state, found.slope(slope, _SLOPE_TOLERANCE * rtol), found.error)
+    return solve_point(problem, guess, voltage, rtol, radius, slope)

@@ -21,15 +21,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._core.arrays import Real
-from ...model import quadrature
 from ...model.grids import Size
 from ...model.ripple import distance, length, resized
 from .newton import Iterate, linearise, linearise_inexactly, newton, voltage_derivative
-from .problem import Grid, Problem
+from .problem import OHMIC_SLOPE, Grid, Problem
 from .refinement import check_nodes
 
 _START = 1.5  # V/gap_sum at the start. Above it, Newton's method converges from zero ripple.
 _MAX_ATTEMPTS = 20_000  # Ends a trace that never gets to the lowest voltage.
+_MAX_PASSES = 4  # The corrector refines its quadrature at most this often.
 
 # Step-size control. Steps and predictor errors are arclengths.
 _MAX_STEP = 0.4  # Less than half the distance between two subharmonics.
@@ -49,6 +49,9 @@ _APPROACH = 0.75  # The largest fraction of the way to the next subharmonic that
 # The relative error allowed in an inexact Jacobian, which is one from fewer quadrature nodes.
 # Two nodes a panel meet it below V ≈ 20Γ, where Γ is the Dynes broadening.
 _JACOBIAN_ERROR = 0.013
+# An inexact corrector stops at a step below both this share of its radius, which keeps the measured
+# predictor error reliable, and this multiple of sqrt(tolerance), whose square is the error left.
+_LAST_STEP_PER_RADIUS, _LAST_STEP = 1 / 6, 0.3
 _TANGENT_RTOL = 0.01  # Relative tolerance of d(state)/dV, which only serves the next prediction.
 _INEXACT_TANGENT_RTOL = 0.1  # The same after an inexact corrector.
 _MIN_TANGENT_BOUND = 0.01  # Keeps the bound in `interpolate` above zero where two states coincide.
@@ -76,8 +79,7 @@ def correct_at(
     """The point of the branch at `voltage` within `radius` of `guess`, if there is one."""
     grid = problem.grid(voltage, tolerance)
     root = _correct(problem, guess, voltage, grid, tolerance, radius, None)
-    # The first guess of the slope, np.ones(1), is Ohm's law: dI/dV = 1, with a constant ripple.
-    return None if root is None else _with_tangent(problem, root, np.ones(1), _TANGENT_RTOL)
+    return None if root is None else _with_tangent(problem, root, OHMIC_SLOPE, _TANGENT_RTOL)
 
 
 def follow(
@@ -163,15 +165,13 @@ def _predict_and_correct(
 
 
 def interpolate(upper: TracePoint, lower: TracePoint, voltage: float) -> tuple[Real, Real]:
-    """The state and its slope between two points, by cubic Hermite interpolation.
+    """The state and its slope between two distinct voltages, by cubic Hermite interpolation.
 
     The slopes diverge at a fold, so their departure from the chord is limited.
     """
     size = max(len(upper.state), len(lower.state))
     start, span = resized(upper.state, size), lower.voltage - upper.voltage
     chord = resized(lower.state, size) - start
-    if span == 0:
-        return start, upper.slope
     bound = 2 * length(chord) + _MIN_TANGENT_BOUND
 
     def departure(point: TracePoint) -> Real:
@@ -212,10 +212,10 @@ def _correct(
     first, newton_tolerance = None, tolerance
     if inexact:
         first = linearise_inexactly(problem, guess, voltage, grid, _JACOBIAN_ERROR)
-        newton_tolerance = min(radius / 6, 0.3 * math.sqrt(tolerance))
+        newton_tolerance = min(_LAST_STEP_PER_RADIUS * radius, _LAST_STEP * math.sqrt(tolerance))
         if first is not None:  # The guess is then known to be near the solution.
             newton_tolerance *= 2
-    for _ in range(quadrature.MAX_PASSES):
+    for _ in range(_MAX_PASSES):
         root = newton(problem, guess, voltage, grid, newton_tolerance, radius, tangent, first)
         if root and first and root.jacobian is first.jacobian:
             # The Jacobian from fewer nodes was good enough, so the full quadrature needs no check.

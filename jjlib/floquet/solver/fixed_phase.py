@@ -9,12 +9,13 @@ import numpy as np
 
 from ..._core.arrays import Real
 from ...model import quadrature
+from ...model.current_model import CurrentModel
 from ...model.junction import Shunt
 from ...model.ripple import DC, resized
-from .problem import CurrentModel, Grid, Point, Problem
+from .problem import Grid, Point, Problem
 from .refinement import MAX_WINDOW
 
-_NODE_SHARE = 0.4  # The quadrature's share of the allowed error: under half, as that bound moves.
+_NODE_SHARE = 0.4  # The quadrature's share of the allowed error.
 
 
 def harmonics_at(
@@ -28,23 +29,20 @@ def harmonics_at(
     state = resized(state, points)
     state[DC] = 0  # The residual is then the current itself.
     current, parts, _ = problem.evaluate(state, voltage, grid)
-    allowed = rtol * np.abs(current[:count]).max()
-    for _ in range(quadrature.MAX_PASSES):
-        panels, total, error = quadrature.refine(
-            problem.integrand(state, voltage, grid),
-            grid.panels,
-            grid.order,
-            lambda rows: np.abs(rows[:, :count]).max(axis=1),
-            _NODE_SHARE * allowed,
-            parts,
-        )
-        result = current + total - parts.sum(axis=0)
-        allowed = rtol * np.abs(result[:count]).max()
-        if len(panels) > len(grid.panels):
-            grid = replace(grid, panels=panels)
-            current, parts, _ = problem.evaluate(state, voltage, grid)
-        if error <= allowed / 2:
-            break
+    local = current - parts.sum(axis=0)  # The terms in V(t), which need no integral.
+    panels, integral, error = quadrature.refine(
+        problem.integrand(state, voltage, grid.size),
+        grid.panels,
+        grid.order,
+        lambda rows: quadrature.largest_in_row(rows[:, :count]),
+        lambda integral: _NODE_SHARE * rtol * np.abs(local + integral)[:count].max(),
+        parts,
+    )
+    result = local + integral
+    allowed = rtol * np.abs(result[:count]).max()
+    if len(panels) > len(grid.panels):
+        grid = replace(grid, panels=panels)
+        current, _, _ = problem.evaluate(state, voltage, grid)
 
     change = 0.0
     while (finer := model.finer(voltage, grid.size)) and finer.window <= MAX_WINDOW:

@@ -19,7 +19,6 @@ _MAX_STEP = 0.5  # A longer step in the state is damped to this length.
 _REUSE_DISTANCE = 0.05  # After a longer step than this, the Jacobian is computed again.
 _SLOW_CONTRACTION = 0.2  # A larger ratio of two successive steps also calls for a new Jacobian.
 _MAX_VOLTAGE_SHIFT = 0.1  # A pseudo-arclength step that moves V by this fraction has diverged.
-_MIN_DIFFERENCE_STEP = 2e-8  # Relative to V. Rounding would swamp a smaller finite difference.
 _MAX_SLOPE_ITERATIONS = 4  # Each multiplies the error of d(state)/dV by that of the Jacobian.
 
 
@@ -59,9 +58,7 @@ class Iterate:
     parts: Real  # The current's harmonics from each quadrature panel.
     step: Real  # The correction still to be made.
     jacobian: FactorisedJacobian
-    jacobian_error: (
-        float  # Its estimated relative error: mostly the distance from where it was taken.
-    )
+    jacobian_error: float  # Relative, and mostly the distance from where it was taken.
 
 
 def linearise(problem: Problem, state: Real, voltage: float, grid: Grid) -> Iterate:
@@ -156,7 +153,7 @@ def voltage_derivative(
     """
     slope = resized(guess, root.grid.size.points)
     for _ in range(_MAX_SLOPE_ITERATIONS):
-        delta = problem.difference_step(root.voltage, slope, _MIN_DIFFERENCE_STEP)
+        delta = problem.difference_step(root.voltage, slope)
         moved = problem.evaluate(root.state + delta * slope, root.voltage + delta, root.grid)[0]
         change = root.jacobian.solve(root.residual - moved) / delta
         slope = slope + change

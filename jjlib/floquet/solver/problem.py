@@ -6,16 +6,15 @@ This is the book's Eq. `current-bias`. The unknowns are the state of `model.ripp
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from ..._core import clock
 from ..._core.arrays import Real
 from ...model import quadrature
+from ...model.current_model import CurrentModel
 from ...model.grids import Response, Size
 from ...model.junction import Shunt
-from ...model.quadrature import Nodes
 from ...model.ripple import DC, RIPPLE, length
 
 # These shape the first guess at a grid. They set the speed; the accuracy comes from the checks.
@@ -27,29 +26,6 @@ _NODE_MARGIN = 8  # The quadrature aims this factor below the tolerance.
 # try costs most at low voltage.
 _MARGIN_VOLTAGE, _MAX_MARGIN = 0.07, 1.6
 _MAX_STATE_DIFFERENCE = 1e-5  # A finite difference moves the state by at most this, to stay linear.
-
-
-class CurrentModel(Protocol):
-    """A way to compute the junction's current for a given periodic phase."""
-
-    gamma: float
-    gap_sum: float  # Subharmonics lie at gap_sum/n.
-    feature_width: float  # Roughly how wide they are.
-    ohmic: float  # The multiple of V(t) that `current` leaves out.
-    nodes_at_once: int  # A panel's nodes are computed in groups of this size.
-    threads_below: float  # At higher voltages, threads would mostly wait for the GIL.
-    sharp: Real  # See `quadrature.sharp_points`.
-
-    def size(self, voltage: float, tolerance: float) -> Size:
-        """A first guess at the size that meets `tolerance`."""
-
-    def finer(self, voltage: float, size: Size) -> Size | None:
-        """The size that checks this one, or None if the user has fixed the size."""
-
-    def current(
-        self, state: Real, voltage: float, size: Size, nodes: Nodes, jacobian: bool
-    ) -> Response:
-        """The current's harmonics from each panel of nodes and, if asked, their Jacobian."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +47,7 @@ class Point:
 
 
 LOST = Point(np.array([math.nan]), np.array([math.nan]), math.inf)
+OHMIC_SLOPE = np.ones(1)  # A first guess at d(state)/dV: dI/dV = 1, with a constant ripple.
 
 
 @dataclass(frozen=True)
@@ -109,19 +86,13 @@ class Problem:
         nodes = quadrature.nodes(self.model.sharp, voltage, grid.panels, rule)
         return self.model.current(state, voltage, grid.size, nodes, jacobian)
 
-    def integrand(self, state: Real, voltage: float, grid: Grid) -> Callable[[Real, int], Real]:
+    def integrand(self, state: Real, voltage: float, size: Size) -> Callable[[Real, int], Real]:
         """The panels' currents as a function of the nodes alone, for `quadrature.refine`."""
+        return lambda panels, order: self.integrate(state, voltage, Grid(size, panels, order))[0]
 
-        def currents(panels: Real, order: int) -> Real:
-            return self.integrate(state, voltage, Grid(grid.size, panels, order)).current
-
-        return currents
-
-    def difference_step(
-        self, voltage: float, slope: Real, least: float = quadrature.MIN_DIFFERENCE_STEP
-    ) -> float:
+    def difference_step(self, voltage: float, slope: Real) -> float:
         """The finite-difference step in V for a derivative along `slope` = d(state)/dV."""
-        step = quadrature.difference_step(voltage, self.model.gamma, least)
+        step = quadrature.difference_step(voltage, self.model.gamma)
         return min(step, _MAX_STATE_DIFFERENCE / (1 + length(slope)))
 
     def evaluate(

@@ -7,54 +7,38 @@ page on the method for periodic solutions.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 
 from ..._core.arrays import Real
 from ...model import quadrature
 from ...model.grids import Size
-from ...model.ripple import DC, resized
+from ...model.ripple import DC, distance, resized
 from .newton import Iterate, linearise_inexactly, newton, voltage_derivative
-from .problem import Problem
+from .problem import OHMIC_SLOPE, Point, Problem
 
 # The largest window and state, which bound the memory of one solve to about 2 GB.
 MAX_WINDOW, _MAX_POINTS = 260, 801
-_GROWTH = (
-    1.3  # About the ratio of `CurrentModel.finer` to a size, which must leave room for that check.
-)
 _MAX_REFINEMENTS = 12  # After these, the point is returned with the error that it has.
-_ROUNDING = (
-    1e-12  # Relative rounding error of the terms of order V + I_c that cancel in the current.
-)
+_ROUNDING = 1e-12  # Relative rounding of the terms of order V + I_c that cancel in the current.
 _JACOBIAN_ERROR = 10  # Allowed relative error of the inexact Jacobian, in units of rtol.
 _NEWTON_TOLERANCE = 3  # In units of rtol. It can exceed 1 because the last step is still added.
 # The quadrature, the size and Newton's tolerance are each refined above this share of the error.
 _NODE_SHARE, _SIZE_SHARE, _NEWTON_SHARE = 0.5, 0.3, 0.1
 _NEWTON_SAFETY = 5  # Safety factor on the estimated error of the last Newton step.
-
-
-@dataclass(frozen=True)
-class Refined:
-    """A solution, and what its last Jacobian also gives."""
-
-    state: Real
-    error: float  # of the current
-    direction: int  # See `FactorisedJacobian.direction`.
-    slope: Callable[[Real, float], Real]  # d(state)/dV, from a guess and to a tolerance
+_SLOPE_TOLERANCE = 5  # The tolerance of dI/dV, in units of rtol.
 
 
 def check_nodes(problem: Problem, root: Iterate, allowed: float) -> tuple[Real, Real, float]:
     """Panels that keep the current's error within `allowed`, the residual's change, the error."""
     sensitivity = root.jacobian.sensitivity()
     panels, total, error = quadrature.refine(
-        problem.integrand(root.state, root.voltage, root.grid),
+        problem.integrand(root.state, root.voltage, root.grid.size),
         root.grid.panels,
         root.grid.order,
         lambda differences: np.abs(differences) @ sensitivity,
-        allowed,
+        lambda _: allowed,
         root.parts,
     )
     return panels, total - root.parts.sum(axis=0), error
@@ -72,9 +56,18 @@ def _check_size(problem: Problem, root: Iterate, size: Size) -> tuple[Real, floa
 
 
 def solve_point(
-    problem: Problem, guess: Real, voltage: float, rtol: float, radius: float = math.inf
-) -> Refined | None:
-    """The best solution within `radius` of `guess`, or None if Newton's method finds none."""
+    problem: Problem,
+    guess: Real,
+    voltage: float,
+    rtol: float,
+    radius: float = math.inf,
+    slope: Real = OHMIC_SLOPE,
+) -> Point | None:
+    """The best solution within `radius` of `guess`; `slope` is a guess at its d(state)/dV.
+
+    None if Newton's method finds none, or finds one on a returning branch.
+    """
+    start = guess
     grid, best = problem.grid(voltage, rtol), None
     tolerance = _NEWTON_TOLERANCE * rtol
     first = linearise_inexactly(problem, guess, voltage, grid, _JACOBIAN_ERROR * rtol)
@@ -94,7 +87,6 @@ def solve_point(
         # dI/dV feels the nodes more than the current does, so it gets those of the check.
         dense = replace(grid, order=quadrature.finer_order(grid.order))
         checked = replace(root, grid=dense, residual=root.residual + change)
-        slope = partial(voltage_derivative, problem, checked)
         finer, size_error = problem.model.finer(voltage, grid.size), 0.0
         if finer is not None:
             size_change, size_error = _check_size(problem, root, finer)
@@ -105,15 +97,21 @@ def solve_point(
             _NEWTON_SAFETY * float(np.abs(correction).max()) * (root.jacobian_error + tolerance)
         )
         error += size_error + newton_error + _ROUNDING * (1 + voltage)
-        best = Refined(root.state + correction, error, root.jacobian.direction(), slope)
+        best = checked, root.state + correction, error
         if error <= allowed:
             break
         if finer is not None and size_error > _SIZE_SHARE * allowed:
-            if finer.window * _GROWTH > MAX_WINDOW or finer.points * _GROWTH > _MAX_POINTS:
+            check = problem.model.finer(voltage, finer) or finer  # That must fit too.
+            if check.window > MAX_WINDOW or check.points > _MAX_POINTS:
                 break
             grid = replace(grid, size=finer)
         elif newton_error > _NEWTON_SHARE * allowed:
             tolerance /= 10
         else:
             break
-    return best
+    if best is None:
+        return None
+    root, state, error = best
+    if root.jacobian.direction() > 0 or distance(state, start) > radius:
+        return None
+    return Point(state, voltage_derivative(problem, root, slope, _SLOPE_TOLERANCE * rtol), error)
