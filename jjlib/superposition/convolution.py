@@ -8,6 +8,7 @@ steps give a Richardson extrapolation and an error estimate. See Press et al., N
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -70,12 +71,8 @@ def checked_damping(damping: Any, needed: str = "") -> float:
 
 def memory(damping: float, atol: float) -> float:
     """The lag beyond which a loop of Green's functions, of size damping^(-1/2), is negligible."""
-    decay = _MEMORY_MARGIN / (_checked_atol(atol) * math.sqrt(damping))
+    decay = _MEMORY_MARGIN / (atol * math.sqrt(damping))
     return math.log(decay) / (2 * damping)
-
-
-def _checked_atol(atol: Any) -> float:
-    return checks.number("atol", atol, 1e-8, 1)
 
 
 def extrapolate(
@@ -86,21 +83,15 @@ def extrapolate(
     Returns the Richardson extrapolation, the error, and whether that met `atol`. The error is
     that of the last step, before extrapolation, so it errs on the safe side.
     """
-    atol = _checked_atol(atol)
-    fine = compute(step / 2)
-    coarse = compute(step)
-    while True:
-        # The error of `coarse` is four times that of `fine`, so they differ by three times it.
-        correction = (fine - coarse) / 3
-        error = float(np.abs(fine - coarse).max()) / 3
-        if error <= atol or math.isnan(error):
-            break
-        step /= 2
-        try:
-            finer = compute(step / 2)
-        except _TooLong:
-            break
-        coarse, fine = fine, finer
+    atol = checks.number("atol", atol, 1e-8, 1)
+    fine, coarse = compute(step / 2), compute(step)
+    # The error of `coarse` is four times that of `fine`, so they differ by three times it.
+    with suppress(_TooLong):
+        while np.abs(fine - coarse).max() / 3 > atol:
+            step /= 2
+            fine, coarse = compute(step / 2), fine
+    correction = (fine - coarse) / 3
+    error = float(np.abs(correction).max())
     if not error <= atol:
         checks.warn(
             f"the time integral did not converge to atol={atol:g}: the error is {error:.1g}"

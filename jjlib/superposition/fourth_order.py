@@ -103,15 +103,15 @@ def pure_pair(
     step = first_step(phase)
     times = checks.vector("times", times)
     damping = checked_damping(damping, "for a periodic phase" if phase.period else "")
-    if damping > 0:
-        span = memory(damping, atol)
-    else:  # Only the time since the phase began to change counts.
-        span = max(float(times.max()) - float(phase.start or 0), 0)
-    single_precision = damping >= _SINGLE_DAMPING and atol >= _SINGLE_ATOL
-    dtype = np.complex64 if single_precision else np.complex128
 
     def compute(step: float) -> Complex:
         """The amplitude at each time, and below it any terms."""
+        single_precision = damping >= _SINGLE_DAMPING and atol >= _SINGLE_ATOL
+        dtype = np.complex64 if single_precision else np.complex128
+        if damping > 0:
+            span = memory(damping, atol)
+        else:  # Only the time since the phase began to change counts.
+            span = max(float(times.max()) - float(phase.start or 0), 0)
         lags = step * np.arange(sample_count(span, step))
         loop = _damped_loop(lags, damping, by_terms, dtype) if damping > 0 else _undamped_loop(lags)
         loops = []

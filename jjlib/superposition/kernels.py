@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import j0, j1, y0, y1
+from scipy.special import ellipe, ellipk, j0, j1, y0, y1
 
 from .._core import checks
 from .._core.arrays import Complex, Real
@@ -119,12 +119,9 @@ class Areas(NamedTuple):
 
 
 def kernel_areas(damping: float) -> Areas:
-    """From J_n Y_n = -(2/π) ∫ J_2n(2s cosh u) du, by the trapezoid rule for u within ±40."""
-    step = 0.1
-    frequency = 2 * np.cosh(step * np.arange(-400, 401))
-    root = np.hypot(frequency, 2 * damping)
-    weights = 4 / np.pi * step / root
-    return Areas(float(weights.sum()), -float(weights @ (frequency / (root + 2 * damping)) ** 2))
+    """From J_n Y_n = -(2/π) ∫ J_2n(2s cosh u) du, they are complete elliptic integrals."""
+    first, second = float(ellipk(-(damping**2))), float(ellipe(-(damping**2)))
+    return Areas(4 / np.pi * first, 4 / np.pi * (first - 2 * second + 2 * damping))
 
 
 def response(lags: ArrayLike, damping: float = 0.0) -> Real:
