@@ -4,13 +4,13 @@ It is I = Im[exp(-2iφ) A], where the supplement's amplitude is the closed loop
 
     A(t) = -4i (f w f w f w f)(t, t),    w(t') = exp(i[φ(t) - φ(t')]/2),
 
-on the Keldysh contour. The loop is built from its right end, as functions of the
-lag s = t - t'. A *chain* is the pair (lesser, greater) of such functions.
+on the Keldysh contour. There f is symmetric, so the loop is the integral of w(t') X(t', t)², with
+its half X = f w f. A *chain*, such as X, is a pair (lesser, greater) of functions of the lag
+s = t - t'.
 """
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -32,9 +32,6 @@ _POWERS: dict[int, Kernel] = {
     3: lambda s: s * (j1(s) - 1j * y1(s)) / 2,
 }
 _FOURTH_POWER = 0.25j  # The convolution of four undamped f's, at equal times.
-
-# From this damping and this atol upwards, single precision will do: it rounds to 1e-4.
-_SINGLE_DAMPING, _SINGLE_ATOL = 1e-3, 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,18 +103,17 @@ def pure_pair(
 
     def compute(step: float) -> Complex:
         """The amplitude at each time, and below it any terms."""
-        single_precision = damping >= _SINGLE_DAMPING and atol >= _SINGLE_ATOL
-        dtype = np.complex64 if single_precision else np.complex128
         if damping > 0:
             span = memory(damping, atol)
         else:  # Only the time since the phase began to change counts.
             span = max(float(times.max()) - float(phase.start or 0), 0)
         lags = step * np.arange(sample_count(span, step))
-        loop = _damped_loop(lags, damping, by_terms, dtype) if damping > 0 else _undamped_loop(lags)
+        loop = _damped_loop(lags, damping, by_terms) if damping > 0 else _undamped_loop(lags)
         loops = []
         for t in times:
             clock.check()
-            w = np.exp(0.5j * (phase(t) - phase(t - lags))).astype(dtype)
+            history = phase(t - lags)
+            w = np.exp(0.5j * (history[0] - history))
             loops.append(loop(w))
         return -4j * np.array(loops).T
 
@@ -134,66 +130,59 @@ class _Propagator:
     The rest follows from F^<(s) = F^>(-s) = -conj F^>(s).
     """
 
-    def __init__(self, greater: Kernel, lags: Real, dtype: type = complex) -> None:
-        step = float(lags[1])
-        self._count = len(lags)
+    def __init__(self, greater: Kernel, lags: Real) -> None:
+        self._step, self._count = float(lags[1]), len(lags)
         self._size = fft.next_fast_len(2 * self._count)  # Padded, so that nothing wraps round.
-        falling, rising = cell_moments(greater, step * np.arange(self._count + 1))
-        weights = falling + np.append(0, rising[:-1])
-        # Both have the rows F^> and F^<.
-        self._weights: Complex = np.array([weights, -weights.conj()], dtype)
-        self._outside: Complex = np.array([falling, -falling.conj()], dtype)
+        falling, rising = cell_moments(greater, self._step * np.arange(self._count + 1))
+        hats = falling + np.append(0, rising[:-1])
+        weights = np.array([hats, -hats.conj()])  # The rows are F^> and F^<.
+        # The transforms give the sample at zero lag a whole hat, of which this half is too much.
+        self._outside = np.array([falling, -falling.conj()])
 
         # The spectra of F^> and F^< where the source lies earlier, and where it lies later.
-        earlier = fft.ifft(self._weights, self._size) * self._size
-        later = fft.fft(self._weights, self._size)
-        self._retarded = earlier[0] - earlier[1]
+        earlier = fft.ifft(weights, self._size) * self._size
+        later = fft.fft(weights, self._size)
+        self._retarded, self._advanced = earlier[0] - earlier[1], later[0] - later[1]
         self._two_sided = earlier[::-1] + later
 
         # This function alone, as the start of a chain.
-        self.chain = self._weights / step
+        self.chain = weights / self._step
         self.chain[:, 0] *= 2
 
-    def extend(self, chain: Complex) -> tuple[Complex, Complex]:
-        """F·chain as its two Langreth terms: F^r chain^≷, and F^≷ chain^a."""
-        spectra = fft.fft(chain, self._size)
-        retarded = fft.ifft(self._retarded * spectra)[:, : self._count]
-        injected = fft.ifft(self._two_sided * (spectra[0] - spectra[1]))[:, : self._count]
-        return retarded, injected - self._excess(chain)
-
     def apply(self, chain: Complex) -> Complex:
-        """F·chain, the sum of those terms, with one transform fewer."""
+        """F·chain by the Langreth rule: F^r chain^≷ + F^≷ chain^a."""
         spectra = fft.fft(chain, self._size)
         spectra = self._retarded * spectra + self._two_sided * (spectra[0] - spectra[1])
-        return fft.ifft(spectra, overwrite_x=True)[:, : self._count] - self._excess(chain)
+        excess = self._outside * (chain[0, 0] - chain[1, 0])
+        return fft.ifft(spectra, overwrite_x=True)[:, : self._count] - excess
 
-    def _excess(self, chain: Complex) -> Complex:
-        """What the transforms add too much: the sample at zero lag has only half a hat."""
-        return self._outside * (chain[0, 0] - chain[1, 0])
+    def causal(self, chain: Complex) -> tuple[Complex, Complex]:
+        """F^r chain^≷ and chain^≷ F^r."""
+        spectra = fft.fft(chain, self._size)
+        after = fft.ifft(self._retarded * spectra)[:, : self._count]
+        # This is the transpose of that, in which the sample at zero lag has half the weight.
+        before = fft.ifft(self._advanced * (spectra - chain[:, :1] / 2))[:, : self._count]
+        before[:, 0] *= 2
+        return after, before
 
-    def close(self, chain: Complex) -> complex:
-        """F·chain at equal times."""
-        return complex(self._weights[0] @ chain[0] - self._weights[1] @ chain[1])
+    def close(self, left: Complex, right: Complex) -> complex:
+        """The contour integral of the product of two chains, by the trapezoid rule."""
+        product = left[0] * right[0] - left[1] * right[1]
+        return self._step * (product.sum() - product[0] / 2)
 
 
-def _damped_loop(
-    lags: Real, damping: float, by_terms: bool, dtype: type
-) -> Callable[[Complex], list[complex]]:
-    propagator = _Propagator(lambda s: _POWERS[1](s) * np.exp(-damping * s), lags, dtype)
+def _damped_loop(lags: Real, damping: float, by_terms: bool) -> Callable[[Complex], list[complex]]:
+    f = _Propagator(lambda s: _POWERS[1](s) * np.exp(-damping * s), lags)
 
     def loop(w: Complex) -> list[complex]:
-        """The sum, and the three terms."""
+        """The sum, and the three terms: F times F^r F^r F^≷, F^r F^≷ F^a and F^≷ F^a F^a."""
+        half = f.apply(w * f.chain)
+        total = f.close(half, w * half)
         if not by_terms:
-            return [
-                propagator.close(w * propagator.apply(w * propagator.apply(w * propagator.chain)))
-            ]
-        retarded, injected = propagator.extend(w * propagator.chain)
-        # The three terms are F^r F^r F^≷, F^r F^≷ F^a and F^≷ F^a F^a.
-        first, third_of_retarded = propagator.extend(w * retarded)
-        second, third_of_injected = propagator.extend(w * injected)
-        third = third_of_retarded + third_of_injected
-        terms = [propagator.close(w * chain) for chain in (first, second, third)]
-        return [sum(terms), *terms]
+            return [total]
+        after, before = f.causal(w * f.chain)
+        first, second = f.close(before, w * after), f.close(before, w * (half - after))
+        return [total, first, second, total - first - second]
 
     return loop
 
@@ -203,25 +192,16 @@ def _undamped_loop(lags: Real) -> Callable[[Complex], list[complex]]:
 
     Only integrals over the finite time since the phase began to change are left.
     """
-    propagators = {n: _Propagator(greater, lags) for n, greater in _POWERS.items()}
-    # Every way to cut the four f's into closed-form runs, with a `change` at each cut.
-    splits = [
-        lengths
-        for count in (2, 3, 4)
-        for lengths in itertools.product(propagators, repeat=count)
-        if sum(lengths) == 4
-    ]
+    f, ff, fff = (_Propagator(greater, lags) for greater in _POWERS.values())
 
     def loop(w: Complex) -> list[complex]:
+        """The middle w is either `change` or `past`, and then so is each of the outer two."""
         past = w[-1]
         change = w - past
-        total = past**3 * _FOURTH_POWER
-        for first, *middle, last in splits:
-            chain = propagators[last].chain
-            for n in middle:
-                chain = propagators[n].apply(change * chain)
-            uncut = 2 - len(middle)  # of the three w's
-            total += past**uncut * propagators[first].close(change * chain)
-        return [total]
+        end = change * f.chain
+        half = past * ff.chain + f.apply(end)
+        outer = past**2 * _FOURTH_POWER + 2 * past * f.close(fff.chain, end)
+        outer += f.close(end, ff.apply(end))
+        return [f.close(half, change * half) + past * outer]
 
     return loop

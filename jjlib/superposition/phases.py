@@ -175,7 +175,7 @@ class PulseTrain(Phase):
 
     def _phase(self, times: Real) -> Real:
         turns = np.round(times / self.period)
-        return self._nearby(times - turns * self.period) + 2 * np.pi * (turns - self._reach)
+        return self._nearby._phase(times - turns * self.period) + 2 * np.pi * (turns - self._reach)
 
     def _voltage(self, times: Real) -> Real:
         return self._nearby.voltage(times - np.round(times / self.period) * self.period)
