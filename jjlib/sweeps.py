@@ -9,7 +9,7 @@ import math
 import warnings
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -25,6 +25,7 @@ from ._core.storage import PathLike
 from ._core.version import __version__
 from .floquet.bias import check_bias, solve
 from .floquet.request import CurveRequest
+from .floquet.solver.problem import Point
 from .model.junction import Junction, Shunt, checked_shunt
 from .results.curves import UNITS, IVCurve
 
@@ -164,8 +165,22 @@ def _solved(
     with clock.limit(time_limit) as timer:
         curve = solve(junction, voltages[wanted], progress=False, time_limit=None, **options)
     if saved is not None:
-        curve = saved._filled_from(curve, wanted)
+        curve = _merged(saved, curve)
     return curve, clock.cause(timer, time_limit)
+
+
+def _merged(saved: IVCurve, rest: IVCurve) -> IVCurve:
+    """`saved` with the points of `rest` in the place of its own, and the longer of their traces."""
+    points = {
+        abs(voltage): Point(curve._states[i], curve._slopes[i], curve.error[i])
+        for curve in (saved, rest)
+        for i, voltage in enumerate(curve.voltage)
+    }
+    traces = [curve.branch for curve in (saved, rest) if curve.branch is not None]
+    longest = max(traces, key=lambda trace: len(trace.voltage), default=None)
+    request = CurveRequest(saved.junction, saved.voltage, saved.rtol, saved.bias)
+    curve = request.curve([points[v] for v in request.distinct], saved.method, saved.shunt, longest)
+    return replace(curve, version=saved.version)
 
 
 def _resume(

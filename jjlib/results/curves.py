@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -383,22 +383,6 @@ class IVCurve(tables.Tabulated):
                 f"{path} is damaged: an entry is missing or has the wrong form"
             ) from None
 
-    def _filled_from(self, other: IVCurve, rows: Flags) -> IVCurve:
-        """This curve with its `rows` taken from `other`, which has just those voltages."""
-        arrays = {}
-        for name in UNITS:
-            arrays[name] = getattr(self, name).copy()
-            arrays[name][rows] = getattr(other, name)
-        width = max(self._states.shape[1], other._states.shape[1])
-        for name in ("_states", "_slopes"):
-            arrays[name] = _widened(getattr(self, name), width)
-            arrays[name][rows] = _widened(getattr(other, name), width)
-        traces = [curve.branch for curve in (self, other) if curve.branch is not None]
-        longest = max(traces, key=lambda trace: len(trace.voltage), default=None)
-        if longest is not None:
-            arrays["multivalued"] |= longest._passes_again(np.abs(self.voltage))
-        return replace(self, branch=longest, **arrays)
-
     def _solution(self, voltage: float) -> tuple[float, Real]:
         """The curve's own value of `voltage`, and the state there."""
         voltage = checks.number("voltage", voltage)
@@ -442,8 +426,3 @@ def _check_shapes(arrays: dict[str, np.ndarray]) -> None:
         or len(arrays["slopes"]) != count
     ):
         raise ValueError
-
-
-def _widened(rows: Real, width: int) -> Real:
-    """A copy, with each row padded by zeros."""
-    return np.pad(rows, [(0, 0), (0, width - rows.shape[1])])
