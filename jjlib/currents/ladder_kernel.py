@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from .._core.arrays import Complex, Real
-from .._core.jit import kernel
+from .._core.jit import inner_kernel, kernel
 from ..model.bcs import andreev_amplitude, distribution
 from ..model.grids import Levels
 from ..model.junction import Channels
@@ -23,18 +23,18 @@ _WIDENINGS = 20  # The window grows by a quarter at most this often.
 _ROUNDING = 1e-11  # The least relative error that is claimed.
 
 
-@kernel
+@inner_kernel
 def _abs2(value: complex) -> float:
     """|value|², with no square root."""
     return value.real * value.real + value.imag * value.imag
 
 
-@kernel
+@inner_kernel
 def _reciprocal(value: complex) -> complex:
     return value.conjugate() * (1 / _abs2(value))
 
 
-@kernel
+@inner_kernel
 def _fill_levels(energy: float, levels: Levels, a: Complex, h: Real) -> None:
     """Fill a and h, both (2·window + 2,), at ω = `energy`."""
     voltage, _, gamma, temperature = levels
@@ -45,7 +45,7 @@ def _fill_levels(energy: float, levels: Levels, a: Complex, h: Real) -> None:
     a[0] = a[-1] = 0
 
 
-@kernel
+@inner_kernel
 def _invert(s: float, table: Complex) -> None:
     """Invert K of Eq. `scalar`: fill the other rows of `table` from its row of a."""
     a, up, down, diagonal = table[_A], table[_UP], table[_DOWN], table[_DIAGONAL]
@@ -63,7 +63,7 @@ def _invert(s: float, table: Complex) -> None:
         diagonal[m] = _reciprocal(pivot)
 
 
-@kernel
+@inner_kernel
 def _dc_density(transparency: float, table: Complex, h: Real) -> float:
     """Σ (m - j)(h_m - h_j) T_mj / 2τ, with T_mj the probability to scatter from j to m.
 

@@ -56,7 +56,7 @@ class MatrixModel(CurrentModel):
         inverse = np.linalg.inv(g)
         broadening = inverse - keldysh.adjoint(inverse) + 2j * self.surface * np.eye(2)
         for transparency, share in zip(*self.channels, strict=True):
-            coupling = coupling_of(transparency)
+            coupling = float(coupling_of(transparency))
             retarded = block.dressed(inverse, g, coupling)
             advanced = np.ascontiguousarray(keldysh.adjoint(retarded))
             lesser = retarded @ block.times(filling * broadening, advanced)
