@@ -20,6 +20,7 @@ from .._core.arrays import Real
 from .._core.jit import brief_kernel
 
 MAX_PANELS = 400  # Ends the bisection of an integral that does not converge.
+ERROR_SHARE = 0.5  # The part of a result's allowed error that its quadrature may take.
 _PANEL_LENGTH = 5.0  # The longest panel at the start, in u.
 _MARKING_FRACTION = 1 / 30  # A round bisects only panels with this share of the largest error.
 _NARROWEST = 1e-9  # A Fermi step narrower than this holds no current to speak of.

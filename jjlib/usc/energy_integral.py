@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +27,6 @@ _ORDER = 8  # Gauss nodes in a panel.
 _TAIL_NODES = 16  # Gauss nodes for the smooth rest, up to infinity.
 _NEGLIGIBLE = 1e-9  # An absolute error that counts as converged, for currents that vanish.
 _ROUNDING = 1e-14  # A harmonic this far below the largest is only rounding error.
-_PANEL_SHARE = 0.5  # The panels' share of the allowed error.
 _FERMI_WIDTH = 20  # The energy, in kT, beyond which the Fermi function is flat.
 _MARGIN = 1.15  # The tail starts at this multiple of the last sharp point's energy.
 
@@ -81,7 +80,7 @@ class EnergyIntegral:
             quadrature.first_panels(self._sharp, voltage),
             _ORDER,
             quadrature.largest_in_row,
-            lambda inside: _PANEL_SHARE * float(self._allowed(np.abs(outside + inside).max())),
+            lambda inside: quadrature.ERROR_SHARE * self._allowed(np.abs(outside + inside).max()),
         )
         return Integral(outside + inside, error + tail_error, panels)
 
@@ -118,7 +117,7 @@ class EnergyIntegral:
     def _sharp(self) -> Real:
         return quadrature.sharp_points([1.0], self.gamma, self.temperature)
 
-    def _allowed(self, size: Real) -> Real:
+    def _allowed(self, size: Any) -> Any:
         return np.maximum(self.rtol * size, _NEGLIGIBLE)
 
     def _levels(self, voltage: float) -> int:

@@ -15,8 +15,6 @@ from ...model.ripple import DC, resized
 from .problem import Grid, Point, Problem
 from .refinement import MAX_WINDOW
 
-_NODE_SHARE = 0.4  # The quadrature's share of the allowed error.
-
 
 def harmonics_at(
     model: CurrentModel, state: Real, voltage: float, rtol: float, count: int
@@ -35,7 +33,7 @@ def harmonics_at(
         grid.panels,
         grid.order,
         lambda rows: quadrature.largest_in_row(rows[:, :count]),
-        lambda integral: _NODE_SHARE * rtol * np.abs(local + integral)[:count].max(),
+        lambda integral: quadrature.ERROR_SHARE * rtol * np.abs(local + integral)[:count].max(),
         parts,
     )
     result = local + integral

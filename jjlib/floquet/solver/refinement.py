@@ -24,8 +24,8 @@ _MAX_REFINEMENTS = 12  # After these, the point is returned with the error that 
 _ROUNDING = 1e-12  # Relative rounding of the terms of order V + I_c that cancel in the current.
 _JACOBIAN_ERROR = 10  # Allowed relative error of the inexact Jacobian, in units of rtol.
 _NEWTON_TOLERANCE = 3  # In units of rtol. It can exceed 1 because the last step is still added.
-# The quadrature, the size and Newton's tolerance are each refined above this share of the error.
-_NODE_SHARE, _SIZE_SHARE, _NEWTON_SHARE = 0.5, 0.3, 0.1
+# The size and Newton's tolerance are each refined above this share of the allowed error.
+_SIZE_SHARE, _NEWTON_SHARE = 0.3, 0.1
 _NEWTON_SAFETY = 5  # Safety factor on the estimated error of the last Newton step.
 _SLOPE_TOLERANCE = 5  # The tolerance of dI/dV, in units of rtol.
 
@@ -78,7 +78,7 @@ def solve_point(
             break
         guess = root.state + root.step
         allowed = rtol * abs(guess[DC])
-        panels, change, error = check_nodes(problem, root, _NODE_SHARE * allowed)
+        panels, change, error = check_nodes(problem, root, quadrature.ERROR_SHARE * allowed)
         more_nodes = len(panels) > len(grid.panels)
         grid = replace(grid, panels=panels)
         if more_nodes and rounds_left > 0:
