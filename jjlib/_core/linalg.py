@@ -20,20 +20,16 @@ def product(out: Matrix, scale: float, left: Matrix, right: Matrix) -> None:
     `left` may hold plain numbers.
     """
     rows, columns = out.shape
-    for j in range(0, columns, 2):  # Register blocking: tiles of 2 × 2 halve the loads.
-        j2 = min(j + 1, columns - 1)  # An odd end is done twice.
-        for i in range(0, rows, 2):
-            i2 = min(i + 1, rows - 1)
-            a = b = c = d = lanes.broadcast(0.0)
+    for j in range(columns):
+        for i in range(0, rows, 2):  # Register blocking: more than two sums would not fit in AVX2.
+            i2 = min(i + 1, rows - 1)  # An odd end is done twice.
+            upper = lower = lanes.broadcast(0.0)
             for k in range(len(right)):
-                a += left[i, k] * right[k, j]
-                b += left[i, k] * right[k, j2]
-                c += left[i2, k] * right[k, j]
-                d += left[i2, k] * right[k, j2]
+                upper += left[i, k] * right[k, j]
+                lower += left[i2, k] * right[k, j]
             if scale != SET:
-                a, b = out[i, j] + scale * a, out[i, j2] + scale * b
-                c, d = out[i2, j] + scale * c, out[i2, j2] + scale * d
-            out[i, j], out[i, j2], out[i2, j], out[i2, j2] = a, b, c, d
+                upper, lower = out[i, j] + scale * upper, out[i2, j] + scale * lower
+            out[i, j], out[i2, j] = upper, lower
 
 
 @inner_kernel
