@@ -79,9 +79,7 @@ class Arena(threading.local):
 
 
 def zeros(*shape: int) -> Real:
-    memory = empty(*shape)
-    memory.fill(0)
-    return memory
+    return aligned(np.zeros((*shape, 2, WIDTH)))
 
 
 def aligned(memory: Real) -> Real:

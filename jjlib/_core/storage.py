@@ -5,7 +5,6 @@ is JSON text with the keys ``format``, ``format_version`` and the curve's
 parameters; every other entry is a numeric array.
 """
 
-import io
 import json
 import os
 import shutil
@@ -79,13 +78,10 @@ def write_text(path: PathLike, text: str) -> None:
 
 def table_text(columns: Mapping[str, np.ndarray], notes: Iterable[str], digits: int) -> str:
     """CSV with `notes` below the header row, which spreadsheets and NumPy expect first."""
-    text = io.StringIO()
-    text.write(",".join(columns) + "\n")
-    text.writelines(f"# {note}\n".replace(",", ";") for note in notes)
+    comments = [f"# {note}".replace(",", ";") for note in notes]
     formats = ["%s" if column.dtype.kind == "U" else f"%.{digits}g" for column in columns.values()]
-    row_format = ",".join(formats) + "\n"
-    text.writelines(row_format % row for row in zip(*columns.values(), strict=True))
-    return text.getvalue()
+    rows = [",".join(formats) % row for row in zip(*columns.values(), strict=True)]
+    return "\n".join([",".join(columns), *comments, *rows]) + "\n"
 
 
 def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:

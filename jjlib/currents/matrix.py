@@ -13,6 +13,7 @@ from ..model.grids import Levels, Response, Size
 from ..model.junction import Junction, coupling_of
 from ..model.leads import Lead
 from ..model.quadrature import Nodes
+from ..model.ripple import state_size
 from . import keldysh
 
 _SPARE_MODES = 5  # Modes that are kept beyond those that reach `energy`.
@@ -42,8 +43,7 @@ class MatrixModel(CurrentModel):
 
     def size(self, voltage: float, tolerance: float) -> Size:
         modes = int(min(self.modes, self.energy / voltage + _SPARE_MODES))
-        points = 2 * (modes // 2) + 1  # DC, and a cosine and a sine for each 2k ≤ modes.
-        return Size(modes, points, len(self.channels.shares))
+        return Size(modes, state_size(modes), len(self.channels.shares))
 
     def current(
         self, state: Real, voltage: float, size: Size, nodes: Nodes, jacobian: bool

@@ -15,7 +15,7 @@ from ..model.current_model import CurrentModel
 from ..model.grids import Levels, Response, Size
 from ..model.junction import Junction, dorokhov_channels, fewer_channels, is_diffusive
 from ..model.quadrature import Nodes
-from ..model.ripple import transforms
+from ..model.ripple import state_size, transforms
 from .batches import NODES, by_panel, fill_batches
 from .hopping import Hopping, TimeDomain, fourier, hopping_of, time_domain_of
 from .jacobian_kernel import JacobianWork, add_jacobian, jacobian_shapes
@@ -56,13 +56,15 @@ class ScalarModel(CurrentModel):
         grid_energy = (2.2 - 0.8 * tau**0.3) * digits + 2.3 * min(voltage, 2) + 0.8 / voltage**0.4
         points = max(math.ceil(grid_energy / voltage), math.ceil(1.7 * window), _MIN_POINTS)
         least = min(_MIN_CHANNELS, len(self.channels.shares))
-        return Size(window, _odd(points), max(least, int(0.85 * digits)))
+        return Size(window, state_size(points), max(least, int(0.85 * digits)))
 
     def finer(self, voltage: float, size: Size) -> Size | None:
         """A quarter more of everything, and levels for at least a further 1.8Δ."""
         levels = math.ceil(max(size.window / 4, 1.8 / voltage))
         points = size.points + max(2 * levels, size.points // 4)
-        return Size(size.window + levels, _odd(points), size.channels + size.channels // 4 + 1)
+        return Size(
+            size.window + levels, state_size(points), size.channels + size.channels // 4 + 1
+        )
 
     def current(
         self, state: Real, voltage: float, size: Size, nodes: Nodes, jacobian: bool
@@ -127,8 +129,3 @@ class ScalarModel(CurrentModel):
                     add_harmonics(s, share, hopping, work, series[pair, 2:])
                     if time_domain:
                         add_jacobian(s, share, time_domain, work, jacobian_work, slopes)
-
-
-def _odd(count: int) -> int:
-    """The next odd number: a state has the DC current, and pairs of a cosine and a sine."""
-    return count + 1 - count % 2

@@ -36,6 +36,11 @@ def transforms(size: int, points: int) -> tuple[Real, Real]:
     return to_time, from_time
 
 
+def state_size(least: int) -> int:
+    """The next odd number: a state has the DC current, and pairs of a cosine and a sine."""
+    return least + 1 - least % 2
+
+
 def resized(state: Real, size: int) -> Real:
     """`state` cut, or padded with zeros, to `size` entries."""
     result = np.zeros(size)

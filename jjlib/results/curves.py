@@ -404,10 +404,8 @@ class IVCurve(tables.Tabulated):
 
     def _state(self, index: int) -> Real:
         """The state without the zeros that pad it."""
-        size = len(np.trim_zeros(self._states[index], "b"))
-        if size % 2 == 0:  # A state ends on a sine, which may itself be zero.
-            size += 1
-        return self._states[index, :size]
+        used = len(np.trim_zeros(self._states[index], "b"))
+        return self._states[index, : ripple.state_size(used)]  # Its last sine may itself be zero.
 
     def _angles(self, voltage: float, times: ArrayLike) -> tuple[float, Real, Real]:
         """Like `_solution`, with the angle 2|V|t of model/ripple.py at each of `times`."""
