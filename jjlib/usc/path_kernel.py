@@ -24,6 +24,7 @@ _NORMAL_FACTOR = np.array([1.0, 1.0, 1.0, 0.0])  # The factor on g_11 in each va
 _PAIR_FACTOR = np.array([1.0, -1.0, 0.0, 1.0])  # The factor on g_12 in each variant.
 _SOURCES = np.array([1, 1, 2, 2])  # For a pure variant, both sources give the same.
 _COLUMN = np.array([0, 0, 1, 2])  # The column of the result that a variant adds to.
+_VARIANTS = len(_COLUMN)
 
 
 class Paths(NamedTuple):
@@ -69,10 +70,10 @@ def path_density(
 ) -> Complex:
     """The integrand as (energies, 3): total, normal and pair. See Eq. `recursion`."""
     levels, level, side, origin, hopping, partner = paths
-    # ψ and Σψ as (vertex, Nambu). The last row stays zero, for the index -1.
-    psi = np.zeros((len(level) + 1, 2), np.complex128)
-    hopped = np.zeros((len(level), 2), np.complex128)
-    psi[0, 0] = psi[0, 1] = 1
+    # ψ and Σψ as (vertex, Nambu, variant). The last ψ stays zero, for the index -1.
+    psi = np.zeros((len(level) + 1, 2, _VARIANTS), np.complex128)
+    hopped = np.zeros((len(level), 2, _VARIANTS), np.complex128)
+    psi[0] = 1
     green = np.zeros((len(levels), 2), np.complex128)
     result = np.zeros((len(energies), 3), np.complex128)
     for node in range(len(energies)):
@@ -82,27 +83,31 @@ def path_density(
             below = 1 - a * a
             inverse = 1j * below.conjugate() * (1 / (below.real**2 + below.imag**2))
             green[i, 0], green[i, 1] = -(1 + a * a) * inverse, 2 * a * inverse
-        g_11, g_12 = green[level[0], 0], green[level[0], 1]  # at the source
+
+        # Follow the paths, to and fro between the leads.
+        hopped.fill(0)
+        for v in range(1, len(level)):
+            for i in range(origin.shape[1]):
+                for nambu in range(2):
+                    before, sigma = origin[v, i, nambu], hopping[side[v], i, nambu]
+                    if before >= 0:
+                        for variant in range(_VARIANTS):
+                            hopped[v, nambu, variant] += sigma * psi[before, nambu, variant]
+            g_11, g_12 = green[level[v], 0], green[level[v], 1]
+            for variant in range(_VARIANTS):
+                normal, pair = _NORMAL_FACTOR[variant] * g_11, _PAIR_FACTOR[variant] * g_12
+                electron, hole = hopped[v, 0, variant], hopped[v, 1, variant]
+                psi[v, 0, variant] = normal * electron + pair * hole
+                psi[v, 1, variant] = pair * electron + normal * hole
+
+        # Close them: Σ_k ψ_(n-k)† Λ ψ_k, where Λ is Σ with a sign for holes and for each lead.
+        g_11, g_12 = green[level[0], 0], green[level[0], 1]
         h = distribution(energies[node], temperature)
-
-        for variant in range(len(_COLUMN)):
-            # Follow the paths, to and fro between the leads.
-            for v in range(1, len(level)):
-                electron = hole = 0j
-                for i in range(origin.shape[1]):
-                    electron += hopping[side[v], i, 0] * psi[origin[v, i, 0], 0]
-                    hole += hopping[side[v], i, 1] * psi[origin[v, i, 1], 1]
-                hopped[v, 0], hopped[v, 1] = electron, hole
-                normal = _NORMAL_FACTOR[variant] * green[level[v], 0]
-                pair = _PAIR_FACTOR[variant] * green[level[v], 1]
-                psi[v, 0] = normal * electron + pair * hole
-                psi[v, 1] = pair * electron + normal * hole
-
-            # Close them: Σ_k ψ_(n-k)† Λ ψ_k, where Λ is Σ with a sign for holes and for each lead.
+        for variant in range(_VARIANTS):
             total = 0j
             for v in range(1, len(level)):
-                overlap = psi[partner[v], 0].conjugate() * hopped[v, 0]
-                overlap -= psi[partner[v], 1].conjugate() * hopped[v, 1]
+                overlap = psi[partner[v], 0, variant].conjugate() * hopped[v, 0, variant]
+                overlap -= psi[partner[v], 1, variant].conjugate() * hopped[v, 1, variant]
                 total += overlap if side[v] else -overlap
             spectral = (_NORMAL_FACTOR[variant] * g_11 + _PAIR_FACTOR[variant] * g_12).imag / np.pi
             result[node, _COLUMN[variant]] += 1j * _SOURCES[variant] * h * spectral * total
