@@ -39,5 +39,6 @@ def test_the_kernels_stay_inside_their_arrays(tmp_path):
 for order in (None, 2):
     jjlib.current_biased_iv(jjlib.Junction(0.1, 0.01, 0.01), [0.18, 0.5, 9], 1e-3, order=order)"""
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    environment |= {"NUMBA_OPT": "1", "NUMBA_LOOP_VECTORIZE": "0"}  # Compiling takes most time.
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()

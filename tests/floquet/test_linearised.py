@@ -7,6 +7,11 @@ from jjlib.floquet.linearised import LinearisedCurve
 VOLTAGES = [0.55, 0.8, 1.05, 1.6, 2.4]
 
 
+@pytest.fixture(scope="module")
+def here():
+    return current_biased_iv(Junction([0.8, 0.3], 0.02, 0.1), VOLTAGES, 1e-7, shunt=Shunt(0.3, 0.1))
+
+
 @pytest.mark.parametrize(
     ("junction", "shunt"),
     [
@@ -15,8 +20,7 @@ VOLTAGES = [0.55, 0.8, 1.05, 1.6, 2.4]
         (Junction([0.8, 0.3], 0.02, 0.1), Shunt(0.303, 0.101)),
     ],
 )
-def test_one_step_predicts_the_solved_change(junction, shunt):
-    here = current_biased_iv(Junction([0.8, 0.3], 0.02, 0.1), VOLTAGES, 1e-7, shunt=Shunt(0.3, 0.1))
+def test_one_step_predicts_the_solved_change(here, junction, shunt):
     there = current_biased_iv(junction, VOLTAGES, 1e-7, shunt=shunt)
     solved = there.junction_current - here.junction_current
     predicted = LinearisedCurve(here).change(junction, shunt)

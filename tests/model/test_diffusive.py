@@ -74,11 +74,15 @@ def test_under_voltage_bias_the_error_covers_the_rule():
     assert (abs(curve.current - expected) < curve.error + 1e-5 * expected).all()
 
 
+@pytest.fixture(scope="module")
+def many_channels():
+    return jjlib.current_biased_iv(separate_channels(2000, 0.05), [0.2, 0.5, 1.1], 1e-5)
+
+
 @pytest.mark.parametrize("channels", [2, 4])
-def test_under_current_bias_the_error_covers_the_rule(channels):
-    voltages = [0.2, 0.5, 1.1]
-    curve = jjlib.current_biased_iv(Junction.diffusive(0.05, channels=channels), voltages, 1e-3)
-    expected = jjlib.current_biased_iv(separate_channels(2000, 0.05), voltages, 1e-5)
+def test_under_current_bias_the_error_covers_the_rule(many_channels, channels):
+    link, expected = Junction.diffusive(0.05, channels=channels), many_channels
+    curve = jjlib.current_biased_iv(link, expected.voltage, 1e-3)
     assert curve.converged.all()
     assert (abs(curve.current - expected.current) < curve.error + expected.error).all()
 
