@@ -73,19 +73,16 @@ def _to_time(out: Matrix, sign: complex, tables: tuple[Real, Real], matrix: Matr
     """
     (cosines, sines), (count, size) = tables, matrix.shape
     times, levels = cosines.shape
-    for first in range(0, count, STRIP):
-        rows = matrix[first : first + STRIP]
-        target = out[first : first + len(rows)]
-        for i in range(len(rows)):
-            for k in range(size // 2):
-                low, high = rows[i, k], rows[i, size - 1 - k]
-                rows[i, k], rows[i, size - 1 - k] = low + high, sign * (low - high)
-        product(target.T[:times], SET, cosines, rows.T[:levels])
-        product(target.T[times:], SET, sines, rows.T[levels:])
-        for i in range(len(rows)):
-            for t in range(1, times):
-                even, odd = target[i, t], target[i, -t]
-                target[i, t], target[i, -t] = even + odd, even - odd
+    for i in range(count):
+        for k in range(size // 2):
+            low, high = matrix[i, k], matrix[i, size - 1 - k]
+            matrix[i, k], matrix[i, size - 1 - k] = low + high, sign * (low - high)
+    product(out.T[:times, :count], SET, cosines, matrix.T[:levels])
+    product(out.T[times:, :count], SET, sines, matrix.T[levels:])
+    for i in range(count):
+        for t in range(1, times):
+            even, odd = out[i, t], out[i, -t]
+            out[i, t], out[i, -t] = even + odd, even - odd
 
 
 @lean_kernel

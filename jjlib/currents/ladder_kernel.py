@@ -50,15 +50,13 @@ def _invert(s: float, table: Complex) -> None:
     """Invert K of Eq. `scalar`: fill the other rows of `table` from its row of a."""
     a, up, down, diagonal = table[_A], table[_UP], table[_DOWN], table[_DIAGONAL]
     last = len(a) - 1
-    up[0] = up[last] = down[last] = 0
-    down[0] = s * a[1]
-    for m in range(1, last):  # The two fractions start from opposite ends.
+    up[last] = down[last] = 0
+    for m in range(last):  # The two fractions start from opposite ends, where a = 0.
         down[m] = s * a[m + 1] * _reciprocal(1 - a[m] * (a[m] - s * down[m - 1]))
-        n = last - m
+        n = last - 1 - m
         up[n] = -s * a[n] * _reciprocal(1 - a[n] * a[n] - s * a[n + 1] * up[n + 1])
-    diagonal[0] = 1 / (1 - s * a[1] * up[1])
     diagonal[last] = 1
-    for m in range(1, last):
+    for m in range(last):
         pivot = 1 - a[m] * (a[m] - s * down[m - 1]) - s * a[m + 1] * up[m + 1]
         diagonal[m] = _reciprocal(pivot)
 
