@@ -92,9 +92,9 @@ def sweep(
     axes = {name: checks.vector(name, values) for name, values in given.items()}
     voltages = checks.vector("voltages", voltages)
     junctions = _grid(axes, voltages)
+    check_bias(bias, shunt)
     for junction in junctions:  # Check each. Which voltages are in reach is the same for all.
         request = CurveRequest(junction, voltages, rtol, bias)
-    check_bias(bias, shunt)
     shunt = checked_shunt(shunt)
     if executor is not None:
         checks.instance("executor", executor, Executor)

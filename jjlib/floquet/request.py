@@ -33,7 +33,6 @@ class CurveRequest:
 
     def __init__(self, junction: Junction, voltages: ArrayLike, rtol: float, bias: str) -> None:
         checks.instance("junction", junction, Junction)
-        checks.choice("bias", bias, LOWEST_GAMMA)
         if junction.gamma < LOWEST_GAMMA[bias]:
             raise ValueError(
                 f"gamma must be in [{LOWEST_GAMMA[bias]:g}, {MAX_GAMMA:g}] under {bias} bias, "

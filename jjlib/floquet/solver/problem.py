@@ -88,7 +88,11 @@ class Problem:
 
     def integrand(self, state: Real, voltage: float, size: Size) -> Callable[[Real, int], Real]:
         """The panels' currents as a function of the nodes alone, for `quadrature.refine`."""
-        return lambda panels, order: self.integrate(state, voltage, Grid(size, panels, order))[0]
+
+        def currents(panels: Real, order: int) -> Real:
+            return self.integrate(state, voltage, Grid(size, panels, order)).current
+
+        return currents
 
     def difference_step(self, voltage: float, slope: Real) -> float:
         """The finite-difference step in V for a derivative along `slope` = d(state)/dV."""
