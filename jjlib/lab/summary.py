@@ -14,7 +14,7 @@ from .averages import average_of_seen
 from .measurement import Measurement
 from .units import with_prefix
 
-_LEAST_POINTS = 12
+LEAST_POINTS = 12
 _SUBGAP = 0.7  # The sub-gap resistance is read at this share of the gap voltage: 2 mV in niobium.
 _NO_PAIR = (math.nan, math.nan)
 
@@ -133,7 +133,7 @@ def summarise(data: Measurement, *, threshold: float | None = None) -> Summary:
     1e-05 A, 2.00 ohm
     """
     checks.instance("data", data, Measurement)
-    checks.integer("the number of points", len(data.voltage), _LEAST_POINTS, 10**9)
+    checks.integer("the number of points", len(data.voltage), LEAST_POINTS, 10**9)
     if threshold is not None:
         checks.number("threshold", threshold, 0, above=True)
     volt, ampere = float(np.ptp(data.voltage)), float(np.ptp(data.current))  # Units of v and i.

@@ -12,7 +12,7 @@ from ..._core.choices import FREE
 from ..._core.parallel import progress_bar, serial_blas
 from ...floquet.request import LOWEST_GAMMA, LOWEST_VOLTAGE, MAX_VOLTAGE
 from ..measurement import Measurement
-from ..summary import summarise
+from ..summary import LEAST_POINTS, summarise
 from ..units import CONDUCTANCE_QUANTUM
 from .model import FitModel, Resistor
 from .models import NAMES
@@ -196,9 +196,9 @@ def _cropped(data: Measurement, *ranges: tuple[float, float] | None) -> Measurem
         if ends.shape != (2,) or ends.dtype.kind not in "if" or not ends[0] < ends[1]:
             raise ValueError(f"{name}_range must be (low, high) with low < high, got {limits!r}")
         kept &= (ends[0] <= readings) & (readings <= ends[1])
-        if kept.sum() < _LEAST_SPARE_POINTS + 2:
+        if kept.sum() < LEAST_POINTS:
             raise ValueError(
-                f"{name}_range must keep at least {_LEAST_SPARE_POINTS + 2} points, got "
+                f"{name}_range must keep at least {LEAST_POINTS} points, got "
                 f"{kept.sum()} with {limits!r}: in SI units the {name} runs from "
                 f"{readings.min():.3g} to {readings.max():.3g}"
             )

@@ -12,6 +12,7 @@ from .model import FitModel
 from .noise import OUTLIER, noise_and_sigma
 from .values import Values, inner_voltage
 
+ROUGH_POINTS = 200  # This many points are enough to find the basin of a minimum.
 _MAX_DISTANCE = 0.05  # Distances are capped at this share of full scale, so outliers count little.
 _LEAST_POINTS = 8  # A mask that leaves fewer points is ignored.
 _BINS = 24  # The misfit of dI/dV is measured between the means of this many bins.

@@ -15,9 +15,17 @@ from .least_squares import Fit, minimise
 from .model import FitModel
 from .models.andreev import Andreev
 from .models.surrogate import Unsolved
+from .points import ROUGH_POINTS
 from .values import Values
 
+_ROUGH_ITERATIONS = 7  # in a fit that only has to find the basin of a minimum
 _MAX_REWEIGHTINGS = 5  # in one refinement
+# A refinement ends when χ² falls by less than this. A fall of 1 is a move by one standard
+# deviation, and the rest allows for a surrogate's own error.
+_LEAST_FALL = 2.0
+# Dropping a parameter raises χ² by about z² (Wald), so it is tried only if z² is below this many
+# penalties. The margin is wide because a misfit makes z too large.
+_WALD_MARGIN = 10.0
 _SKIP_REFINING_RATIO = 3.0  # A fit whose rms distance exceeds another's by this factor stays rough.
 # While every fit fails, no model is begun once the models' `cost` adds up to this.
 _COST_BUDGET = Andreev.costs["current"]
@@ -73,8 +81,7 @@ def _select_forward(model: FitModel | None, fits: list[Fit], budget: float) -> N
 
 
 def _rough(model: FitModel, start: Values, free: Collection[str]) -> Fit:
-    """A few iterations on few points, which only have to find the basin of a minimum."""
-    return minimise(model, start, free, most_points=200, iterations=7)
+    return minimise(model, start, free, ROUGH_POINTS, _ROUGH_ITERATIONS)
 
 
 def fit_model(model: FitModel, earlier: list[Fit]) -> Fit:
@@ -108,9 +115,7 @@ def _refined(fit: Fit, free: Collection[str]) -> Fit:
         model, start = fit.model.linearised_at(fit.values), fit.values
         fit = minimise(model, start, free)
         before = fit.points.residuals(model, start)
-        # A fall of 1 in χ² is a move by one standard deviation. With many points, χ² also
-        # resolves the surrogate's own error, so the threshold grows with their number.
-        if fit.fails or before @ before - fit.residuals @ fit.residuals < 1 + len(before) / 500:
+        if fit.fails or before @ before - fit.residuals @ fit.residuals < _LEAST_FALL:
             break
     return fit
 
@@ -151,9 +156,7 @@ def _eliminate_backward(fit: Fit) -> list[Fit]:
     fits = [fit]
     optional = _optional(fit.model) & set(fit.free)
     for name in sorted(optional - _COLLINEAR, key=lambda name: (z_score(name), name)):
-        # Wald test: dropping it raises χ² by about z², so a z² well above the penalty needs no
-        # trial. The margin is wider with a misfit, which makes z too large.
-        if z_score(name) ** 2 < (2 if fit.is_noise else 10) * penalty(fit):
+        if z_score(name) ** 2 < _WALD_MARGIN * penalty(fit):
             fits.append(_without(fit, {name}))
             fit = best_of([fit, fits[-1]])
     collinear = sorted(optional & _COLLINEAR)

@@ -55,7 +55,8 @@ PARAMETERS = {
     "conductance": Parameter(0),  # 1/R_N
     "gamma": Parameter(0, 1e-4, 1),
     "tau": Parameter(1, LEAST_TRANSPARENCY, 1),  # "tau 1" and so on
-    "smearing": Parameter(2, size=lambda data: 0.05 * np.ptp(data.voltage)),  # Its square acts.
+    # It acts as its square.
+    "smearing": Parameter(2, size=lambda data: 0.05 * np.ptp(data.voltage)),
     "shunt": Parameter(1, size=lambda data: 1 / data._ohms),
     "series": Parameter(1, size=lambda data: data._ohms),
     "offset": Parameter(1, -math.inf, size=lambda data: np.ptp(data.voltage)),

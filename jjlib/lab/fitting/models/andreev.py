@@ -94,11 +94,11 @@ class Andreev(GapModel):
         near = surrogate.solved_near(junction, conditions)
         new = copy.copy(self)
         new._expansion_point = values
-        new._solved = near(junction, conditions.shunt)
+        new._solved = near(junction, conditions)
         new._derivatives = {}
         for name, step in self._steps(values).items():
             moved = values | {name: values[name] + step}
-            change = near(self._junction(moved), self._conditions(moved).shunt) - new._solved
+            change = near(self._junction(moved), self._conditions(moved)) - new._solved
             new._derivatives[name] = change / step
         return new
 

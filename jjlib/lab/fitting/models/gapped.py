@@ -13,7 +13,7 @@ from ....model.junction import MAX_TEMPERATURE
 from ...measurement import Measurement
 from ...units import VOLTS_PER_KELVIN
 from ..model import FitModel, mirrored
-from ..points import thinned
+from ..points import ROUGH_POINTS, thinned
 from ..values import USUAL_GAMMA, Values, inner_voltage, reduced_voltage
 
 STEP = 0.004  # The spacing of the models' voltages, in Δ/e.
@@ -27,12 +27,10 @@ _STARTS = 3  # The number of the grid search's best points from which fits start
 # The grid: the end of the sweep over the gap edge, and the series resistor over the whole R.
 _GRID_REACHES = np.geomspace(0.7, 20, 60)
 _GRID_SERIES = (0.1, 0.2, 0.3, 0.4, 0.5)
-_MOST_SHUNT = 0.95  # The largest share of the conductance that the grid search gives to the shunt.
 _GRID_SMEARING = 0.05  # In Δ/e. It lets the grid search find an edge between two of its gaps.
 _LEAST_GAP = 1e-5  # A peak of dI/dV below twice this, in volts, is not taken for a gap edge.
 _BROAD = 0.15  # A larger broadening over Δ may hide a misfit, so the fit is at best poor.
 _BROADEST = 0.45  # A larger broadening over Δ leaves no gap, so the fit has failed.
-_LARGEST_MASKING_GAP = 1.5  # The mask uses a gap of at most this times the voltage of the peak.
 
 
 def smeared(current: Real, width: float, temperature: float = 0.0) -> Real:
@@ -53,7 +51,7 @@ def smeared(current: Real, width: float, temperature: float = 0.0) -> Real:
 
 
 @lru_cache(maxsize=8)
-def _smeared_shape(model: "GapModel", *items: tuple[str, float]) -> Real:
+def _smeared_shape(model: "GapModel", items: tuple[tuple[str, float], ...]) -> Real:
     """Cached, since half the steps of a Jacobian move only what is `_OUTSIDE` it."""
     values = dict(items)
     return smeared(model.shape(values), values["smearing"] / values["gap"])
@@ -93,19 +91,14 @@ class GapModel(FitModel):
 
     def curve(self, values: Values) -> tuple[Real, Real]:
         gap = values["gap"]
-        current = _smeared_shape(
-            self, *(item for item in values.items() if item[0] not in _OUTSIDE)
-        )
+        inside = tuple((name, x) for name, x in values.items() if name not in _OUTSIDE)
+        current = _smeared_shape(self, inside)
         amperes = gap * (self.conductance(values) * current + values["shunt"] * VOLTAGES)
         return gap * mirrored(VOLTAGES), mirrored(amperes)
 
     def covers(self, values: Values, data: Measurement) -> Flags:
-        """A gap that is far too large must not hide the very peak that belies it."""
-        sizes = np.abs(inner_voltage(values, data.voltage, data.current))
-        gap = values["gap"]
-        if self.setup.is_open("gap") and self.shows_gap:
-            gap = min(gap, _LARGEST_MASKING_GAP * self.setup.seen.gap_voltage)
-        return (sizes >= self.setup.mask * gap * (1 - 1e-9)) & (sizes <= MAX_VOLTAGE / 2 * gap)
+        sizes = np.abs(reduced_voltage(values, data))
+        return (sizes >= self.setup.mask * (1 - 1e-9)) & (sizes <= MAX_VOLTAGE / 2)
 
     def quantities(self, values: Values) -> Values:
         gap = 1000 * values["gap"]
@@ -164,7 +157,7 @@ class GapModel(FitModel):
     def starts(self) -> list[Values]:
         """The best gap for each of the `guesses`, with no series resistor and with one."""
         setup = self.setup
-        data = setup.data._at(thinned(np.flatnonzero(~setup.branch), 200))
+        data = setup.data._at(thinned(np.flatnonzero(~setup.branch), ROUGH_POINTS))
         plain = setup.start(gamma=USUAL_GAMMA, gap=self.likely_gap)
         reach = np.abs(data.voltage - plain["offset"]).max()
         gaps = np.array([plain["gap"]])
@@ -194,8 +187,8 @@ class GapModel(FitModel):
         if "shunt" in self.optional and "shunt" not in self.setup.given:
             # Only the part of Ohm's line that the junction cannot mimic measures the shunt.
             orthogonal = volts - own * (own @ volts / (own**2).sum(axis=1))[:, None]
-            most = _MOST_SHUNT * amperes @ volts / (volts @ volts)
-            shunt = np.clip(orthogonal @ amperes / (orthogonal**2).sum(axis=1), 0, most)
+            whole = amperes @ volts / (volts @ volts)
+            shunt = np.clip(orthogonal @ amperes / (orthogonal**2).sum(axis=1), 0, whole)
         rest = amperes - shunt[:, None] * volts
         conductance = np.abs((own * rest).sum(axis=1) / (own**2).sum(axis=1))
         costs = np.abs(rest - conductance[:, None] * own).mean(axis=1)

@@ -135,10 +135,8 @@ class Hysteretic(Overdamped):
         """Where the link may rest or run, each point takes the nearer."""
         running, slope = super().residuals(values, data)
         resting = inner_voltage(values, data.voltage, data.current)
-        may_rest = (
-            np.abs(data.current - values["current_offset"]) < _LATEST_SWITCH * values["critical"]
-        )
-        rests = may_rest & (np.abs(resting) < np.abs(running))
+        bias = np.abs(data.current - values["current_offset"]) / values["critical"]
+        rests = (np.abs(resting) < np.abs(running)) & (bias < _LATEST_SWITCH)
         return np.where(rests, resting, running), np.where(rests, values["series"], slope)
 
     @cached_property

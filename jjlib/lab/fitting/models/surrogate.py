@@ -106,24 +106,23 @@ def _one_channel(transparency: float, conditions: Conditions) -> Real:
     return _own(solved(junction, conditions))
 
 
-def solved_near(junction: Junction, conditions: Conditions) -> Callable[[Junction, Shunt], Real]:
+def _sum_of_channels(junction: Junction, conditions: Conditions) -> Real:
+    """Under voltage bias they are independent, so a change in one leaves the others cached."""
+    transparencies, shares = channels(junction)
+    return shares @ np.array([_one_channel(tau, conditions) for tau in transparencies])
+
+
+def solved_near(
+    junction: Junction, conditions: Conditions
+) -> Callable[[Junction, Conditions], Real]:
     """A function that gives the curve of this junction, and cheaply that of one nearby."""
     if conditions.bias == "voltage":
-
-        def added(other: Junction, _: Shunt) -> Real:
-            """The channels are independent, so a change in one leaves the others cached."""
-            transparencies, shares = channels(other)
-            theirs = conditions._replace(gamma=other.gamma, temperature=other.temperature)
-            return shares @ np.array([_one_channel(tau, theirs) for tau in transparencies])
-
-        return added
+        return _sum_of_channels
     curve = solved(junction, conditions)
     own, nearby = _own(curve), LinearisedCurve(curve)
 
-    def stepped(other: Junction, other_shunt: Shunt) -> Real:
-        if (other, other_shunt) == (junction, conditions.shunt):
-            return own
-        change = nearby.change(other, other_shunt)
+    def stepped(other: Junction, theirs: Conditions) -> Real:
+        change = nearby.change(other, theirs.shunt)
         return own + _resampled(curve.voltage, change, np.gradient(change, curve.voltage))
 
     return stepped
