@@ -223,7 +223,7 @@ class Stepper(ABC):
 
     def _errors(self, segment: Segment) -> Real:
         """The error of each step, as a share of what is allowed."""
-        # Behind a capacitor an error in the current hardly shows, so the rotation counts too.
+        # Under an imposed voltage an error in the current hardly shows, so the rotation counts too.
         turns = np.fmin(2 * np.abs(segment.history[ORDER:, VOLTAGE]) * self.step, _ERROR_CAP)
         errors = np.maximum(segment.history[ORDER:, ERROR], _ROTATION_ERROR * turns**ORDER)
         # At a jump of the source the correction is no better than the prediction. A step far

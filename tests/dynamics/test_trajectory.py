@@ -287,3 +287,13 @@ def test_the_bias_of_band_limited_noise_is_within_its_bound(monkeypatch):
     )
     bound = dynamics.noise.cutoff_bias(circuit) / circuit.voltage
     assert 0.2 * bound < white - run.phase[-1] / 1e5 < bound
+
+
+def test_the_error_holds_under_the_highest_imposed_voltage():
+    """The current does not feed back, so only the phase's rotation keeps the steps short."""
+    times = np.linspace(0, 60, 7)
+    rough, fine = (
+        dynamics.evolve(Junction(0.5, 0.05), None, times, rtol=rtol, voltage=15)
+        for rtol in (1e-2, 1e-5)
+    )
+    assert (np.abs(rough.current - fine.current) <= rough.error)[1:].all()

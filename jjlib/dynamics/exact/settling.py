@@ -87,14 +87,12 @@ def settle(stepper: Stepper, source: Signal, period: float, may_rest: bool, rtol
     """
     # These steps have no error control, or a change of resolution would shrink the step for good.
     stepper.run(source(stepper.next_times(_JOLT_STEPS)))
-    circuit, memory = stepper.circuit, memory_time(stepper)
+    memory = memory_time(stepper)
     # Row 0 of the stepper's history is the newest step.
     start, first_phase = stepper.time, stepper.state.history[0, PHASE]
     direction = math.copysign(1, source(np.array([start]))[0])
     undriven_wait = _CHAOS_WAIT_BISTABLE if may_rest else _CHAOS_WAIT_RUNNING
     chaos_wait = memory * (_CHAOS_WAIT_DRIVEN if period else undriven_wait)
-    # The RC time, with Γ in place of the junction's conductance.
-    charging_time = circuit.shunt.capacitance / (circuit.shunt.conductance + circuit.junction.gamma)
 
     earlier, found = (math.nan, math.nan), None
     for waited, extremes, series in _windows(stepper, source, period, direction):
@@ -102,7 +100,7 @@ def settle(stepper: Stepper, source: Signal, period: float, may_rest: bool, rtol
             return AT_REST
         earlier = extremes
         if not period:
-            found = _periodic(series, direction, 1 + _TIME_CONSTANTS * charging_time / waited)
+            found = _periodic(series, direction)
         elif waited > _TIME_CONSTANTS * memory:  # A phase may linger on a step before it slips.
             found = _locked(series, math.pi / period)
         if found is None and waited > chaos_wait:
@@ -186,13 +184,13 @@ def _shortest_cycle(series: Real, scale: float) -> tuple[int, float, float] | No
     return None
 
 
-def _periodic(durations: Real, direction: float, safety: float) -> Means | None:
-    """A limit cycle. The factor `safety` on its error allows for a capacitor that still charges."""
+def _periodic(durations: Real, direction: float) -> Means | None:
+    """A limit cycle, if the durations of the slips repeat."""
     if not len(durations) or (cycle := _shortest_cycle(durations, durations[-1])) is None:
         return None
     length, duration, mismatch = cycle
     motion = "periodic" if length == 1 else f"period {length}"
-    return Means(direction * math.pi / duration, math.pi * safety * mismatch / duration**2, motion)
+    return Means(direction * math.pi / duration, math.pi * mismatch / duration**2, motion)
 
 
 def _locked(voltages: Real, first_step: float) -> Means | None:

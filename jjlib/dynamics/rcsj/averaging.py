@@ -24,7 +24,6 @@ MOST_STEPS = 2**23  # The budget of one run, which then takes about a tenth of a
 _SAFETY = 2  # Step doubling shows only half the error of a first-order method, as at a jump of f.
 _MAX_RECORDS = 512  # The samples of the phase that are kept from one run.
 _CHAOS_PERIODS = 2**12  # Regular motion is known after this number of periods of the drive.
-_REGULAR_GAIN = 1.7  # Twice the run cuts the error by more than this, but in chaos only by √2.
 # A phase that lingers beside a step drifts about as fast as its bias is beyond the edge. So it
 # counts as locked only if it drifts by less than this fraction of the shift.
 _LOCKED_DRIFT = 0.1
@@ -56,11 +55,10 @@ def mean_voltages(
 
             too_large = found.error > allowed(found.voltage)
             too_wide = too_large & (half_width > found.error / 2)
-            improves = found.error < means.error[chosen] / _REGULAR_GAIN
             means.put(chosen, found)
             if 2 * periods * steps <= MOST_STEPS:
                 finer = too_wide & (step_error > table_error)
-                longer = too_large & ~too_wide & (improves | (periods < max_periods))
+                longer = too_large & ~too_wide & (periods < max_periods)
                 groups[periods, 2 * steps].extend(chosen[finer])
                 groups[2 * periods, steps].extend(chosen[longer])
     return means
@@ -78,16 +76,15 @@ def backward_error(batch: Batch, periods: int, steps: int) -> Real:
     probed.bias += probe * np.repeat([0, -1, 1], count)
     coarse, lower, upper = np.split(probed.run(periods, steps, records), 3, axis=1)
     # At a sharp feature of f the error depends on where the steps fall, and two grids may share it
-    # by chance. So a third one is tried, and four more steps keep the grids from nesting.
-    shifted = batch.subset(np.arange(count)).run(periods, steps + 4, records)
+    # if they nest. Four more steps prevent that.
     fine = batch.run(periods, 2 * steps + 4, records)
 
-    changes = np.array([lower, upper, shifted, fine]) - coarse
+    changes = np.array([lower, upper, fine]) - coarse
     # In chaos any change soon saturates, so only the records before that count.
     largest = np.maximum.accumulate(np.abs(changes).max(axis=0), axis=0)
     changes[:, 1:] *= largest[:-1] < np.pi
     sizes = np.linalg.norm(changes, axis=1)
-    return _SAFETY * probe * sizes[2:].max(axis=0) / sizes[:2].min(axis=0)
+    return _SAFETY * probe * sizes[2] / sizes[:2].min(axis=0)
 
 
 def _bracket(batch: Batch, periods: int, steps: int, shift: Real) -> tuple[Means, Real]:
