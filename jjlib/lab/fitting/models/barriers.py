@@ -18,7 +18,6 @@ from .gapped import STEP, UNIFORM_POINTS, VOLTAGES, GapModel, broadening, smeare
 
 # The number of energies on each side. They go beyond the voltages, for the thermal tails.
 _ENERGY_POINTS = 3 * UNIFORM_POINTS // 2
-_CELL_ENERGIES = STEP * (np.arange(-_ENERGY_POINTS, _ENERGY_POINTS) + 0.5)
 _LEAST_DEFICIT = 0.03  # The least `Setup.deficit` of a barrier, even if it is heavily shunted.
 _DISTINCT_RATIO = 0.25  # Below this ratio of the gaps, the jump at the edge is a fifth lower.
 # The energies of the BTK integral crowd towards the gap edge, where it can be nearly singular.
@@ -35,26 +34,26 @@ def density(edge: float, gamma: float, knee: float) -> Real:
     share = brentq(lambda x: 1 - x - (knee * x) ** 2 * (1 + x), 0, 1, xtol=1e-15)
     z = (STEP * np.arange(_ENERGY_POINTS + 1) / edge + 1j * gamma) * share
     u = z * (1 + knee * np.sqrt(1 - z**2))
-    u = np.abs(u.real) + 1j * np.abs(u.imag)  # In this quadrant the principal root is continuous.
-    half = np.abs((np.diff(np.sqrt(u**2 - 1)) / np.diff(u)).real)
+    u = u.real + 1j * np.abs(u.imag)
+    half = np.abs((np.diff(np.sqrt(u - 1) * np.sqrt(u + 1)) / np.diff(u)).real)
     return np.append(half[::-1], half)
 
 
 @lru_cache(maxsize=8)
 def tunnel_current(ratio: float, gamma: float, knee: float, temperature: float) -> Real:
-    """The rate ∫ N_1(ε) f(ε) N_2(ε + V) [1 - f(ε + V)] dε less that at -V.
-
-    The leads have the gap edges 1 and `ratio`.
-    """
-    fermi = (1 - np.tanh(_CELL_ENERGIES / max(2 * temperature, 1e-9))) / 2
-    filled = density(1.0, gamma, knee) * fermi
-    empty = density(ratio, gamma, knee) * (1 - fermi)
-    # The rate is a correlation, and so a product of transforms. Far up, every state is empty.
-    size = len(empty) + 2 * UNIFORM_POINTS
-    shifted = rfft(np.append(empty, np.ones(UNIFORM_POINTS)), size)
-    rate = STEP * irfft(shifted * rfft(filled, size).conj(), size)
-    shifts = np.arange(UNIFORM_POINTS + 1)
-    current = rate[shifts] - rate[-shifts]
+    """½ ∫ N_1(ε) N_2(ε + V) [h(ε + V) - h(ε)] dε, for leads with the edges 1 and `ratio`."""
+    first = density(1.0, gamma, knee)
+    second = density(ratio, gamma, knee)
+    h = np.tanh(
+        STEP * (np.arange(-_ENERGY_POINTS, _ENERGY_POINTS) + 0.5) / max(2 * temperature, 1e-9)
+    )
+    # Each term is a correlation, and so a product of transforms. Far up, N_2 and h are 1.
+    beyond = np.ones(UNIFORM_POINTS)
+    size = 2 * _ENERGY_POINTS + UNIFORM_POINTS
+    shifted = rfft([np.append(second * h, beyond), np.append(second, beyond)])
+    overlap = (shifted * rfft([first, -first * h], size).conj()).sum(axis=0)
+    current = STEP / 2 * irfft(overlap, size)[: UNIFORM_POINTS + 1]
+    current -= current[0]
     far = VOLTAGES[UNIFORM_POINTS:]  # There the curve nears Ohm's law as 1/V.
     return np.append(current[:-1], far + (current[-1] - far[0]) * far[0] / far)
 
