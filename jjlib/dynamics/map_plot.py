@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._core import checks
+from .._core.prefixes import axis_unit
 from ..results import drawing
 
 if TYPE_CHECKING:
@@ -37,7 +38,6 @@ def plot_shapiro_map(steps: "xarray.Dataset", ax: "Axes | None" = None, **style:
     """
     import xarray  # Slow to import.
     from matplotlib.colors import LogNorm
-    from matplotlib.ticker import EngFormatter
 
     checks.instance("steps", steps, xarray.Dataset)
     steps = steps.sortby("amplitude").transpose("amplitude", "current")
@@ -50,10 +50,10 @@ def plot_shapiro_map(steps: "xarray.Dataset", ax: "Axes | None" = None, **style:
         )
     slope = np.gradient(steps.voltage.values, current, axis=1)
     if steps.current.attrs.get("units") == "A":
-        power = int(np.clip(3 * (np.log10(np.abs(current).max()) // 3), -15, 0))
-        current, amplitude = current / 10.0**power, amplitude / 10.0**power
-        unit = f"({EngFormatter.ENG_PREFIXES[power]}A)"
-        xlabel, ylabel, slope_label = f"current {unit}", f"microwave current {unit}", "$dV/dI$ (Ω)"
+        ampere, unit = axis_unit(np.abs(current).max(), "A")
+        current, amplitude = current / ampere, amplitude / ampere
+        xlabel, ylabel = f"current ({unit})", f"microwave current ({unit})"
+        slope_label = "$dV/dI$ (Ω)"
     else:
         xlabel, ylabel, slope_label = drawing.CURRENT, _AMPLITUDE, "$(dV/dI)/R_N$"
     colours: dict[str, Any] = {"cmap": "inferno", "label": "dV/dI"}

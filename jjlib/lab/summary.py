@@ -9,10 +9,10 @@ import numpy as np
 
 from .._core import checks
 from .._core.arrays import Flags
+from .._core.prefixes import with_prefix
 from . import landmarks
 from .averages import average_of_seen
 from .measurement import Measurement
-from .units import with_prefix
 
 LEAST_POINTS = 12
 _SUBGAP = 0.7  # The sub-gap resistance is read at this share of the gap voltage: 2 mV in niobium.

@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from .._core import checks
 from .._core.arrays import Real
+from .._core.prefixes import axis_unit
 from .averages import Bins
 from .reading.reader import Sweep
-from .units import axis_unit
 
 if TYPE_CHECKING:
     import xarray

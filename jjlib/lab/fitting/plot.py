@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._core.arrays import Real
+from ..._core.prefixes import axis_unit
 from ...plotting import panels
 from ..averages import Bins
-from ..units import axis_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._core import storage
 from ..._core.arrays import Real
+from ..._core.prefixes import prefixed_unit
 from ..measurement import Measurement, write_table
 from ..summary import Summary
-from ..units import prefixed_unit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..._core import checks
+from ..._core.prefixes import with_prefix
 from ..measurement import Measurement
-from ..units import with_prefix
 from .criterion import CLEARLY_CLOSER, ranked
 from .estimates import channel_doubts, channels, estimates
 from .least_squares import POOR_MISFITS, Fit, minimise
