@@ -7,10 +7,11 @@ gives dense output. See Hairer, Nørsett and Wanner, Solving Ordinary Differenti
 on multistep codes. Steps are taken in chunks of equal length, each in one call of a kernel.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from .._core import clock
 from .._core.arrays import Real
 from . import noise, scheme
 from .circuit import Circuit
-from .step_kernel import COLUMNS, ERROR, ORDER, TARGET, VOLTAGE
+from .step_kernel import COLUMNS, ERROR, ORDER, PHASE, TARGET, VOLTAGE
 
 Signal = Callable[[Real], Real]
 
@@ -85,24 +86,28 @@ def milne_errors(segment: Segment) -> Real:
 class Stepper(ABC):
     """A junction in its circuit, at one resolution.
 
-    A model is made from a circuit, a tolerance and a phase. It adds its `state`, whose `history`
-    holds the last ORDER steps, newest first. `peak_error` is the largest local error of the phase
-    so far, in units of the tolerance.
+    A model is made from a circuit, a tolerance and the phase at which it rests. `history` holds
+    the last ORDER steps, newest first. `peak_error` is the largest local error of the phase so far,
+    in units of the tolerance.
     """
 
-    state: Any
-
-    def __init__(self, circuit: Circuit, tolerance: float, coarsest_step: float) -> None:
+    def __init__(
+        self, circuit: Circuit, tolerance: float, phase: float, coarsest_step: float = math.inf
+    ) -> None:
         self.circuit, self.tolerance = circuit, tolerance
         if circuit.noise:
             coarsest_step = min(coarsest_step, noise.spacing(circuit))
         self.longest_step = step_at(tolerance, coarsest_step)
         self.time, self.step, self.peak_error = 0.0, self.longest_step, 0.0
         self.rc_time, self.feedback = 0.0, 0.0  # Until `connect`, the source is the voltage.
+        self.history: Real = np.zeros((ORDER, COLUMNS))
+        self.history[:, PHASE] = phase
 
-    @abstractmethod
     def copy(self) -> Self:
         """An independent stepper in the same state."""
+        duplicate = copy.copy(self)
+        duplicate.history = self.history.copy()
+        return duplicate
 
     @abstractmethod
     def _fill(self, history: Real) -> None:
@@ -113,26 +118,25 @@ class Stepper(ABC):
         new = type(self)(circuit, tolerance, 0.0)
         new.time, new.step, new.peak_error = self.time, self.step, self.peak_error
         new.rc_time, new.feedback = self.rc_time, self.feedback
-        new.state.history[:] = self.state.history
+        new.history[:] = self.history
         return new
 
     def connect(self, circuit: Circuit | None) -> None:
         """Bias by a current, with the source as feedback·I. None imposes the source as V."""
-        history = self.state.history
         self.feedback = 0.0 if circuit is None else 1 / circuit.conductance
         rc_time = 0.0 if circuit is None else circuit.shunt.capacitance * self.feedback
         if rc_time != self.rc_time:  # U = V + rc_time·V'
-            slope = np.gradient(history[:, VOLTAGE], -self.step, edge_order=2)
-            history[:, TARGET] = history[:, VOLTAGE] + rc_time * slope
+            slope = np.gradient(self.history[:, VOLTAGE], -self.step, edge_order=2)
+            self.history[:, TARGET] = self.history[:, VOLTAGE] + rc_time * slope
             self.rc_time = rc_time
 
     def run(self, source: Real) -> Segment:
         """One step for each value of `source`, with no control of the error."""
         history = np.empty((ORDER + len(source), COLUMNS))
-        history[:ORDER] = self.state.history[::-1]
+        history[:ORDER] = self.history[::-1]
         history[ORDER:, TARGET] = source
         self._fill(history)
-        self.state.history[::-1] = history[-ORDER:]
+        self.history[::-1] = history[-ORDER:]
         segment = Segment(self.time, self.step, history)
         self.time = segment.end
         return segment
@@ -148,7 +152,7 @@ class Stepper(ABC):
 
         `local_errors` gives the estimates that control the step.
         """
-        self.limit_step(longest)
+        self.scale_step(min(longest / self.step, 1))
         chunk, stalled = _SHORTEST_CHUNK, 0
         while self.time < end:
             remaining = math.ceil((end - self.time) / self.step)
@@ -173,7 +177,7 @@ class Stepper(ABC):
                 self.time = end
             else:
                 growth = min(growth, _MAX_GROWTH, longest / self.step)
-                self._scale_step(max(growth, 1))
+                self.scale_step(max(growth, 1))
                 if growth < _MAX_GROWTH:  # The step is nearly steady, so a long chunk will pay.
                     chunk = min(_CHUNK_GROWTH * chunk, _LONGEST_CHUNK)
             yield segment
@@ -189,13 +193,16 @@ class Stepper(ABC):
             )
             yield segment
 
-    def limit_step(self, longest: float) -> None:
-        if self.step > longest:
-            self._scale_step(longest / self.step)
+    def scale_step(self, factor: float) -> None:
+        """Take the longest step of the grid within `factor`. A factor ≥ 1 never shortens it."""
+        power = math.floor(math.log(factor * self.step / self.longest_step, _STEP_RATIO) + 1e-6)
+        step = self.longest_step * _STEP_RATIO**power
+        if factor < 1 or step > self.step:
+            self.set_step(step)
 
     def set_step(self, step: float) -> None:
         """Change the step, by interpolating the history."""
-        self.state.history[:] = self._resampling(step) @ self.state.history
+        self.history[:] = self._resampling(step) @ self.history
         self.step = step
 
     def next_times(self, count: int) -> Real:
@@ -216,9 +223,9 @@ class Stepper(ABC):
         failed = np.flatnonzero(errors > 1)
         if not failed.size or self.step <= _SHORTEST_STEP * min(1, self.circuit.time):
             return segment, _GROWTH_SAFETY * max(errors.max(), 1 / _ERROR_CAP) ** (-1 / ORDER)
-        self.state, self.time = before.state, before.time
+        vars(self).update(vars(before))  # Back to the start of the chunk.
         self.run(source[: failed[0]])
-        self._scale_step(max(_MAX_SHRINKING, _SHRINKING_SAFETY * errors[failed[0]] ** (-1 / ORDER)))
+        self.scale_step(max(_MAX_SHRINKING, _SHRINKING_SAFETY * errors[failed[0]] ** (-1 / ORDER)))
         return segment._replace(history=segment.history[: ORDER + failed[0]]), None
 
     def _errors(self, segment: Segment) -> Real:
@@ -233,15 +240,8 @@ class Stepper(ABC):
 
     def _has_stalled(self, longest: float) -> bool:
         """Whether the step is tiny, and not because the phase turns quickly."""
-        turn = 2 * abs(self.state.history[0, VOLTAGE]) * self.step
+        turn = 2 * abs(self.history[0, VOLTAGE]) * self.step
         return self.step < _STALLED_STEP * longest and turn < _STALLED_STEP
 
     def _resampling(self, step: float) -> Real:
         return scheme.lagrange(-np.arange(ORDER) * step / self.step)
-
-    def _scale_step(self, factor: float) -> None:
-        """Take the longest step of the grid within `factor`. A factor ≥ 1 never shortens it."""
-        power = math.floor(math.log(factor * self.step / self.longest_step, _STEP_RATIO) + 1e-6)
-        step = self.longest_step * _STEP_RATIO**power
-        if factor < 1 or step > self.step:
-            self.set_step(step)

@@ -307,7 +307,7 @@ class _Solution:
             return (stepper.feedback or 1.0) * problem.noisy_signal(first + elapsed)
 
         stepper.time, filled = 0.0, 1
-        self.rows[0] = stepper.state.history[0]
+        self.rows[0] = stepper.history[0]
         self.rows[0, ERROR] = stepper.peak_error * tolerance
         local_errors = partial(_errors_with_defects, source, stepper.feedback, elapsed)
         for segment in stepper.integrate(source, problem.duration, longest_step, local_errors):

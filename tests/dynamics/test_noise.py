@@ -155,7 +155,7 @@ def test_steps_that_ignore_the_noise_follow_the_same_path(junction, shunt, bias,
 
     ramp.step_on(quick, source, 100, frequency)
     list(careful.integrate(noisy_source, end, careful.longest_step / 2))
-    shift = abs(quick.state.history[0, PHASE] - careful.state.history[0, PHASE]) / (2 * 100)
+    shift = abs(quick.history[0, PHASE] - careful.history[0, PHASE]) / (2 * 100)
     assert shift < 0.1 * cutoff_bias(circuit)
 
 

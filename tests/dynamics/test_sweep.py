@@ -196,9 +196,9 @@ def in_chaos():
     for end in range(1200, 1300):
         stepper = running.copy()
         list(stepper.integrate(partial(np.interp, xp=[1000, end], fp=[1.72, 1.66102]), 2000, 0.06))
-        before = stepper.state.history[0, PHASE]
+        before = stepper.history[0, PHASE]
         list(stepper.integrate(lambda t: 0 * t + 1.66102, 2500, 0.06))
-        if stepper.state.history[0, PHASE] > before + 300:
+        if stepper.history[0, PHASE] > before + 300:
             return stepper
     pytest.fail("no fall landed on the chaotic state")
 

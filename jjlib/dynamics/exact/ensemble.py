@@ -72,9 +72,9 @@ class _Copies:
         gains = np.empty((records, 1, len(self.steppers)))
         for copy, (stepper, source) in enumerate(zip(self.steppers, self.sources, strict=True)):
             for record in range(records):
-                before = stepper.state.history[0, PHASE]
+                before = stepper.history[0, PHASE]
                 step_on(stepper, source, duration, self.frequency, self.heating)
-                gains[record, 0, copy] = stepper.state.history[0, PHASE] - before
+                gains[record, 0, copy] = stepper.history[0, PHASE] - before
         return gains
 
     def heated(self, factor: float) -> "_Copies":

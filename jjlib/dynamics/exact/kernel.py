@@ -46,21 +46,6 @@ class Contact(NamedTuple):
     sector_weights: Real  # (sectors,): each one's part of the normal conductance
 
 
-class State(NamedTuple):
-    """All that the next step needs. The past is stored newest first."""
-
-    memory: Real  # lanes (sectors, columns, 2, B)
-    forces: Real  # lanes (sectors, ORDER, 2, C)
-    history: Real  # (ORDER, 5)
-
-
-class _Contractions(NamedTuple):
-    """The memory, summed over one index. In `_steps` the sectors are a further, first axis."""
-
-    columns: Real  # lanes (2, C): Σ_j r_j Y
-    rows: Real  # lanes (2, B): Σ_c weight_c Y
-
-
 @inner_kernel
 def _entry(memory: Real, slot: int) -> complex:
     """One number out of a row of lanes."""
@@ -70,11 +55,14 @@ def _entry(memory: Real, slot: int) -> complex:
 
 @inner_kernel
 def _propagate(
-    scheme: Scheme, contact: Contact, memory: Real, forces: Real, out: _Contractions
+    scheme: Scheme, contact: Contact, memory: Real, forces: Real, column_sums: Real, row_sums: Real
 ) -> None:
-    """Advance one sector's memory by a step, and leave its sums in `out`."""
+    """Advance one sector's memory by a step, and sum it over each of its indices.
+
+    `column_sums`, lanes (2, C), gets Σ_j r_j Y. `row_sums`, lanes (2, B), gets Σ_c weight_c Y.
+    """
     y, propagator = lanes.of(memory), lanes.of(scheme.propagator)
-    residues, rows = lanes.of(contact.residues), lanes.of(out.rows)
+    residues, rows = lanes.of(contact.residues), lanes.of(row_sums)
     for b in range(len(residues)):
         rows[0, b] = rows[1, b] = lanes.broadcast(0.0)
     for c in range(len(propagator)):
@@ -94,8 +82,8 @@ def _propagate(
             lower_sum += residues[b] * lower
         block, lane = slot // lanes.WIDTH, slot % lanes.WIDTH
         for a, value in enumerate((lanes.total(upper_sum), lanes.total(lower_sum))):
-            out.columns[a, block, 0, lane] = value.real
-            out.columns[a, block, 1, lane] = value.imag
+            column_sums[a, block, 0, lane] = value.real
+            column_sums[a, block, 1, lane] = value.imag
 
 
 @inner_kernel
@@ -115,7 +103,8 @@ def _predict_forces(forces: Real) -> None:
 def _correct_forces(
     scheme: Scheme,
     contact: Contact,
-    sums: _Contractions,
+    column_sums: Real,
+    row_sums: Real,
     s: float,
     w: complex,
     newest: Real,
@@ -123,9 +112,9 @@ def _correct_forces(
 ) -> float:
     """Improve one sector's `newest` forces, (2, C), and return its I - V: Eq. `stepped-current`.
 
-    `work` has the shape of `sums.rows`.
+    `work` has the shape of `row_sums`.
     """
-    rows, known, row_gain = lanes.of(work), lanes.of(sums.rows), lanes.of(scheme.row_gain)
+    rows, known, row_gain = lanes.of(work), lanes.of(row_sums), lanes.of(scheme.row_gain)
     blocks = rows.shape[1]
     for b in range(blocks):
         upper, lower = known[0, b], known[1, b]
@@ -134,7 +123,7 @@ def _correct_forces(
             lower += row_gain[c, b] * _entry(newest[1], contact.slots[c])
         rows[0, b], rows[1, b] = upper, lower
 
-    forces, columns, gain = lanes.of(newest), lanes.of(sums.columns), lanes.of(scheme.column_gain)
+    forces, columns, gain = lanes.of(newest), lanes.of(column_sums), lanes.of(scheme.column_gain)
     weights, sources = lanes.of(contact.weights), lanes.of(contact.sources)
     hop, r = s * w, math.sqrt(1 - s * s)
     bracket = lanes.broadcast(0.0)
@@ -150,31 +139,36 @@ def _correct_forces(
     return -lanes.total(bracket).real
 
 
-def advance(scheme: Scheme, contact: Contact, state: State, feedback: float, history: Real) -> None:
-    """Fill `history`, whose targets hold the source so far, and move the leads of `state` on."""
+def advance(
+    scheme: Scheme, contact: Contact, memory: Real, forces: Real, feedback: float, history: Real
+) -> None:
+    """Fill `history`, whose targets hold the source so far, and move the leads on.
+
+    `memory` is lanes (sectors, columns, 2, B). `forces` is lanes (sectors, ORDER, 2, C), and has
+    the newest step first.
+    """
     sectors, blocks = len(contact.hops), len(contact.residues)
     shapes = (sectors, 2, len(contact.weights)), (sectors, 2, blocks), (2, blocks)
-    columns, rows, work = _scratch.carve(*shapes)
-    columns.fill(0)  # The unused lanes must stay finite.
-    _steps(scheme, contact, state, _Contractions(columns, rows), work, feedback, history)
+    column_sums, row_sums, work = _scratch.carve(*shapes)
+    column_sums.fill(0)  # The unused lanes must stay finite.
+    _steps(scheme, contact, memory, forces, column_sums, row_sums, work, feedback, history)
 
 
 @lean_kernel
 def _steps(
     scheme: Scheme,
     contact: Contact,
-    state: State,
-    sums: _Contractions,
+    memory: Real,
+    forces: Real,
+    column_sums: Real,
+    row_sums: Real,
     work: Real,
     feedback: float,
     history: Real,
 ) -> None:
-    memory, forces = state.memory, state.forces
     for now in range(ORDER, len(history)):
         for i in range(len(memory)):
-            _propagate(
-                scheme, contact, memory[i], forces[i], _Contractions(sums.columns[i], sums.rows[i])
-            )
+            _propagate(scheme, contact, memory[i], forces[i], column_sums[i], row_sums[i])
             _predict_forces(forces[i])
         phase, voltage, guess = predict(scheme.circuit, history, now)
         target, excess, before = guess, 0.0, 0.0
@@ -183,9 +177,15 @@ def _steps(
             w = complex(math.cos(angle), -math.sin(angle))
             before, excess = excess, 0.0
             for i in range(len(memory)):
-                own = _Contractions(sums.columns[i], sums.rows[i])
                 current = _correct_forces(
-                    scheme, contact, own, contact.hops[i], w, forces[i, 0], work
+                    scheme,
+                    contact,
+                    column_sums[i],
+                    row_sums[i],
+                    contact.hops[i],
+                    w,
+                    forces[i, 0],
+                    work,
                 )
                 excess += contact.sector_weights[i] * current
             target = history[now, TARGET] - feedback * excess

@@ -55,7 +55,7 @@ class Orbit:
         phases = np.sign(voltage) * (angles + ripple.ripple_at(state, angles))
         self._voltages = voltage * (1 + ripple.ripple_at(state, angles, 1))
         self._rates = 2 * voltage * abs(voltage) * ripple.ripple_at(state, angles, 2)  # dV/dt
-        past = stepper.state.history[::-1]
+        past = stepper.history[::-1]
         past[:, PHASE] = phases[:ORDER]
         past[:, TARGET] = past[:, VOLTAGE] = self._voltages[:ORDER]
         self._source = self._voltages[ORDER:]
@@ -74,14 +74,14 @@ class Orbit:
         self._packing.load(self._base)
         stepper.connect(stepper.circuit)
         targets = self._voltages + stepper.rc_time * self._rates
-        stepper.state.history[::-1, TARGET] = targets[:ORDER]
+        stepper.history[::-1, TARGET] = targets[:ORDER]
         self._source = targets[ORDER:] + stepper.feedback * excess
         self._base = self._packing.vector()
 
     def phase_jump(self) -> Real:
         """A jump of the phase by one radian, as a change of the state."""
         self._packing.load(self._base)
-        self.stepper.state.history[:, PHASE] += 1
+        self.stepper.history[:, PHASE] += 1
         return self._packing.vector() - self._base
 
     def monodromy(self, slips: int) -> Operator:
@@ -96,7 +96,7 @@ class Orbit:
 
     def _make_periodic(self, tolerance: float) -> None:
         """Solve (1 - monodromy)·change = mismatch, for the memory that one slip gives back."""
-        poles, history = self.stepper.leads.poles, self._packing.history
+        poles, history = self.stepper.poles, self._packing.history
         decay = np.exp(-1j * self._period * (poles.positions - poles.energies[:, None]))
         channels, monodromy = len(self.stepper.contact.hops) // 2, self.monodromy(1)
 
@@ -118,7 +118,7 @@ class Orbit:
         """The state an odd number of slips later, with the phase turned back."""
         self._packing.load(vector)
         self.stepper.run(np.concatenate([self._source] * slips))
-        self.stepper.state.history[:, PHASE] -= slips * self._turn
+        self.stepper.history[:, PHASE] -= slips * self._turn
         return self._packing.vector(swapped=True)
 
 

@@ -6,7 +6,6 @@ from ..._core import lanes
 from ..._core.arrays import Integers, Real
 from ..._core.jit import brief_kernel
 from ..step_kernel import VOLTAGE
-from .kernel import State
 from .stepper import ExactStepper
 
 
@@ -19,18 +18,17 @@ class Packing:
 
     def __init__(self, stepper: ExactStepper) -> None:
         # The state moves into one block, and a second such block gives the index of its entries.
-        size = sum(part.size for part in stepper.state)
-        self._block = lanes.empty(size // (2 * lanes.WIDTH) + 1).ravel()
-        moved = _views(self._block, stepper.state)
-        for new, old in zip(moved, stepper.state, strict=True):
-            new[:] = old
-        stepper.state = moved
-        indices = _views(np.arange(len(self._block)), moved)
+        parts = [stepper.memory, stepper.forces, stepper.history]
+        size = sum(part.size for part in parts)
+        self._block = lanes.empty(size // (2 * lanes.WIDTH) + 1).ravel()[:size]
+        np.concatenate(parts, axis=None, out=self._block)
+        stepper.memory, stepper.forces, stepper.history = _views(self._block, parts)
+        memory, forces, history = _views(np.arange(size), parts)
 
-        leads = stepper.leads
-        memory = _by_slot(indices.memory, leads.oscillator_slots)
-        forces = _by_slot(indices.forces, leads.column_slots)
-        history = indices.history[:, : VOLTAGE + 1]
+        poles = stepper.poles
+        memory = _by_slot(memory, poles.oscillator_slots)
+        forces = _by_slot(forces, poles.column_slots)
+        history = history[:, : VOLTAGE + 1]
         partners = np.arange(len(memory)) ^ 1  # The other sector of the same channel.
         self._places: Integers = np.concatenate([memory, forces, history], axis=None)
         self._swapped: Integers = np.concatenate(
@@ -38,8 +36,8 @@ class Packing:
         )
         self.history = slice(-history.size, None)
 
-        columns = np.sqrt(np.minimum(np.abs(leads.poles.weights), 1))[:, None]
-        rows = np.sqrt(np.abs(leads.poles.residues))[:, None]
+        columns = np.sqrt(np.minimum(np.abs(poles.weights), 1))[:, None]
+        rows = np.sqrt(np.abs(poles.residues))[:, None]
         weights = (
             np.broadcast_to(columns[..., None, None] * rows, memory.shape),
             np.broadcast_to(stepper.step * columns, forces.shape),  # A force acts for one step.
@@ -55,9 +53,9 @@ class Packing:
         _scatter(self._block, self._places, self._weights, vector)
 
 
-def _views(block: np.ndarray, like: State) -> State:
-    pieces = np.split(block, np.cumsum([part.size for part in like]))
-    return State(*(piece.reshape(part.shape) for piece, part in zip(pieces, like, strict=False)))
+def _views(block: np.ndarray, like: list[Real]) -> list[np.ndarray]:
+    pieces = np.split(block, np.cumsum([part.size for part in like[:-1]]))
+    return [piece.reshape(part.shape) for piece, part in zip(pieces, like, strict=True)]
 
 
 def _by_slot(memory: np.ndarray, slots: Integers) -> np.ndarray:

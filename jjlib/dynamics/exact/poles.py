@@ -3,11 +3,14 @@
 They come from vector fitting: Gustavsen and Semlyen, IEEE Trans. Power Deliv. 14, 1052 (1999).
 """
 
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..._core.arrays import Complex, Real
+from ..._core import lanes
+from ..._core.arrays import Complex, Integers, Real
 from ...model.bcs import andreev_amplitude
 
 _MAX_POLES = 48  # in each sum. Rounding keeps more of them from fitting better.
@@ -15,7 +18,8 @@ _FERMI_RESOLUTION = 0.3  # A cold Fermi step is resolved down to this energy, ev
 _RELOCATIONS = 6  # The iterations of vector fitting, after which the poles hardly move.
 
 
-class Poles(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Poles:
     """a = Σ residues/(ε - positions) and h = Σ 2·strengths·ε/(ε² + matsubara²).
 
     The positions run from left to right, so that reversing them gives their particle-hole images.
@@ -62,7 +66,20 @@ class Poles(NamedTuple):
         residues: Complex = 2j * np.pi * self.strengths * self.amplitude(poles)
         return residues / (self.positions.conj()[:, None] - poles)
 
+    @cached_property
+    def oscillator_slots(self) -> Integers:
+        """Places in SIMD lanes, centred so that reversing the lanes gives particle-hole images."""
+        spare = -len(self.positions) % lanes.WIDTH
+        return spare // 2 + np.arange(len(self.positions))
 
+    @cached_property
+    def column_slots(self) -> Integers:
+        """The Fermi columns follow the oscillators' own, in a new block of lanes."""
+        taken = lanes.WIDTH * math.ceil(len(self.positions) / lanes.WIDTH)
+        return np.append(self.oscillator_slots, taken + np.arange(len(self.matsubara)))
+
+
+@lru_cache(maxsize=64)
 def lead_poles(gamma: float, temperature: float, lowest_level: float, tolerance: float) -> Poles:
     """The fewest poles that meet `tolerance`, if no Andreev level lies below `lowest_level`."""
     # An error of order Γ would let |a| pass 1, and the junction would gain energy.

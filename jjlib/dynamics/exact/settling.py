@@ -89,7 +89,7 @@ def settle(stepper: Stepper, source: Signal, period: float, may_rest: bool, rtol
     stepper.run(source(stepper.next_times(_JOLT_STEPS)))
     memory = memory_time(stepper)
     # Row 0 of the stepper's history is the newest step.
-    start, first_phase = stepper.time, stepper.state.history[0, PHASE]
+    start, first_phase = stepper.time, stepper.history[0, PHASE]
     direction = math.copysign(1, source(np.array([start]))[0])
     undriven_wait = _CHAOS_WAIT_BISTABLE if may_rest else _CHAOS_WAIT_RUNNING
     chaos_wait = memory * (_CHAOS_WAIT_DRIVEN if period else undriven_wait)
@@ -107,7 +107,7 @@ def settle(stepper: Stepper, source: Signal, period: float, may_rest: bool, rtol
             found = _irregular(series, period, direction)
         if found is not None and meets(found, _RTOL_FRACTION * rtol):
             return found
-    mean = (stepper.state.history[0, PHASE] - first_phase) / (2 * (stepper.time - start))
+    mean = (stepper.history[0, PHASE] - first_phase) / (2 * (stepper.time - start))
     return found or Means(float(mean), math.inf, "unsettled")
 
 
@@ -118,7 +118,7 @@ def _windows(
 
     Each gives the time waited, the extremes of the phase in that window, and the series so far.
     """
-    start, memory, now = stepper.time, memory_time(stepper), stepper.state.history[0]
+    start, memory, now = stepper.time, memory_time(stepper), stepper.history[0]
     first_slip = math.floor((direction * now[PHASE] - _SLOWEST_PHASE) / (2 * np.pi))
     width = ORDER * max(stepper.step, stepper.longest_step)  # The steps can resolve this.
     # A capacitor blunts the kick. Making up for that must not shake a phase that is trapped.

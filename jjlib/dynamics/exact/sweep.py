@@ -79,7 +79,7 @@ def _with_error_estimate(
         with suppress(clock.TimeUp):
             for _ in range(MAX_REFINEMENTS):
                 stepper = stepper.refined(stepper.circuit, stepper.tolerance / REFINEMENT)
-                stepper.limit_step(stepper.step / REFINEMENT ** (1 / ORDER))
+                stepper.scale_step(REFINEMENT ** (-1 / ORDER))
                 coarse = found
                 if coarse.motion == "locked":
                     found, change = _lock_bracket(stepper, settled)

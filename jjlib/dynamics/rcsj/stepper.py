@@ -3,10 +3,8 @@
 The units are the paper's. The supercurrent is interpolated linearly in a table.
 """
 
-import copy
 import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,15 +15,11 @@ from ...model.quadrature import gauss_rule
 from .. import scheme
 from ..circuit import Circuit
 from ..relation import CurrentPhaseRelation
-from ..step_kernel import COLUMNS, ORDER, PHASE, TARGET, local_error, predict, record
+from ..step_kernel import ORDER, TARGET, local_error, predict, record
 from ..stepper import REFINEMENT, Stepper
 
 _STEP = 0.15  # The longest step for sin φ at the coarsest tolerance, in units of ħ/(2e·I_c·R).
 _CELLS_AT_UNIT_TOLERANCE = 2**9  # Gives 2**13 cells at the coarsest tolerance: a sine to 1e-7.
-
-
-class _State(NamedTuple):
-    history: Real
 
 
 class RCSJStepper(Stepper):
@@ -33,19 +27,13 @@ class RCSJStepper(Stepper):
 
     def __init__(self, circuit: Circuit, tolerance: float, phase: float) -> None:
         relation = circuit.relation
-        super().__init__(circuit, tolerance, _STEP * circuit.time / math.sqrt(relation.sharpness))
+        super().__init__(
+            circuit, tolerance, phase, _STEP * circuit.time / math.sqrt(relation.sharpness)
+        )
         # Each finer resolution has twice the cells, so that the table's error counts in theirs.
         cells = _CELLS_AT_UNIT_TOLERANCE * 2 ** round(-math.log(tolerance, REFINEMENT))
         self.table, self.per_radian = _table(relation, cells), cells / relation.period
-        self.state = _State(np.zeros((ORDER, COLUMNS)))
-        self.state.history[:, PHASE] = phase
         self.run(np.zeros(ORDER))  # This fills in the current.
-        self.time = 0.0
-
-    def copy(self) -> "RCSJStepper":
-        twin = copy.copy(self)
-        twin.state = _State(self.state.history.copy())
-        return twin
 
     def _fill(self, history: Real) -> None:
         _steps(
@@ -80,14 +68,12 @@ def _steps(
     """Each step predicts the U of `step_kernel`, and corrects it twice."""
     for now in range(ORDER, len(history)):
         phase, voltage, guess = predict(circuit, history, now)
-        target = guess
-        current = change = 0.0
+        target, current, before = guess, 0.0, 0.0
         for _ in range(2):
-            before = current
             # The table is looked up in SIMD lanes, which here all hold the same phase.
             position = lanes.broadcast(per_radian * (phase + circuit[0, 1] * target))
+            before = current
             current = lanes.total(lanes.interpolated(table, position)).real / lanes.WIDTH
             target = history[now, TARGET] - feedback * current
-            change = feedback * (current - before)
-        error = local_error(step, target - guess, change)
+        error = local_error(step, target - guess, feedback * (current - before))
         record(circuit, history[now], phase, voltage, target, current, error)
