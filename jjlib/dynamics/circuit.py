@@ -31,7 +31,7 @@ class Circuit:
     """What is stepped in time. `checked_circuit` makes one from a user's input.
 
     In the "rcsj" model a bare `CurrentPhaseRelation` may be the junction. `noise` is kT/Δ of the
-    shunt's resistor, and each `stream` of a seed has independent noise.
+    shunt's resistor.
     """
 
     junction: Any
@@ -39,7 +39,6 @@ class Circuit:
     model: str = "exact"
     noise: float = 0.0
     seed: int = 0
-    stream: tuple[int, ...] = ()
 
     @property
     def is_exact(self) -> bool:

@@ -41,10 +41,11 @@ def cutoff_bias(circuit: Circuit) -> float:
     return _BIAS_FACTOR * correlation * min(circuit.theta, 1) ** (2 / 3) * circuit.voltage
 
 
-def johnson_current(circuit: Circuit, times: Real) -> Real:
+def johnson_current(circuit: Circuit, times: Real, stream: tuple[int, ...] = ()) -> Real:
     """White up to about 1/`spacing`, with <I(t) I(t')> = 2π kT G/Στ · δ(t - t').
 
-    It depends on the seed, the stream and the time alone, so all resolutions meet the same noise.
+    It depends on the seed, the `stream` and the time alone, so all resolutions meet the same noise.
+    Each stream of a seed is independent of the others.
     """
     if not circuit.noise:
         return np.zeros(len(times))
@@ -55,7 +56,7 @@ def johnson_current(circuit: Circuit, times: Real) -> Real:
         block = int(blocks[part[0]])
         # The spline reaches into the blocks on either side. It has the stepper's degree.
         values = np.concatenate(
-            [_block(circuit.seed, circuit.stream, block + shift) for shift in (-1, 0, 1)]
+            [_block(circuit.seed, stream, block + shift) for shift in (-1, 0, 1)]
         )
         within = position[part] - (block - 1) * _BLOCK
         smooth[part] = map_coordinates(values, [within], order=ORDER - 1, prefilter=False)

@@ -10,9 +10,10 @@ that survives a far hotter bath outlasts any experiment.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Protocol
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,30 +32,25 @@ _HEATING = 8.0  # The factor on the temperature in the test of a state's lifetim
 _HOT_INTERVALS = 64  # A state that survives this long when heated has a barrier of about 35 kT.
 
 
-class Ensemble(Protocol):
+@dataclass
+class Ensemble(ABC):
     """The copies of some points. Copy 0 has the history of the sweep."""
 
     points: int
+    frequency: float  # That of the drive, or 0.
+    interval: float  # It outlasts the relaxation within a state, in whole periods of the drive.
+    max_intervals: float  # The budget of a run.
 
-    @property
-    def interval(self) -> float:
-        """A time that outlasts the relaxation within a state, in whole periods of the drive."""
+    @abstractmethod
+    def advance(self, chosen: Integers, intervals: int, records: int, heating: float = 1.0) -> Real:
+        """The phase gained in each of `records` equal parts, as (records, chosen, copies).
 
-    @property
-    def frequency(self) -> float:
-        """That of the drive, or 0."""
+        `heating` is a factor on the temperature. A heated run leaves the copies as they were.
+        """
 
-    def advance(self, chosen: Integers, intervals: int, records: int) -> Real:
-        """The phase gained in each of `records` equal parts, as (records, chosen, copies)."""
-
-    def heated(self, factor: float) -> "Ensemble":
-        """An independent duplicate in a hotter bath."""
-
+    @abstractmethod
     def adopt(self, point: int, copy: int) -> None:
         """Give the state of one copy to all copies of that point."""
-
-    def can_afford(self, intervals: int) -> bool:
-        """Whether a run of this length is within the budget."""
 
 
 def mean_voltages(ensemble: Ensemble, allowed: Callable[[Real], Real]) -> Means:
@@ -70,7 +66,7 @@ def mean_voltages(ensemble: Ensemble, allowed: Callable[[Real], Real]) -> Means:
             motion = np.where(too_large & unmixed, "metastable", "diffusing")
             means.put(waiting, Means(voltage, error, motion))
             waiting, gains = waiting[too_large], gains[:, too_large]
-            if not waiting.size or not ensemble.can_afford(2 * intervals):
+            if not waiting.size or 2 * intervals > ensemble.max_intervals:
                 break
             more = ensemble.advance(waiting, intervals, BATCHES // 2)
             gains = np.concatenate([gains[::2] + gains[1::2], more])
@@ -91,7 +87,7 @@ def _burn_in(ensemble: Ensemble) -> Real:
     _, _, unmixed = _batch_means(ensemble, gains, _BURN_IN, excursion)
     if unmixed.any():
         # A copy has left its state once an interval takes it halfway to the furthest other one.
-        hot = ensemble.heated(_HEATING).advance(points[unmixed], _HOT_INTERVALS, _HOT_INTERVALS)
+        hot = ensemble.advance(points[unmixed], _HOT_INTERVALS, _HOT_INTERVALS, _HEATING)
         departures = np.abs(_BURN_IN * hot - totals[unmixed]).max(axis=0)
         survivors = departures < excursion[unmixed, None] / 2
         for point, survives in zip(points[unmixed], survivors, strict=True):

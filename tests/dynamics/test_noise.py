@@ -147,7 +147,8 @@ def test_steps_that_ignore_the_noise_follow_the_same_path(junction, shunt, bias,
     circuit = Circuit(junction, shunt, noise=0.3)
     quick = ExactStepper(circuit, 4e-4, 0.0)
     quick.connect(circuit)
-    source = ramp.ramp(quick, (0, 0), bias, frequency)
+    source = ramp.bias(quick, *bias, frequency)
+    ramp.ramp(quick, np.zeros_like, source, frequency)
     careful, end = quick.copy(), quick.time + 100
 
     def noisy_source(times):

@@ -12,7 +12,7 @@ from jjlib.dynamics import Drive
 from jjlib.dynamics.circuit import Circuit
 from jjlib.dynamics.exact import settling
 from jjlib.dynamics.exact import sweep as exact
-from jjlib.dynamics.exact.ramp import ramp
+from jjlib.dynamics.exact.ramp import bias, ramp
 from jjlib.dynamics.exact.stepper import ExactStepper
 from jjlib.dynamics.request import Means
 from jjlib.dynamics.step_kernel import PHASE
@@ -239,7 +239,7 @@ def test_slow_motion_takes_long_steps_and_keeps_its_accuracy():
     loop = dynamics.swept_iv(junction, 2 * critical, shunt)
     assert loop.voltage[0] == pytest.approx(3**0.5 * critical / 300, rel=1e-3)
     stepper = connected(shunt)
-    ramp(stepper, (0, 0), (2 * critical, 0), 0)
+    ramp(stepper, np.zeros_like, bias(stepper, 2 * critical, 0, 0), 0)
     assert stepper.step > 4 * stepper.longest_step
 
 
@@ -252,7 +252,8 @@ def test_a_faint_quick_drive_is_resolved_though_the_motion_is_slow():
 def test_a_change_of_resolution_does_not_shrink_the_step_for_good(transparency):
     stepper = ExactStepper(Circuit(Junction(transparency), Shunt()), 4e-4, 0.0)
     stepper.connect(stepper.circuit)
-    source = ramp(stepper, (0, 0), (2.5, 0), 0)
+    source = bias(stepper, 2.5, 0, 0)
+    ramp(stepper, np.zeros_like, source, 0)
     finer = stepper.refined(stepper.circuit, stepper.tolerance / 6)
     assert settling.settle(finer, source, 0, False, 1e-3).motion == "periodic"
     assert finer.step > stepper.step / 2

@@ -1,17 +1,15 @@
 """A noisy sweep of the exact junction: copies at each current, which `sampling` averages."""
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._core.arrays import Integers, Real
 from .. import noise, sampling
-from ..circuit import Circuit
 from ..request import Points, SweepRequest
 from ..step_kernel import PHASE
 from ..stepper import Signal
-from .ramp import ramp, step_on
+from .ramp import bias, ramp, step_on
 from .settling import memory_time
 from .stepper import POLE_TOLERANCE, ExactStepper
 
@@ -34,65 +32,58 @@ def noisy_points(
         room = request.allowed(rate / 2) ** 2 - systematic(rate / 2) ** 2
         return 2 * np.where(room > 0, np.sqrt(np.abs(room)), systematic(rate / 2))
 
-    swept, old = at_rest, (0.0, 0.0)
+    no_bias = bias(at_rest, 0.0, 0.0, frequency)
+    swept, old = at_rest, no_bias
     for column, current in enumerate(request.currents.tolist()):
-        new = current, amplitude
-        above = current + math.copysign(2 * circuit.critical_current, current), amplitude
-        steppers, sources = [], []
-        for copy, (start, origin) in enumerate([(swept, old), (at_rest, (0, 0)), (swept, above)]):
-            steppers.append(_with_noise_of(replace(circuit, stream=(row, column, copy)), start))
-            sources.append(ramp(steppers[-1], origin, new, frequency))
-        copies = _Copies(steppers, sources, frequency)
+        higher = current + math.copysign(2 * circuit.critical_current, current)
+        above = bias(at_rest, higher, amplitude, frequency)
+        starts = [(swept, old), (at_rest, no_bias), (swept, above)]
+        copies = _Copies(
+            starts, bias(at_rest, current, amplitude, frequency), frequency, (row, column)
+        )
         means = sampling.mean_voltages(copies, allowed_scatter).scaled(1 / 2)
         means.error[:] = np.hypot(means.error, systematic(means.voltage))
         yield [row * len(request.currents) + column], means
-        swept, old = copies.steppers[0], new
+        swept, old = copies.steppers[0], copies.source
 
 
-@dataclass
-class _Copies:
-    """Noisy copies of the junction at one current, as a `sampling.Ensemble`."""
+class _Copies(sampling.Ensemble):
+    """Noisy copies of the junction at one point, which has this `place` in the table.
 
-    steppers: list[ExactStepper]
-    sources: list[Signal]
-    frequency: float
-    heating: float = 1.0
-    points = 1
+    Each is ramped to `source` from one of the `starts`, a stepper with its old source.
+    """
 
-    @property
-    def interval(self) -> float:
-        stepper = self.steppers[0]
+    def __init__(
+        self,
+        starts: list[tuple[ExactStepper, Signal]],
+        source: Signal,
+        frequency: float,
+        place: tuple[int, int],
+    ) -> None:
+        self.steppers, self.source, self.place = [], source, place
+        for copy, (stepper, old) in enumerate(starts):
+            self.steppers.append(stepper.copy())
+            ramp(self.steppers[copy], old, source, frequency, (*place, copy))
+
+        longest_run = _MAX_NOISY_STEPS * stepper.longest_step / len(starts)
         time = max(memory_time(stepper), _RELAXATION_TIMES * stepper.circuit.time)
-        time = min(time, self._longest_run / sampling.BATCHES)
-        period = 2 * math.pi / self.frequency if self.frequency else time
-        return period * math.ceil(time / period)
+        time = min(time, longest_run / sampling.BATCHES)
+        period = 2 * math.pi / frequency if frequency else time
+        interval = period * math.ceil(time / period)
+        super().__init__(1, frequency, interval, max_intervals=longest_run / interval)
 
-    def advance(self, chosen: Integers, intervals: int, records: int) -> Real:
+    def advance(self, chosen: Integers, intervals: int, records: int, heating: float = 1.0) -> Real:
+        steppers = self.steppers if heating == 1 else [each.copy() for each in self.steppers]
         duration = self.interval * intervals / records
-        gains = np.empty((records, 1, len(self.steppers)))
-        for copy, (stepper, source) in enumerate(zip(self.steppers, self.sources, strict=True)):
+        gains = np.empty((records, 1, len(steppers)))
+        for copy, stepper in enumerate(steppers):
             for record in range(records):
                 before = stepper.history[0, PHASE]
-                step_on(stepper, source, duration, self.frequency, self.heating)
+                step_on(
+                    stepper, self.source, duration, self.frequency, (*self.place, copy), heating
+                )
                 gains[record, 0, copy] = stepper.history[0, PHASE] - before
         return gains
 
-    def heated(self, factor: float) -> "_Copies":
-        return replace(self, steppers=[each.copy() for each in self.steppers], heating=factor)
-
     def adopt(self, point: int, copy: int) -> None:
-        original = self.steppers[copy]
-        self.steppers = [_with_noise_of(other.circuit, original) for other in self.steppers]
-
-    def can_afford(self, intervals: int) -> bool:
-        return intervals * self.interval <= self._longest_run
-
-    @property
-    def _longest_run(self) -> float:
-        return _MAX_NOISY_STEPS * self.steppers[0].longest_step / len(self.steppers)
-
-
-def _with_noise_of(circuit: Circuit, stepper: ExactStepper) -> ExactStepper:
-    duplicate = stepper.copy()
-    duplicate.circuit = circuit
-    return duplicate
+        self.steppers = [self.steppers[copy].copy() for _ in self.steppers]

@@ -15,36 +15,40 @@ _SMOOTH_STEP_FACTOR = 5  # A ramp is smooth, so its steps may exceed the usual l
 _MAX_DRIVE_ANGLE = 1.0  # Radians of the drive in one step. Even a faint drive must be resolved.
 
 
-def ramp(
-    stepper: ExactStepper, old: tuple[float, float], new: tuple[float, float], frequency: float
-) -> Signal:
-    """Step from an old current and amplitude to the new ones.
+def bias(stepper: ExactStepper, current: float, amplitude: float, frequency: float) -> Signal:
+    """A current and its drive, as a source for `stepper`."""
+    return lambda times: stepper.feedback * (current + amplitude * np.sin(frequency * times))
 
-    Returns the source without its noise, which stays at the new values from then on.
-    """
-    start, duration, feedback = stepper.time, 2 * memory_time(stepper), stepper.feedback
+
+def ramp(
+    stepper: ExactStepper, old: Signal, new: Signal, frequency: float, stream: tuple[int, ...] = ()
+) -> None:
+    """Step from an old source to a new one. The other arguments are those of `step_on`."""
+    start, duration = stepper.time, 2 * memory_time(stepper)
 
     def source(times: Real) -> Real:
-        left = smooth_step_down(np.minimum((times - start) / duration, 1))
-        wave = np.sin(frequency * times)
-        before, after = (current + amplitude * wave for current, amplitude in (old, new))
-        return feedback * (after + left * (before - after))
+        left = smooth_step_down((times - start) / duration)
+        return left * old(times) + (1 - left) * new(times)
 
-    step_on(stepper, source, duration, frequency)
-    return source
+    step_on(stepper, source, duration, frequency, stream)
 
 
 def step_on(
-    stepper: ExactStepper, source: Signal, duration: float, frequency: float, heating: float = 1.0
+    stepper: ExactStepper,
+    source: Signal,
+    duration: float,
+    frequency: float,
+    stream: tuple[int, ...] = (),
+    heating: float = 1.0,
 ) -> None:
-    """Step for `duration` under `source` and the circuit's noise.
+    """Step for `duration` under `source` and a `stream` of the circuit's noise.
 
     `frequency` is that of the drive, or 0. `heating` is a factor on the noise's temperature.
     """
     circuit, noise_gain = stepper.circuit, math.sqrt(heating) * stepper.feedback
 
     def noisy_source(times: Real) -> Real:
-        return source(times) + noise_gain * noise.johnson_current(circuit, times)
+        return source(times) + noise_gain * noise.johnson_current(circuit, times, stream)
 
     def errors_without_noise(segment: Segment) -> Real:
         """Milne's estimate, which is the ORDER-th difference of the target, without the noise.

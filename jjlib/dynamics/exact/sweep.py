@@ -15,7 +15,7 @@ from ..request import Means, Points, SweepRequest, Task
 from ..step_kernel import ORDER
 from ..stepper import REFINEMENT, first_tolerance
 from .ensemble import noisy_points
-from .ramp import ramp
+from .ramp import bias, ramp
 from .settling import AT_REST, meets, settle
 from .stepper import MAX_REFINEMENTS, POLE_TOLERANCE, ExactStepper
 
@@ -39,9 +39,10 @@ def tasks(request: SweepRequest, row: int) -> Iterator[Task]:
             if may_rest:  # Equilibrium is stable up to I_c. Stepping could only add our errors.
                 yield partial(iter, [(index, AT_REST)])
                 continue
-            stepper, old = at_rest.copy(), (0.0, 0.0)
-        source = ramp(stepper, old, (current, amplitude), frequency)
-        old = current, amplitude
+            stepper, old = at_rest.copy(), bias(at_rest, 0.0, 0.0, frequency)
+        source = bias(stepper, current, amplitude, frequency)
+        ramp(stepper, old, source, frequency)
+        old = source
         settled = partial(
             settle, source=source, period=period, may_rest=may_rest, rtol=request.rtol
         )

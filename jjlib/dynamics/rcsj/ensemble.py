@@ -1,11 +1,11 @@
 """Copies of noisy RCSJ junctions, as the `Ensemble` that `sampling` averages."""
 
 import math
-from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._core.arrays import Integers, Real
+from ..sampling import Ensemble
 from .averaging import MOST_STEPS
 from .batch import Batch
 
@@ -13,45 +13,31 @@ _RELAXATION_TIME = 150.0  # An overdamped phase relaxes well within this time, i
 _RC_TIMES = 2.0  # A capacitor lengthens an interval by this number of RC times.
 
 
-@dataclass
-class Copies:
-    """`batch` holds the copies of the first point, then those of the second, and so on."""
+class Copies(Ensemble):
+    """`batch` holds the copies of the first point, then those of the second, and so on.
 
-    batch: Batch
-    points: int
-    steps: int  # in each period
+    Each period of the drive takes `steps` steps.
+    """
 
-    @property
-    def interval(self) -> float:
-        return self._periods * self.batch.period
+    def __init__(self, batch: Batch, points: int, steps: int) -> None:
+        self.batch, self.steps = batch, steps
+        self.members = np.arange(len(batch.bias)).reshape(points, -1)
+        self.periods = math.ceil((_RELAXATION_TIME + _RC_TIMES * batch.beta) / batch.period)
+        super().__init__(
+            points,
+            frequency=2 * np.pi / batch.period if batch.amplitude.any() else 0.0,
+            interval=self.periods * batch.period,
+            max_intervals=MOST_STEPS / (self.periods * steps),
+        )
 
-    @property
-    def frequency(self) -> float:
-        return 2 * np.pi / self.batch.period if self.batch.amplitude.any() else 0.0
-
-    def advance(self, chosen: Integers, intervals: int, records: int) -> Real:
-        members = self._members[chosen].ravel()
+    def advance(self, chosen: Integers, intervals: int, records: int, heating: float = 1.0) -> Real:
+        members = self.members[chosen].ravel()
         part = self.batch.subset(members)
-        phases = part.run(intervals * self._periods, self.steps, records)
-        self.batch.take_state(members, part)
+        part.theta *= heating
+        phases = part.run(intervals * self.periods, self.steps, records)
+        if heating == 1:
+            self.batch.take_state(members, part)
         return np.diff(phases, axis=0).reshape(records, len(chosen), -1)
 
-    def heated(self, factor: float) -> "Copies":
-        duplicate = self.batch.subset(self._members.ravel())
-        return replace(self, batch=replace(duplicate, theta=factor * self.batch.theta))
-
     def adopt(self, point: int, copy: int) -> None:
-        members = self._members[point]
-        self.batch.take_state(members, self.batch.subset(members[[copy]]))
-
-    def can_afford(self, intervals: int) -> bool:
-        return intervals * self._periods * self.steps <= MOST_STEPS
-
-    @property
-    def _members(self) -> Integers:
-        return np.arange(len(self.batch.bias)).reshape(self.points, -1)
-
-    @property
-    def _periods(self) -> int:
-        time = _RELAXATION_TIME + _RC_TIMES * self.batch.beta
-        return math.ceil(time / self.batch.period)
+        self.batch.take_state(self.members[point], self.batch.subset(self.members[point, [copy]]))
