@@ -100,17 +100,6 @@ class CurrentPhaseRelation:
         phases = np.linspace(0, self.period, len(self.table), endpoint=False)
         return float(phases[np.argmin(self.energy(phases))])
 
-    @cached_property
-    def mirrored(self) -> "CurrentPhaseRelation":
-        """-f(-φ), the relation for a phase that runs backwards."""
-        return CurrentPhaseRelation(
-            lambda phases: -self._supercurrent(-phases),
-            f"{self.name}, mirrored",
-            self.period,
-            self.normal_conductance,
-            self.critical_current,
-        )
-
     def _extremum(self, sign: int) -> float:
         """The phase at which sign·f is largest, from a grid and then Brent's method."""
         phases, width = np.linspace(0, self.period, _CELL_COUNTS[0], endpoint=False, retstep=True)

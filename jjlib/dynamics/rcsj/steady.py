@@ -22,8 +22,7 @@ _ERROR_FLOOR = 1e-8  # The accuracy of both methods at their best, in units of I
 # The nodes of a slip come within exp(-_NODE_RANGE) of its slowest point. What lies beyond them
 # is below _ERROR_FLOOR, with room for rounding.
 _NODE_RANGE = 22.0
-_MIN_NODES = 1024  # The nodes on a slip at first. They are doubled for the error.
-_MAX_NODES = 2**19  # A point that needs more nodes is left with a larger error.
+_NODE_COUNTS = 2 ** np.arange(10, 20)  # The nodes on a slip, which are doubled for the error.
 _DIFFUSION_GRIDS = 5  # The ever finer grids that are tried for the double integral.
 _MIN_PHASES = 32  # The nodes of the inner integral in strong noise.
 _PHASES_PER_WIDTH = 16  # Faint noise adds this number over the width of a barrier.
@@ -45,29 +44,27 @@ def running_voltage(
     if bias == relation.mean or (beta == 0 and can_rest(relation, bias)):
         return 0.0, 0.0
     direction = math.copysign(1, bias - relation.mean)
-    if direction < 0:
-        relation, bias = relation.mirrored, -bias
-    nodes = _MIN_NODES
-    voltage = _orbit_voltage(relation, beta, bias, nodes)
-    error = math.inf
-    while error > rtol * max(voltage, floor) and nodes < _MAX_NODES:
+    voltage = math.inf
+    for nodes in _NODE_COUNTS:
         clock.check()
-        nodes *= 2
-        coarse = voltage
-        voltage = _orbit_voltage(relation, beta, bias, nodes)
+        coarse, voltage = voltage, _orbit_voltage(relation, beta, bias, direction, nodes)
         error = abs(voltage - coarse) + (_ERROR_FLOOR * (1 + abs(bias)) if voltage else 0)
+        if error <= rtol * max(voltage, floor):
+            break
     return direction * voltage + 0.0, error  # Adding zero turns -0 into 0.
 
 
-def _orbit_voltage(relation: CurrentPhaseRelation, beta: float, bias: float, nodes: int) -> float:
-    """Follow the speed v(φ) over one slip, and find the start to which it comes back."""
-    slowest = relation.peak
-    if bias < relation.current(relation.peak):  # The top of the barrier.
+def _orbit_voltage(
+    relation: CurrentPhaseRelation, beta: float, bias: float, direction: float, nodes: int
+) -> float:
+    """Follow the speed v(φ) over a slip in this `direction`, and find the start that returns."""
+    slowest = relation.peak if direction > 0 else relation.trough
+    if direction * (bias - relation.current(slowest)) < 0:  # The top of the barrier.
         slowest = brentq(
             lambda phase: relation.current(phase) - bias, relation.peak, relation.trough, xtol=1e-14
         )
-    widths, currents = _slip_nodes(relation, slowest, nodes)
-    forces = bias - currents
+    widths, currents = _slip_nodes(relation, slowest, direction, nodes)
+    forces = direction * (bias - currents)
     speeds = np.empty(nodes)
 
     def mismatch(start: float) -> float:
@@ -76,7 +73,7 @@ def _orbit_voltage(relation: CurrentPhaseRelation, beta: float, bias: float, nod
 
     if mismatch(0.0) <= 0:
         return 0.0
-    too_fast = bias + 2  # The force is at most bias + 1, so a phase this fast slows down.
+    too_fast = abs(bias) + 2  # The force is at most |bias| + 1, so a phase this fast slows down.
     start = brentq(mismatch, 0.0, too_fast, xtol=1e-14, rtol=1e-12)
     _bdf2_speeds(speeds, start, beta, forces, widths)
     with np.errstate(divide="ignore"):
@@ -84,11 +81,13 @@ def _orbit_voltage(relation: CurrentPhaseRelation, beta: float, bias: float, nod
 
 
 @lru_cache(maxsize=4)
-def _slip_nodes(relation: CurrentPhaseRelation, slowest: float, nodes: int) -> tuple[Real, Real]:
+def _slip_nodes(
+    relation: CurrentPhaseRelation, slowest: float, direction: float, nodes: int
+) -> tuple[Real, Real]:
     """The widths of nodes that crowd towards both ends of a slip, and f on them."""
     stretched, spacing = np.linspace(-_NODE_RANGE, _NODE_RANGE, nodes, retstep=True)
     widths = relation.period * spacing * expit(stretched) * expit(-stretched)
-    return widths, relation.current(slowest + relation.period * expit(stretched))
+    return widths, relation.current(slowest + direction * relation.period * expit(stretched))
 
 
 @kernel
@@ -114,8 +113,9 @@ def diffusion_voltage(
         coarse, voltage = voltage, np.zeros(len(tilts))
         for sign in np.unique(np.sign(tilts[tilts != 0])):
             chosen = sign * tilts > 0
-            facing = relation if sign > 0 else relation.mirrored
-            voltage[chosen] = sign * stratonovich(facing, theta, sign * tilts[chosen], refinement)
+            voltage[chosen] = sign * stratonovich(
+                relation, theta, sign * tilts[chosen], refinement, sign
+            )
         error = np.abs(voltage - coarse)
         if error.max() < max(_ERROR_FLOOR, relation.error):
             break
@@ -123,10 +123,15 @@ def diffusion_voltage(
 
 
 def stratonovich(
-    relation: CurrentPhaseRelation, theta: float, biases: Real, refinement: int
+    relation: CurrentPhaseRelation,
+    theta: float,
+    biases: Real,
+    refinement: int,
+    direction: float = 1,
 ) -> Real:
     """Eq. `stratonovich` for `biases` ≥ 0 beyond the mean of f, on grids of this `refinement`.
 
+    With `direction` -1 the biases, the phase and the voltage all count backwards.
     The inner integral, over φ at a given jump of the phase, serves every bias. Both integrals
     are kept as logarithms, since exp(U/θ) would overflow in faint noise.
     """
@@ -134,13 +139,15 @@ def stratonovich(
     # The barriers that can be passed are about θ^(1/3) wide.
     count = int(_MIN_PHASES + _PHASES_PER_WIDTH * theta ** (-1 / 3))
     count = min(count * 2**refinement, _MAX_PHASES)
-    phases = relation.peak + relation.period * np.arange(count) / count
+    phases = (relation.peak if direction > 0 else relation.trough) + relation.period * np.arange(
+        count
+    ) / count
 
     energies = relation.energy(phases)
     inner = np.empty(len(jumps))
     for part in np.array_split(np.arange(len(jumps)), 1 + len(jumps) * count // _CHUNK):
         clock.check()
-        barriers = relation.energy(phases + jumps[part, None]) - energies
+        barriers = relation.energy(phases + direction * jumps[part, None]) - energies
         inner[part] = logsumexp(barriers / theta, axis=1) + np.log(weights[part] / count)
     parts = np.array_split(biases, 1 + len(jumps) * len(biases) // _CHUNK)
     outer = np.concatenate([logsumexp(inner - np.outer(i, jumps) / theta, axis=1) for i in parts])
