@@ -61,8 +61,8 @@ class Means(NamedTuple):
 
     @classmethod
     def not_reached(cls, shape: int | tuple[int, ...]) -> "Means":
-        motion = np.empty(shape, object)  # Strings of fixed length would take five times the room.
-        motion.fill("not reached")
+        # All entries share one string. Strings of fixed length would take five times the room.
+        motion = np.full(shape, np.array("not reached", object))
         return cls(np.full(shape, math.nan), np.full(shape, math.inf), motion)
 
     def put(self, indices: Any, found: "Means") -> None:

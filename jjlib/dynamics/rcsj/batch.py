@@ -69,11 +69,6 @@ class Batch:
     def take_state(self, chosen: Integers, other: "Batch") -> None:
         self.psi[chosen], self.w[chosen] = other.psi, other.w
 
-    def ramp(self, bias: Real, periods: int, steps: int, switch_on: bool) -> None:
-        """Move smoothly to a new `bias`, and from no drive if `switch_on`."""
-        offset, self.bias = self.bias - bias, bias
-        self.run(periods, steps, 1, offset, switch_on)
-
     def run(
         self,
         periods: int,
@@ -137,13 +132,10 @@ class Batch:
 
 def _coefficients(per_radian: float, beta: float, theta: float, step: float) -> _Coefficients:
     psi_noise = math.sqrt(theta * step)
-    if not beta:
-        return _Coefficients(per_radian, step, 0.0, 0.0, (0.0, 0.0, 0.0), psi_noise, 0j)
-    decay = math.exp(-step / (2 * beta))
-    gain = -beta * math.expm1(-step / (2 * beta))
+    z = -step / max(beta, math.ulp(step))  # With no capacitor, w is gone at once.
+    decay, gain = math.exp(z / 2), -beta * math.expm1(z / 2)
 
     # Cox and Matthews' weights, from φ_k(z) = ₁F₁(1; k + 1; z)/k!, which has no cancellation.
-    z = -step / max(beta, math.ulp(step))
     phi_1, phi_2, phi_3 = step * hyp1f1(1, [2, 3, 4], z) / [1, 2, 6]
     weights = phi_1 - 3 * phi_2 + 4 * phi_3, 2 * phi_2 - 4 * phi_3, 4 * phi_3 - phi_2
 

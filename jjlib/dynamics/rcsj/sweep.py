@@ -119,14 +119,18 @@ class _SteppedSweep:
         )
         self.biases = request.currents[columns] / circuit.critical_current
         self.indices, self.rtol, self.voltage_unit = indices, request.rtol, circuit.voltage
-        self.floor = circuit.voltage_floor / circuit.voltage
+        self.allowed = partial(
+            allowed_error, rtol=request.rtol, floor=circuit.voltage_floor / circuit.voltage
+        )
         self.table_error, self.sharpness = relation.error, relation.sharpness
         self.ground_phase = relation.ground_phase
+        # The length of a ramp and of a first run, as a power of two.
+        periods = (_RUN_TIME + _RUN_RC_TIMES * circuit.beta) / self.batch.period
+        self.periods = 2 ** math.ceil(math.log2(max(periods, _FEWEST_PERIODS)))
 
     def __call__(self) -> Points:
         solve = self._with_noise if self.batch.theta else self._without_noise
         for turn, biases in enumerate(self.biases.T):
-            clock.check()
             means = solve(biases, switch_on=turn == 0)
             yield self.indices[:, turn], means.scaled(self.voltage_unit)
 
@@ -134,7 +138,7 @@ class _SteppedSweep:
         batch = self.batch
         self._ramp(batch, biases, switch_on)
         means = averaging.mean_voltages(
-            batch, self._periods, self._steps(batch), self.table_error, self.rtol, self._allowed
+            batch, self.periods, self._steps(batch), self.table_error, self.rtol, self.allowed
         )
         undriven = batch.amplitude == 0
         means.motion[undriven & (means.motion == "locked")] = "at rest"
@@ -159,33 +163,25 @@ class _SteppedSweep:
         noiseless = replace(batch.subset(first_copies), theta=0.0)
         steps, shift = self._fine_enough(noiseless, self._steps(batch))
         batch.bias = targets + np.repeat(shift, copies) * np.resize([-1, 1], len(targets))
-        means = sampling.mean_voltages(Copies(batch, points, steps), self._allowed)
+        means = sampling.mean_voltages(Copies(batch, points, steps), self.allowed)
         self.batch = batch.subset(first_copies)
         return means
 
     def _fine_enough(self, batch: Batch, steps: int) -> tuple[int, Real]:
         """Steps in a period whose backward error is small beside rtol, and that error."""
         while True:
-            shift = averaging.backward_error(batch, self._periods // 4, steps)
-            too_costly = sampling.BATCHES * self._periods * steps > averaging.MOST_STEPS
+            shift = averaging.backward_error(batch, self.periods // 4, steps)
+            too_costly = sampling.BATCHES * self.periods * steps > averaging.MOST_STEPS
             if shift.max() < _NOISY_BACKWARD_ERROR * self.rtol or too_costly:
                 return steps, shift + self.table_error
             steps *= 2
 
     def _ramp(self, batch: Batch, biases: Real, switch_on: bool) -> None:
-        if batch.beta:
-            steps = max(self._steps(batch), self._steps(replace(batch, bias=biases)))
-            batch.ramp(biases, self._periods, steps, switch_on)
-        batch.bias = biases.copy()  # With no capacitor the past is soon forgotten, however abrupt.
-
-    def _allowed(self, voltage: Real) -> Real:
-        return allowed_error(voltage, self.rtol, self.floor)
-
-    @property
-    def _periods(self) -> int:
-        """The length of a ramp and of a first run, as a power of two."""
-        periods = (_RUN_TIME + _RUN_RC_TIMES * self.batch.beta) / self.batch.period
-        return 2 ** math.ceil(math.log2(max(periods, _FEWEST_PERIODS)))
+        """Move smoothly to new `biases`, and from no drive if `switch_on`."""
+        old_steps, offset = self._steps(batch), batch.bias - biases
+        batch.bias = biases.copy()
+        if batch.beta:  # With no capacitor the past is soon forgotten, however abrupt.
+            batch.run(self.periods, max(old_steps, self._steps(batch)), 1, offset, switch_on)
 
     def _steps(self, batch: Batch) -> int:
         """The steps in a period that usually meet rtol, as a multiple of four."""
