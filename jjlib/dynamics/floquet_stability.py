@@ -8,17 +8,19 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core import checks, clock, storage
+from .._core import checks, clock
 from .._core.arrays import Complex, Flags, Real
 from .._core.parallel import map_points
 from ..currents.scalar import ScalarModel
 from ..floquet.solver.problem import Problem
 from ..floquet.solver.refinement import solve_point
+from ..results import tables
 from ..results.curves import IVCurve
 from .circuit import MAX_VOLTAGE
 from .exact.multipliers import MARGIN, MULTIPLIER_RTOL, Multiplier, largest_multiplier
@@ -35,13 +37,13 @@ _TRUST_RADIUS = 0.1  # A refined phase that lies further from the first is anoth
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Stability:
+class Stability(tables.Tabulated):
     """The verdict at each voltage of a curve, from `stability`.
 
     Attributes
     ----------
     curve
-        The `IVCurve` that was judged.
+        The `IVCurve` that was judged. `to_csv` writes its table, with the verdicts as columns.
     stable
         True only where that is certain. V = 0 is stable.
     kind
@@ -85,19 +87,12 @@ class Stability:
         """
         return self.curve.plot(quantity, ax, stable=self.stable, **style)
 
-    def to_csv(self, path: storage.PathLike) -> None:
-        """Write the curve's table, with the verdicts as further columns.
-
-        Parameters
-        ----------
-        path
-            The file, which is written whole or not at all.
-        """
-        storage.write_text(path, self._csv_text())
-
-    def _csv_text(self) -> str:
+    def _csv_text(self, more: Mapping[str, np.ndarray] | None = None) -> str:
+        """The curve's table, with the verdicts as further columns."""
         parts = {"multiplier_real": self.multiplier.real, "multiplier_imag": self.multiplier.imag}
-        return self.curve._csv_text({"stable": self.stable, "kind": self.kind} | parts)
+        return self.curve._csv_text(
+            {"stable": self.stable, "kind": self.kind, **parts, **(more or {})}
+        )
 
 
 _UNKNOWN = Multiplier(cmath.nan, cmath.nan, math.inf)

@@ -128,7 +128,6 @@ def _combination(a: float, x: Real, b: float, y: Real) -> Real:
     return a * x + b * y
 
 
-@brief_kernel
 def _precondition(vector: Real, decay: Complex, channels: int) -> Real:
     """Invert 1 - monodromy for uncoupled oscillators, which only decay and change sector.
 
@@ -137,8 +136,6 @@ def _precondition(vector: Real, decay: Complex, channels: int) -> Real:
     result, (columns, oscillators) = vector.copy(), decay.shape
     memory = result[: 8 * channels * decay.size].view(np.complex128)
     sectors = memory.reshape(channels, 2, columns, 2, oscillators)
-    for channel, c, a, j in np.ndindex(channels, columns, 2, oscillators):
-        plus, minus, kept = sectors[channel, 0, c, a, j], sectors[channel, 1, c, a, j], decay[c, j]
-        sectors[channel, 0, c, a, j] = (plus + kept * minus) / (1 - kept * kept)
-        sectors[channel, 1, c, a, j] = (minus + kept * plus) / (1 - kept * kept)
+    kept = decay[:, None]
+    sectors[:] = (sectors + kept * sectors[:, ::-1]) / (1 - kept**2)
     return result
