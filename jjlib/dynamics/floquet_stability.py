@@ -25,8 +25,7 @@ from ..results.curves import IVCurve
 from .circuit import MAX_VOLTAGE
 from .exact.multipliers import MARGIN, MULTIPLIER_RTOL, Multiplier, largest_multiplier
 from .exact.orbit import check_curve
-from .exact.stepper import MAX_REFINEMENTS
-from .stepper import REFINEMENT
+from .stepper import MAX_REFINEMENTS, REFINEMENT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -24,6 +24,7 @@ from .step_kernel import COLUMNS, ERROR, ORDER, PHASE, TARGET, VOLTAGE
 Signal = Callable[[Real], Real]
 
 REFINEMENT = 6.0  # The ratio of the tolerances of two successive resolutions.
+MAX_REFINEMENTS = 3  # The finer resolutions that are tried before a result is flagged.
 _COARSEST = 4e-4  # The largest tolerance. A model states its longest step for this one.
 _RTOL_SAFETY = 2.5  # The first tolerance is rtol divided by this.
 

@@ -24,21 +24,28 @@ from ..model.junction import Junction, Shunt
 from ..results.curves import IVCurve
 from .circuit import MAX_SOURCE, MAX_VOLTAGE, RTOL_RANGE, VOLTAGE_FLOOR, Circuit, checked_circuit
 from .exact.orbit import Orbit, check_curve
-from .exact.stepper import ExactStepper
+from .exact.stepper import COARSEST_STEP, ExactStepper
 from .noise import johnson_current
 from .rcsj.stepper import RCSJStepper
 from .results import Run
 from .step_kernel import COLUMNS, ERROR, EXCESS, ORDER, PHASE, TARGET, VOLTAGE
-from .stepper import REFINEMENT, Segment, Signal, Stepper, first_tolerance, milne_errors, step_at
+from .stepper import (
+    MAX_REFINEMENTS,
+    REFINEMENT,
+    Segment,
+    Signal,
+    Stepper,
+    first_tolerance,
+    milne_errors,
+    step_at,
+)
 
 Source: TypeAlias = float | Callable[[Any], Any] | None
 Start: TypeAlias = float | Run | tuple[IVCurve, float]
 # The state at the first time, as a stepper for a given circuit and tolerance.
 InitialState: TypeAlias = Callable[[Circuit, float], Stepper]
 
-_REFINEMENTS = 2  # How often both resolutions are refined before a run is flagged.
 _MAX_DURATION = 1e7  # In ħ/Δ, or in the RCSJ model's unit of time if that is longer.
-_PULSE_STEP = 0.08  # Steps of at most this length cannot pass over a pulse that lasts 0.1.
 _DIFFERENCE_STEP = 1e-6  # Half the step of the central difference for C·dV/dt of an imposed V.
 
 
@@ -119,11 +126,12 @@ def evolve(
 
     with clock.limit(time_limit) as timer, serial_blas:
         coarse = _Solution(problem, initial_coarse, tolerance)
-        for left in range(_REFINEMENTS, -1, -1):
+        for left in reversed(range(MAX_REFINEMENTS)):
             tolerance /= REFINEMENT
             fine = _Solution(problem, initial_fine, tolerance)
             finished = _integrate_in_turns(coarse, fine, progress)
-            if finished or left == _REFINEMENTS:  # A whole run is better than part of a finer one.
+            # A whole run is better than part of a finer one.
+            if finished or left == MAX_REFINEMENTS - 1:
                 run = problem.result(coarse, fine, finished)
             if not finished or not problem.needs_refinement(run, REFINEMENT**left):
                 break
@@ -212,7 +220,7 @@ class _InitialValueProblem:
             self.signal = _checked_signal("voltage", voltage, MAX_SOURCE, times)
         else:
             self.signal = _checked_signal("current", current, circuit.max_current, times)
-        pulse_step = _PULSE_STEP * max(1, self.duration / _MAX_DURATION)
+        pulse_step = COARSEST_STEP * max(1, self.duration / _MAX_DURATION)
         self.longest_step = pulse_step if callable(current) or callable(voltage) else math.inf
 
     def noisy_signal(self, times: Real) -> Real:

@@ -145,7 +145,7 @@ def test_pulses_that_drift_are_flagged_and_their_error_is_given(monkeypatch):
     """The Floquet solution is the truth. With no refinement, the drift shows early."""
     junction, times = Junction(0.4), np.r_[0:1500:0.31]
     curve = jjlib.current_biased_iv(junction, 1.5, 1e-8)
-    monkeypatch.setattr(dynamics.trajectory, "_REFINEMENTS", 0)
+    monkeypatch.setattr(dynamics.trajectory, "MAX_REFINEMENTS", 1)
     with pytest.warns(jjlib.ConvergenceWarning, match="timing of V"):
         run = dynamics.evolve(junction, curve.current[0], times, start=(curve, 1.5))
     assert (run.error < 1e-3 * (2 * np.pi + run.phase)).all()
@@ -163,7 +163,7 @@ def test_the_phase_has_an_error_of_its_own_that_counts(monkeypatch):
     curve = jjlib.current_biased_iv(WARM_PAIR, 1.5, 1e-8, shunt=Shunt(0, 3))
     times, start = np.r_[0:100.0], (curve, 1.5)
     monkeypatch.setattr(dynamics.trajectory, "first_tolerance", lambda rtol: 4e-4)
-    monkeypatch.setattr(dynamics.trajectory, "_REFINEMENTS", 0)
+    monkeypatch.setattr(dynamics.trajectory, "MAX_REFINEMENTS", 1)
     with pytest.warns(jjlib.ConvergenceWarning):
         run = dynamics.evolve(WARM_PAIR, curve.current[0], times, rtol=2e-6, start=start)
     assert run.error[-1] > abs(run.phase[-1] - curve.phase(1.5, times[-1]))
@@ -172,7 +172,7 @@ def test_the_phase_has_an_error_of_its_own_that_counts(monkeypatch):
 
 def test_a_rough_current_is_flagged_under_an_imposed_voltage(monkeypatch):
     monkeypatch.setattr(dynamics.trajectory, "first_tolerance", lambda rtol: 4e-4)
-    monkeypatch.setattr(dynamics.trajectory, "_REFINEMENTS", 0)
+    monkeypatch.setattr(dynamics.trajectory, "MAX_REFINEMENTS", 1)
     with pytest.warns(jjlib.ConvergenceWarning):
         run = dynamics.evolve(WARM_PAIR, None, np.r_[0:20.0], rtol=1e-6, voltage=1.0)
     assert 1e-6 < run.error.max() < 1e-2

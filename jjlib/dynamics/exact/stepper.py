@@ -21,8 +21,7 @@ from .kernel import Contact, Scheme, advance
 from .poles import Poles, lead_poles
 
 POLE_TOLERANCE = 0.5  # The error of the sums of poles, as a fraction of the stepper's tolerance.
-MAX_REFINEMENTS = 3  # The finer resolutions that are tried for one point.
-_COARSEST_STEP = 0.08  # This resolves ringing at the gap, and a pulse of length 0.1.
+COARSEST_STEP = 0.08  # This resolves ringing at the gap, and a pulse of length 0.1.
 _MIN_POLE_ERROR = 1e-7  # Rounding keeps the sums of poles from doing better.
 
 
@@ -37,7 +36,7 @@ class ExactStepper(Stepper):
     """Starts in equilibrium at `phase`. `tolerance` sets both the poles and the step."""
 
     def __init__(self, circuit: Circuit, tolerance: float, phase: float) -> None:
-        super().__init__(circuit, tolerance, phase, _COARSEST_STEP)
+        super().__init__(circuit, tolerance, phase, COARSEST_STEP)
         junction = circuit.junction
         transparencies, shares = channels(junction)
         level = math.sqrt(1 - transparencies.max())

@@ -13,11 +13,11 @@ from functools import partial
 from ..._core import clock
 from ..request import Means, Points, SweepRequest, Task
 from ..step_kernel import ORDER
-from ..stepper import REFINEMENT, first_tolerance
+from ..stepper import MAX_REFINEMENTS, REFINEMENT, first_tolerance
 from .ensemble import noisy_points
 from .ramp import bias, ramp
 from .settling import AT_REST, meets, settle
-from .stepper import MAX_REFINEMENTS, POLE_TOLERANCE, ExactStepper
+from .stepper import POLE_TOLERANCE, ExactStepper
 
 
 def tasks(request: SweepRequest, row: int) -> Iterator[Task]:
