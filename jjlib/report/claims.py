@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from .._core import checks
 from .text import bound, number, table
 
 _SIGNS = {"confirmed": "✓", "confirmed with a correction": "±", "not reproduced": "✗"}
+_RELATIONS = {"<": operator.lt, ">": operator.gt}
 _SMALL = 1e-3  # Below this a value is shown as a bound, as its digits may depend on the CPU.
 
 
@@ -56,16 +58,12 @@ class Claim:
     def verdict(self) -> str:
         """One of "confirmed", "confirmed with a correction" and "not reproduced"."""
         relation, _, limit = self.criterion.partition(" ")
-        checks.choice("the criterion's relation", relation, ("<", ">"))
-
-        def holds(value: float | None) -> bool:
-            if value is None:
-                return False
-            return value < float(limit) if relation == "<" else value > float(limit)
-
-        if holds(self.value):
+        checks.choice("the criterion's relation", relation, _RELATIONS)
+        meets = _RELATIONS[relation]
+        if meets(self.value, float(limit)):
             return "confirmed"
-        return "confirmed with a correction" if holds(self.corrected) else "not reproduced"
+        mended = self.corrected is not None and meets(self.corrected, float(limit))
+        return "confirmed with a correction" if mended else "not reproduced"
 
 
 def claims_table(claims: Sequence[Claim], first: int = 1) -> None:

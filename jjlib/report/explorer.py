@@ -101,12 +101,11 @@ def explore(
 def _still(sliders: Mapping[str, Sequence[Any]], panels: Sequence[Panel]) -> bytes:
     """The first slider is at its middle, and the others at their start."""
     shape = [len(values) for values in sliders.values()]
-    frame = [0] * len(shape)
-    frame[0] = shape[0] // 2
+    frame = (shape[0] // 2,) + (0,) * (len(shape) - 1)
     figure, axes = plotting.panels(rows=len(panels), height=1.9)
     for ax, panel in zip(axes, panels, strict=True):
-        for label, values in panel.curves.items():
-            y = np.broadcast_to(values, (*shape, np.size(panel.x)))[tuple(frame)]
+        for label, values in _frames(panel, shape).items():
+            y = values[frame]
             ax.plot(panel.x, y, "o" if _is_dot(y) else "-", label=label)
         ax.set(xlabel=panel.x_label, ylabel=panel.y_label, ylim=panel.y_range)
         if panel.marks:
@@ -119,6 +118,14 @@ def _still(sliders: Mapping[str, Sequence[Any]], panels: Sequence[Panel]) -> byt
     picture = small_png(figure)
     plt.close(figure)
     return picture
+
+
+def _frames(panel: Panel, shape: list[int]) -> dict[str, np.ndarray]:
+    """Each curve with an axis for each slider, then one for x. Single precision halves the page."""
+    return {
+        label: np.broadcast_to(np.asarray(values, np.float32), (*shape, np.size(panel.x)))
+        for label, values in panel.curves.items()
+    }
 
 
 def _titles(sliders: Mapping[str, Sequence[Any]]) -> list[list[str]]:
@@ -137,12 +144,9 @@ def _page(sliders: Mapping[str, Sequence[Any]], panels: Sequence[Panel], name: s
     titles = _titles(sliders)
     shape = [len(texts) for texts in titles]
     widgets = [_slider(texts) for texts in titles]
-    plots, sources, frames = [], [], []
-    for panel in panels:
-        plot, its_sources, its_frames = _plot(panel, shape)
-        plots.append(plot)
-        sources += its_sources
-        frames += its_frames
+    plots = [_plot(panel, shape) for panel in panels]
+    sources = [curve.data_source for plot in plots for curve in plot.renderers]
+    frames = [y.ravel() for panel in panels for y in _frames(panel, shape).values()]
     shared = {"sliders": widgets, "titles": titles, "sources": sources, "frames": frames}
     callback = models.CustomJS(args=shared, code=_ON_SLIDE)
     for widget in widgets:
@@ -167,8 +171,8 @@ def _slider(titles: list[str]) -> Any:
     )
 
 
-def _plot(panel: Panel, shape: list[int]) -> tuple[Any, list[Any], list[np.ndarray]]:
-    """One panel at its first frame; and for each curve, the data shown and all its frames."""
+def _plot(panel: Panel, shape: list[int]) -> Any:
+    """One panel at its first frame."""
     from bokeh import models
     from bokeh.plotting import figure
 
@@ -180,10 +184,8 @@ def _plot(panel: Panel, shape: list[int]) -> tuple[Any, list[Any], list[np.ndarr
     plot.toolbar_location = None
     plot.x_range = models.Range1d(x.min(), x.max())
     colours = itertools.cycle(plotting._COLOURS)
-    sources, frames = [], []
-    for label, values in panel.curves.items():
-        all_frames = np.broadcast_to(np.asarray(values, np.float32), (*shape, len(x))).flatten()
-        first_frame = all_frames[: len(x)]
+    for label, frames in _frames(panel, shape).items():
+        first_frame = frames.flat[: len(x)]
         source = models.ColumnDataSource({"x": x, "y": first_frame})
         style: Any = {"source": source, "color": next(colours)}
         if not label.startswith("_"):
@@ -192,12 +194,10 @@ def _plot(panel: Panel, shape: list[int]) -> tuple[Any, list[Any], list[np.ndarr
             plot.scatter("x", "y", size=10, **style)
         else:
             plot.line("x", "y", line_width=2, **style)
-        sources.append(source)
-        frames.append(all_frames)
     if panel.marks:
         plot.xaxis.ticker = plot.xgrid.ticker = models.FixedTicker(ticks=list(panel.marks))
         plot.xaxis.major_label_overrides = {float(at): text for at, text in panel.marks.items()}
     for legend in plot.legend:
         legend.update(orientation="horizontal", padding=0, margin=2, border_line_alpha=0)
         plot.add_layout(legend, "above")
-    return plot, sources, frames
+    return plot

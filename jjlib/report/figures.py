@@ -6,12 +6,14 @@ import io
 import os
 import string
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from IPython.display import display
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -22,14 +24,6 @@ from .text import numbers, rms, say
 
 _DPI = 130
 _PALETTE_SIZE = 64
-
-
-class _Curve(NamedTuple):
-    panel: str
-    label: str
-    x_label: str
-    y_label: str
-    points: Real  # Rows (x, y).
 
 
 def setup() -> None:
@@ -59,48 +53,50 @@ def show(figure: Figure, name: str, caption: str, digits: int = 3) -> None:
     digits
         The significant digits of each rms, at least 1.
     """
-    curves = _letter_panels(figure)
+    panels = _lettered_panels(figure)
     picture = small_png(figure)
-    text = "\n".join([f"<{name}>", *_rms_lines(curves, digits)])
+    text = "\n".join([f"<{name}>", *_rms_lines(panels, digits)])
     display({"image/png": base64.b64encode(picture).decode(), "text/plain": text}, raw=True)
     say(f"*{caption}*")
 
     if folder := os.environ.get(storage.OUTPUT_VARIABLE):
-        storage.write_text(Path(folder, f"{name}.csv"), _csv_text(curves))
+        storage.write_text(Path(folder, f"{name}.csv"), _csv_text(panels))
         Path(folder, f"{name}.png").write_bytes(picture)
         figure.savefig(Path(folder, f"{name}.pdf"))
     plt.close(figure)
 
 
-def _letter_panels(figure: Figure) -> list[_Curve]:
-    """Put a letter in the title of each panel, and return their labelled curves."""
-    panels = [ax for ax in figure.axes if ax.lines or ax.patches]
-    curves = []
-    for letter, ax in zip(string.ascii_lowercase, panels, strict=False):
-        if len(panels) > 1:
+def _lettered_panels(figure: Figure) -> dict[str, Axes]:
+    """The panels by their letters, which go into their titles if there are several."""
+    drawn_on = [ax for ax in figure.axes if ax.lines or ax.patches]
+    panels = dict(zip(string.ascii_lowercase, drawn_on, strict=False))
+    if len(panels) > 1:
+        for letter, ax in panels.items():
             ax.set_title(f"({letter}) {ax.get_title('left')}")
-        for line in ax.lines:
-            label = str(line.get_label())
-            if not label.startswith("_"):  # That is how matplotlib marks a line with no label.
-                points = np.asarray(line.get_xydata())
-                curves.append(_Curve(letter, label, ax.get_xlabel(), ax.get_ylabel(), points))
-    return curves
+    return panels
 
 
-def _rms_lines(curves: list[_Curve], digits: int) -> list[str]:
-    sizes: dict[str, list[float]] = {}
-    for curve in curves:
-        sizes.setdefault(curve.panel, []).append(rms(curve.points[:, 1]))
-    return [f"rms of the curves in ({panel}): {numbers(sizes[panel], digits)}" for panel in sizes]
+def _curves(ax: Axes) -> list[tuple[str, Real]]:
+    """Labels and rows (x, y). An underscore is how matplotlib marks a line with no label."""
+    lines = [(str(line.get_label()), np.asarray(line.get_xydata())) for line in ax.lines]
+    return [(label, points) for label, points in lines if not label.startswith("_")]
 
 
-def _csv_text(curves: list[_Curve]) -> str:
+def _rms_lines(panels: dict[str, Axes], digits: int) -> Iterator[str]:
+    for letter, ax in panels.items():
+        sizes = [rms(points[:, 1]) for _, points in _curves(ax)]
+        if sizes:
+            yield f"rms of the curves in ({letter}): {numbers(sizes, digits)}"
+
+
+def _csv_text(panels: dict[str, Axes]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(["panel", "curve", "x_label", "y_label", "x", "y"])
-    for curve in curves:
-        for x, y in curve.points.tolist():
-            writer.writerow([curve.panel, curve.label, curve.x_label, curve.y_label, x, y])
+    for letter, ax in panels.items():
+        for label, points in _curves(ax):
+            names = [letter, label, ax.get_xlabel(), ax.get_ylabel()]
+            writer.writerows(names + point for point in points.tolist())
     return text.getvalue()
 
 
