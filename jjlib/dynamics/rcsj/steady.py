@@ -22,7 +22,8 @@ _ERROR_FLOOR = 1e-8  # The accuracy of both methods at their best, in units of I
 # The nodes of a slip come within exp(-_NODE_RANGE) of its slowest point. What lies beyond them
 # is below _ERROR_FLOOR, with room for rounding.
 _NODE_RANGE = 22.0
-_NODE_COUNTS = 2 ** np.arange(10, 20)  # The nodes on a slip, which are doubled for the error.
+_MIN_NODES = 1024  # The nodes on a slip at first. They are doubled for the error.
+_ORBIT_GRIDS = 10  # A point that needs more grids is left with a larger error.
 _DIFFUSION_GRIDS = 5  # The ever finer grids that are tried for the double integral.
 _MIN_PHASES = 32  # The nodes of the inner integral in strong noise.
 _PHASES_PER_WIDTH = 16  # Faint noise adds this number over the width of a barrier.
@@ -45,8 +46,9 @@ def running_voltage(
         return 0.0, 0.0
     direction = math.copysign(1, bias - relation.mean)
     voltage = math.inf
-    for nodes in _NODE_COUNTS:
+    for refinement in range(_ORBIT_GRIDS):
         clock.check()
+        nodes = _MIN_NODES * 2**refinement
         coarse, voltage = voltage, _orbit_voltage(relation, beta, bias, direction, nodes)
         error = abs(voltage - coarse) + (_ERROR_FLOOR * (1 + abs(bias)) if voltage else 0)
         if error <= rtol * max(voltage, floor):
