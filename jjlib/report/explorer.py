@@ -177,12 +177,16 @@ def _plot(panel: Panel, shape: list[int]) -> Any:
     from bokeh.plotting import figure
 
     x = np.asarray(panel.x, float)
-    options: Any = {"x_axis_label": panel.x_label, "y_axis_label": panel.y_label, "tools": ""}
-    if panel.y_range:
-        options["y_range"] = panel.y_range
-    plot = figure(height=_PANEL_HEIGHT, sizing_mode="stretch_width", **options)
-    plot.toolbar_location = None
-    plot.x_range = models.Range1d(x.min(), x.max())
+    plot = figure(
+        height=_PANEL_HEIGHT,
+        sizing_mode="stretch_width",
+        x_axis_label=panel.x_label,
+        y_axis_label=panel.y_label,
+        x_range=models.Range1d(x.min(), x.max()),
+        y_range=models.Range1d(*panel.y_range) if panel.y_range else models.DataRange1d(),
+        tools="",
+        toolbar_location=None,
+    )
     colours = itertools.cycle(plotting._COLOURS)
     for label, frames in _frames(panel, shape).items():
         first_frame = frames.flat[: len(x)]

@@ -34,8 +34,7 @@ def number(value: float, digits: int = 3) -> str:
     """
     if math.isnan(value):
         return "n/a"
-    value = value + 0.0  # Turns -0.0 into 0.0.
-    mantissa, _, exponent = f"{value:#.{digits}g}".partition("e")
+    mantissa, _, exponent = f"{value:z#.{digits}g}".partition("e")  # z turns -0 into 0.
     if not exponent:
         return mantissa.rstrip(".")
     power = int(exponent)
