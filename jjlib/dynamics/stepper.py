@@ -35,7 +35,7 @@ _ERROR_CAP = 1e9  # Errors are clipped to this, so that a step which overflowed 
 _STEP_RATIO = 2**0.125  # Steps lie on a geometric grid of this ratio, so coefficients are cached.
 _SHORTEST_STEP = 1e-9  # In ħ/Δ, or in the circuit's unit of time if that is shorter.
 _MAX_GROWTH, _MAX_SHRINKING = 2.0, 0.25  # Bounds on one change, which interpolates the history.
-_GROWTH_SAFETY, _SHRINKING_SAFETY = 0.85, 0.9  # Factors on the step that would just be accepted.
+_SAFETY = 0.85  # The factor on the step that would just be accepted.
 
 # A chunk starts short and grows, since all its steps after a rejected one are wasted.
 _SHORTEST_CHUNK, _LONGEST_CHUNK, _CHUNK_GROWTH = 12, 3072, 4
@@ -223,10 +223,10 @@ class Stepper(ABC):
         errors = self._errors(segment)
         failed = np.flatnonzero(errors > 1)
         if not failed.size or self.step <= _SHORTEST_STEP * min(1, self.circuit.time):
-            return segment, _GROWTH_SAFETY * max(errors.max(), 1 / _ERROR_CAP) ** (-1 / ORDER)
+            return segment, _SAFETY * max(errors.max(), 1 / _ERROR_CAP) ** (-1 / ORDER)
         vars(self).update(vars(before))  # Back to the start of the chunk.
         self.run(source[: failed[0]])
-        self.scale_step(max(_MAX_SHRINKING, _SHRINKING_SAFETY * errors[failed[0]] ** (-1 / ORDER)))
+        self.scale_step(max(_MAX_SHRINKING, _SAFETY * errors[failed[0]] ** (-1 / ORDER)))
         return segment._replace(history=segment.history[: ORDER + failed[0]]), None
 
     def _errors(self, segment: Segment) -> Real:
