@@ -21,8 +21,8 @@ NEWEST_WEIGHT = 0.66  # φ' = 2U, and the newest U has a third of the weight in 
 
 
 @inner_kernel
-def predict(circuit: Real, history: Real, now: int) -> tuple[float, float, float]:
-    """φ and V in the row `now` without the term in the newest U, and the predictor of that U."""
+def predict(circuit: Real, history: Real, now: int) -> float:
+    """The predictor of the newest U. The row `now` gets φ and V without the term in that U."""
     phase = history[now - 1, PHASE] + circuit[0, 0] * history[now - 1, VOLTAGE]
     voltage, guess = circuit[1, 0] * history[now - 1, VOLTAGE], 0.0
     for k in range(ORDER):
@@ -30,26 +30,19 @@ def predict(circuit: Real, history: Real, now: int) -> tuple[float, float, float
         if k > 0:
             phase += circuit[0, k + 1] * history[now - k, TARGET]
             voltage += circuit[1, k + 1] * history[now - k, TARGET]
-    return phase, voltage, guess
-
-
-@inner_kernel
-def local_error(step: float, correction: float, last_change: float) -> float:
-    """Milne's estimate for φ, plus the change in the last iteration of the corrector."""
-    return step * (NEWEST_WEIGHT * abs(correction) + abs(last_change))
+    history[now, PHASE], history[now, VOLTAGE] = phase, voltage
+    return guess
 
 
 @inner_kernel
 def record(
-    circuit: Real,
-    row: Real,
-    phase: float,
-    voltage: float,
-    target: float,
-    excess: float,
-    error: float,
+    circuit: Real, step: float, row: Real, guess: float, target: float, excess: float, change: float
 ) -> None:
-    """Complete what `predict` began, now that the newest U is known."""
-    row[TARGET], row[EXCESS], row[ERROR] = target, excess, error
-    row[PHASE] = phase + circuit[0, 1] * target
-    row[VOLTAGE] = voltage + circuit[1, 1] * target
+    """Complete the row that `predict` began, now that the newest U is known to be `target`.
+
+    The local error is Milne's estimate for φ, plus the `change` in the corrector's last iteration.
+    """
+    row[TARGET], row[EXCESS] = target, excess
+    row[PHASE] += circuit[0, 1] * target
+    row[VOLTAGE] += circuit[1, 1] * target
+    row[ERROR] = step * (NEWEST_WEIGHT * abs(target - guess) + abs(change))

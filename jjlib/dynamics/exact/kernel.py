@@ -18,11 +18,10 @@ from typing import NamedTuple
 from ..._core import lanes
 from ..._core.arrays import Integers, Real
 from ..._core.jit import inner_kernel, lean_kernel
-from ..step_kernel import EXTRAPOLATE, ORDER, TARGET, local_error, predict, record
+from ..step_kernel import EXTRAPOLATE, ORDER, PHASE, TARGET, predict, record
 
 # Two corrector passes are unstable beyond steps of 0.08, and three only beyond 0.2 to 0.7.
 _CORRECTOR_PASSES = 3
-_scratch = lanes.Arena()
 
 
 class Scheme(NamedTuple):
@@ -139,23 +138,8 @@ def _correct_forces(
     return -lanes.total(bracket).real
 
 
-def advance(
-    scheme: Scheme, contact: Contact, memory: Real, forces: Real, feedback: float, history: Real
-) -> None:
-    """Fill `history`, whose targets hold the source so far, and move the leads on.
-
-    `memory` is lanes (sectors, columns, 2, B). `forces` is lanes (sectors, ORDER, 2, C), and has
-    the newest step first.
-    """
-    sectors, blocks = len(contact.hops), len(contact.residues)
-    shapes = (sectors, 2, len(contact.weights)), (sectors, 2, blocks), (2, blocks)
-    column_sums, row_sums, work = _scratch.carve(*shapes)
-    column_sums.fill(0)  # The unused lanes must stay finite.
-    _steps(scheme, contact, memory, forces, column_sums, row_sums, work, feedback, history)
-
-
 @lean_kernel
-def _steps(
+def advance(
     scheme: Scheme,
     contact: Contact,
     memory: Real,
@@ -166,14 +150,19 @@ def _steps(
     feedback: float,
     history: Real,
 ) -> None:
+    """Fill `history`, whose targets hold the source so far, and move the leads on.
+
+    `memory` is lanes (sectors, columns, 2, B). `forces` is lanes (sectors, ORDER, 2, C), and has
+    the newest step first. The sums, which have an axis of sectors, and `work` are scratch memory.
+    """
     for now in range(ORDER, len(history)):
         for i in range(len(memory)):
             _propagate(scheme, contact, memory[i], forces[i], column_sums[i], row_sums[i])
             _predict_forces(forces[i])
-        phase, voltage, guess = predict(scheme.circuit, history, now)
+        guess = predict(scheme.circuit, history, now)
         target, excess, before = guess, 0.0, 0.0
         for _ in range(_CORRECTOR_PASSES):
-            angle = 0.5 * (phase + scheme.circuit[0, 1] * target)
+            angle = 0.5 * (history[now, PHASE] + scheme.circuit[0, 1] * target)
             w = complex(math.cos(angle), -math.sin(angle))
             before, excess = excess, 0.0
             for i in range(len(memory)):
@@ -189,5 +178,4 @@ def _steps(
                 )
                 excess += contact.sector_weights[i] * current
             target = history[now, TARGET] - feedback * excess
-        error = local_error(scheme.step, target - guess, excess - before)
-        record(scheme.circuit, history[now], phase, voltage, target, excess, error)
+        record(scheme.circuit, scheme.step, history[now], guess, target, excess, excess - before)

@@ -23,6 +23,7 @@ from .poles import Poles, lead_poles
 POLE_TOLERANCE = 0.5  # The error of the sums of poles, as a fraction of the stepper's tolerance.
 COARSEST_STEP = 0.08  # This resolves ringing at the gap, and a pulse of length 0.1.
 _MIN_POLE_ERROR = 1e-7  # Rounding keeps the sums of poles from doing better.
+_scratch = lanes.Arena()
 
 
 def in_lanes(values: Complex, slots: Integers) -> Real:
@@ -71,8 +72,22 @@ class ExactStepper(Stepper):
         return duplicate
 
     def _fill(self, history: Real) -> None:
-        coefficients = _scheme(self.poles, self.rc_time, self.step)[0]
-        advance(coefficients, self.contact, self.memory, self.forces, self.feedback, history)
+        contact, coefficients = self.contact, _scheme(self.poles, self.rc_time, self.step)[0]
+        sectors, blocks = len(contact.hops), len(contact.residues)
+        shapes = (sectors, 2, len(contact.weights)), (sectors, 2, blocks), (2, blocks)
+        column_sums, row_sums, work = _scratch.carve(*shapes)
+        column_sums.fill(0)  # The unused lanes must stay finite.
+        advance(
+            coefficients,
+            contact,
+            self.memory,
+            self.forces,
+            column_sums,
+            row_sums,
+            work,
+            self.feedback,
+            history,
+        )
 
     def set_step(self, step: float) -> None:
         correlations = self._correlations()

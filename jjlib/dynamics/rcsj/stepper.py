@@ -15,7 +15,7 @@ from ...model.quadrature import gauss_rule
 from .. import scheme
 from ..circuit import Circuit
 from ..relation import CurrentPhaseRelation
-from ..step_kernel import ORDER, TARGET, local_error, predict, record
+from ..step_kernel import ORDER, PHASE, TARGET, predict, record
 from ..stepper import REFINEMENT, Stepper
 
 _STEP = 0.15  # The longest step for sin φ at the coarsest tolerance, in units of ħ/(2e·I_c·R).
@@ -67,13 +67,12 @@ def _steps(
 ) -> None:
     """Each step predicts the U of `step_kernel`, and corrects it twice."""
     for now in range(ORDER, len(history)):
-        phase, voltage, guess = predict(circuit, history, now)
+        guess = predict(circuit, history, now)
         target, current, before = guess, 0.0, 0.0
         for _ in range(2):
             # The table is looked up in SIMD lanes, which here all hold the same phase.
-            position = lanes.broadcast(per_radian * (phase + circuit[0, 1] * target))
+            position = lanes.broadcast(per_radian * (history[now, PHASE] + circuit[0, 1] * target))
             before = current
             current = lanes.total(lanes.interpolated(table, position)).real / lanes.WIDTH
             target = history[now, TARGET] - feedback * current
-        error = local_error(step, target - guess, feedback * (current - before))
-        record(circuit, history[now], phase, voltage, target, current, error)
+        record(circuit, step, history[now], guess, target, current, feedback * (current - before))
