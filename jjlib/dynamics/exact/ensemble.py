@@ -37,36 +37,26 @@ def noisy_points(
     for column, current in enumerate(request.currents.tolist()):
         higher = current + math.copysign(2 * circuit.critical_current, current)
         above = bias(at_rest, higher, amplitude, frequency)
-        starts = [(swept, old), (at_rest, no_bias), (swept, above)]
-        copies = _Copies(
-            starts, bias(at_rest, current, amplitude, frequency), frequency, (row, column)
-        )
+        source = bias(at_rest, current, amplitude, frequency)
+        steppers = [swept.copy(), at_rest.copy(), swept.copy()]
+        for copy, start in enumerate([old, no_bias, above]):
+            ramp(steppers[copy], start, source, frequency, (row, column, copy))
+        copies = _Copies(steppers, source, frequency, (row, column))
         means = sampling.mean_voltages(copies, allowed_scatter).scaled(1 / 2)
         means.error[:] = np.hypot(means.error, systematic(means.voltage))
         yield [row * len(request.currents) + column], means
-        swept, old = copies.steppers[0], copies.source
+        swept, old = copies.steppers[0], source
 
 
 class _Copies(sampling.Ensemble):
-    """Noisy copies of the junction at one point, which has this `place` in the table.
-
-    Each is ramped to `source` from one of the `starts`, a stepper with its old source.
-    """
+    """Noisy copies of the junction at one point, whose `place` in the table picks their noise."""
 
     def __init__(
-        self,
-        starts: list[tuple[ExactStepper, Signal]],
-        source: Signal,
-        frequency: float,
-        place: tuple[int, int],
+        self, steppers: list[ExactStepper], source: Signal, frequency: float, place: tuple[int, int]
     ) -> None:
-        self.steppers, self.source, self.place = [], source, place
-        for copy, (stepper, old) in enumerate(starts):
-            self.steppers.append(stepper.copy())
-            ramp(self.steppers[copy], old, source, frequency, (*place, copy))
-
-        longest_run = _MAX_NOISY_STEPS * stepper.longest_step / len(starts)
-        time = max(memory_time(stepper), _RELAXATION_TIMES * stepper.circuit.time)
+        self.steppers, self.source, self.place = steppers, source, place
+        longest_run = _MAX_NOISY_STEPS * steppers[0].longest_step / len(steppers)
+        time = max(memory_time(steppers[0]), _RELAXATION_TIMES * steppers[0].circuit.time)
         time = min(time, longest_run / sampling.BATCHES)
         period = 2 * math.pi / frequency if frequency else time
         interval = period * math.ceil(time / period)
