@@ -177,13 +177,14 @@ def _plot(panel: Panel, shape: list[int]) -> Any:
     from bokeh.plotting import figure
 
     x = np.asarray(panel.x, float)
+    y_range: Any = panel.y_range or models.DataRange1d()
     plot = figure(
         height=_PANEL_HEIGHT,
         sizing_mode="stretch_width",
         x_axis_label=panel.x_label,
         y_axis_label=panel.y_label,
         x_range=models.Range1d(x.min(), x.max()),
-        y_range=models.Range1d(*panel.y_range) if panel.y_range else models.DataRange1d(),
+        y_range=y_range,
         tools="",
         toolbar_location=None,
     )
