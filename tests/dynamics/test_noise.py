@@ -127,6 +127,13 @@ def test_the_exact_junction_keeps_a_cold_loop():
     assert (loop.voltage > 0.5).tolist() == [False, True, True]
 
 
+def test_the_exact_copies_can_adopt_the_one_that_started_at_rest():
+    """Its clock is behind theirs. Here the resting state lasts, and the running one does not."""
+    junction, shunt = Junction(0.01, 0.1, multiplicity=100), Shunt(1, 10)
+    loop = dynamics.swept_iv(junction, [2, 0.42], shunt, noise=4e-3)
+    assert abs(loop.voltage[1]) < loop.error[1] < 0.02
+
+
 def test_the_rows_of_an_exact_map_have_their_own_noise():
     junction = Junction(0.4, 0.1, multiplicity=100)
     steps = dynamics.shapiro_map(junction, 2.5, [0.5, 0.5], 1, Shunt(1), noise=0.05)
