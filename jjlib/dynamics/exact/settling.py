@@ -47,6 +47,7 @@ _SUBHARMONIC_RATIO = 3e-3
 # the last third of the series. Just outside the step, a 1/t² decay gives 1/(1.5² - 1) = 0.8.
 _LOCK_DRIFT = 0.3
 _ROUNDING = 1e-11  # The relative rounding error of the mean voltage in one period.
+_REST_RANGE = 2e-6  # A phase that stays within this range, in radians, is at rest.
 _CREEP_RANGE = 0.5  # A phase that slows down within this range, in radians, is coming to rest.
 _STATIONARY_RTOL = 0.1  # An amplitude is stationary if it changes by less than this fraction.
 _MIN_SAMPLES = 96  # The shortest series for batch means, which is 16 batches of six entries.
@@ -161,7 +162,7 @@ def _is_at_rest(earlier: tuple[float, float], later: tuple[float, float]) -> boo
     Behind a capacitor the plasma oscillation is damped only at order Γ², and outlasts any wait.
     """
     before, after = earlier[1] - earlier[0], later[1] - later[0]
-    creeps = after <= before < _CREEP_RANGE
+    creeps = after < _REST_RANGE or after < before < _CREEP_RANGE
     overshoot = max(earlier[0] - later[0], later[1] - earlier[1])
     return creeps or (before < 2 * math.pi and overshoot < _STATIONARY_RTOL * after)
 
