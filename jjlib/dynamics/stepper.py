@@ -34,8 +34,8 @@ _ERROR_CAP = 1e9  # Errors are clipped to this, so that a step which overflowed 
 
 _STEP_RATIO = 2**0.125  # Steps lie on a geometric grid of this ratio, so coefficients are cached.
 _SHORTEST_STEP = 1e-9  # In ħ/Δ, or in the circuit's unit of time if that is shorter.
-_MAX_GROWTH, _MAX_SHRINKING = 2.0, 0.25  # Bounds on one change, which interpolates the history.
-_SAFETY = 0.85  # The factor on the step that would just be accepted.
+_MAX_GROWTH = 2.0  # The bound on one change, since a longer step extrapolates the history.
+_SAFETY = 0.9  # The factor on the step that would just be accepted.
 
 # A chunk starts short and grows, since all its steps after a rejected one are wasted.
 _SHORTEST_CHUNK, _LONGEST_CHUNK, _CHUNK_GROWTH = 12, 3072, 4
@@ -185,13 +185,9 @@ class Stepper(ABC):
 
     def integrate_past(self, source: Signal, end: float) -> Iterator[Segment]:
         """Step to the time `end` or just past it. The step only shrinks, so it ends up fixed."""
-        chunk = _LONGEST_CHUNK
         while self.time < end:
             remaining = math.ceil((end - self.time) / self.step)
-            segment, growth = self._attempt(source(self.next_times(min(chunk, remaining))))
-            chunk = (
-                _SHORTEST_CHUNK if growth is None else min(_CHUNK_GROWTH * chunk, _LONGEST_CHUNK)
-            )
+            segment, _ = self._attempt(source(self.next_times(min(remaining, _LONGEST_CHUNK))))
             yield segment
 
     def scale_step(self, factor: float) -> None:
@@ -226,7 +222,7 @@ class Stepper(ABC):
             return segment, _SAFETY * max(errors.max(), 1 / _ERROR_CAP) ** (-1 / ORDER)
         vars(self).update(vars(before))  # Back to the start of the chunk.
         self.run(source[: failed[0]])
-        self.scale_step(max(_MAX_SHRINKING, _SAFETY * errors[failed[0]] ** (-1 / ORDER)))
+        self.scale_step(_SAFETY * errors[failed[0]] ** (-1 / ORDER))
         return segment._replace(history=segment.history[: ORDER + failed[0]]), None
 
     def _errors(self, segment: Segment) -> Real:
