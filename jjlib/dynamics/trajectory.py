@@ -140,7 +140,9 @@ def evolve(
 
     if not run.converged.all():
         cause = clock.cause(timer, time_limit) or (
-            " The timing of V(t) is lost: the pulses have drifted, which a smaller rtol delays,"
+            " Try a smaller rtol."
+            if problem.imposes_voltage
+            else " The timing of V(t) is lost: the pulses have drifted, which a smaller rtol delays,"
             " or the motion is chaotic."
         )
         checks.warn(

@@ -141,9 +141,8 @@ def stratonovich(
     # The barriers that can be passed are about θ^(1/3) wide.
     count = int(_MIN_PHASES + _PHASES_PER_WIDTH * theta ** (-1 / 3))
     count = min(count * 2**refinement, _MAX_PHASES)
-    phases = (relation.peak if direction > 0 else relation.trough) + relation.period * np.arange(
-        count
-    ) / count
+    steepest = relation.peak if direction > 0 else relation.trough
+    phases = steepest + relation.period * np.arange(count) / count
 
     energies = relation.energy(phases)
     inner = np.empty(len(jumps))
