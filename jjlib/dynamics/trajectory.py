@@ -142,8 +142,8 @@ def evolve(
         cause = clock.cause(timer, time_limit) or (
             " Try a smaller rtol."
             if problem.imposes_voltage
-            else " The timing of V(t) is lost: the pulses have drifted, which a smaller rtol delays,"
-            " or the motion is chaotic."
+            else " The timing of V(t) is lost: the pulses have drifted, which a smaller rtol"
+            " delays, or the motion is chaotic."
         )
         checks.warn(
             f"the run did not converge to rtol={rtol:g} from t = {run.time[~run.converged][0]:g}; "
