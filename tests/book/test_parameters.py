@@ -101,7 +101,7 @@ OTHER_VALUES = {
     "fourth_order_terms": PULSES,
     "experiment": {
         "gamma": 0.083,
-        "resistance": 7.5,
+        "resistance": 0.71,
         "low_resistance": 0.43,
         "gap_mev": 1.37,
         "points": 2,
