@@ -79,7 +79,9 @@ class Arena(threading.local):
 
 
 def zeros(*shape: int) -> Real:
-    return aligned(np.zeros((*shape, 2, WIDTH)))
+    memory = empty(*shape)
+    memory.fill(0)
+    return memory
 
 
 def aligned(memory: Real) -> Real:

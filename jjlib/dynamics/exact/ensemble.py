@@ -29,8 +29,9 @@ def noisy_points(
 
     def allowed_scatter(rate: Real) -> Real:
         """In dφ/dt = 2V. A systematic error that is itself too large sets the scatter."""
-        room = request.allowed(rate / 2) ** 2 - systematic(rate / 2) ** 2
-        return 2 * np.where(room > 0, np.sqrt(np.abs(room)), systematic(rate / 2))
+        squared = systematic(rate / 2) ** 2
+        room = request.allowed(rate / 2) ** 2 - squared
+        return 2 * np.sqrt(np.where(room > 0, room, squared))
 
     no_bias = bias(at_rest, 0.0, 0.0, frequency)
     swept, old = at_rest, no_bias
