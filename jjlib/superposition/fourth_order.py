@@ -109,11 +109,13 @@ def pure_pair(
             span = max(float(times.max()) - float(phase.start or 0), 0)
         lags = step * np.arange(sample_count(span, step))
         loop = _damped_loop(lags, damping, by_terms) if damping > 0 else _undamped_loop(lags)
+        # For a periodic phase, w repeats after two periods.
+        distinct = lags[: round(2 * phase.period / step)] if phase.period else lags
         loops = []
         for t in times:
             clock.check()
-            history = phase(t - lags)
-            w = np.exp(0.5j * (history[0] - history))
+            history = phase(t - distinct)
+            w = np.resize(np.exp(0.5j * (history[0] - history)), len(lags))
             loops.append(loop(w))
         return -4j * np.array(loops).T
 

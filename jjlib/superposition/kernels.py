@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ellipe, ellipk, j0, j1, y0, y1
+from scipy.special import elliprf, elliprg, j0, j1, y0, y1
 
 from .._core import checks
 from .._core.arrays import Complex, Real
@@ -111,17 +111,21 @@ def quasiparticle_kernel(lags: ArrayLike, damping: float = 0.0) -> Real:
     return 4 * j1(lags) * y1(lags) * np.exp(-2 * checked_damping(damping) * lags)
 
 
-class Areas(NamedTuple):
-    """The integrals of K_s, which is I_c, and of K_n."""
+def kernel_transforms(frequencies: ArrayLike, damping: float) -> Complex:
+    """∫_0^∞ K(s) exp(-iωs) ds for K_s and for K_n, as two rows: Werthamer's amplitudes.
 
-    pair: float
-    quasiparticle: float
+    From J_n Y_n = -(2/π) ∫ J_2n(2s cosh u) du, they are complete elliptic integrals. Carlson's
+    symmetric forms of these take a complex argument.
+    """
+    half_rate = damping + 0.5j * np.asarray(frequencies)
+    first = elliprf(0, 1 + half_rate**2, 1)
+    second = 2 * elliprg(0, 1 + half_rate**2, 1)
+    return 4 / np.pi * np.array([first, first - 2 * second + 2 * half_rate])
 
 
-def kernel_areas(damping: float) -> Areas:
-    """From J_n Y_n = -(2/π) ∫ J_2n(2s cosh u) du, they are complete elliptic integrals."""
-    first, second = float(ellipk(-(damping**2))), float(ellipe(-(damping**2)))
-    return Areas(4 / np.pi * first, 4 / np.pi * (first - 2 * second + 2 * damping))
+def critical_current(damping: float) -> float:
+    """I_c in eΔ/ħ, which is the integral of K_s."""
+    return float(kernel_transforms(0, damping)[0].real)
 
 
 def response(lags: ArrayLike, damping: float = 0.0) -> Real:
@@ -154,7 +158,7 @@ def response(lags: ArrayLike, damping: float = 0.0) -> Real:
     edges = np.unique(np.concatenate([even, near_zero, lags.ravel()]))
     falling, rising = cell_moments(lambda s: pair_kernel(s, damping), edges)
     from_zero = np.concatenate([[0], np.cumsum(falling + rising)])
-    return kernel_areas(damping).pair - from_zero[np.searchsorted(edges, lags)]
+    return critical_current(damping) - from_zero[np.searchsorted(edges, lags)]
 
 
 def response_asymptote(lags: ArrayLike) -> Real:

@@ -305,6 +305,7 @@ class SampledPhase(Phase):
 
 
 def first_step(phase: Phase) -> float:
-    """A time step that roughly resolves both the phase and the kernels."""
+    """A time step that roughly resolves both the phase and the kernels, and divides any period."""
     checks.instance("phase", phase, Phase)
-    return min(phase.time_scale / 2, KERNEL_STEP)
+    step = min(phase.time_scale / 2, KERNEL_STEP)
+    return phase.period / math.ceil(phase.period / step) if phase.period else step

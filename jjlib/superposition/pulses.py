@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._core import checks
 from .._core.arrays import Complex, Real
 from .convolution import checked_damping, extrapolate
-from .kernels import kernel_areas, response
+from .kernels import critical_current, response
 from .phases import Pulses, first_step
 from .second_order import causal_convolution
 
@@ -100,7 +100,7 @@ def pulse_responses(
     factors = np.exp(0.5j * gained_later)
     angle = pulses(times)
     shares = -(np.exp(-1j * angle) * factors * responses).imag
-    pair = kernel_areas(damping).pair * np.sin(angle) + shares.sum(axis=0)
+    pair = critical_current(damping) * np.sin(angle) + shares.sum(axis=0)
     return PulseResponses(times, responses, factors, shares, pair, error, converged)
 
 
@@ -143,4 +143,4 @@ def sharp_pulse_current(
         before = (angle + pulses.plateau + pulses.height * earlier_pulses) / 2  # (φ + φ_p^-)/2
         braces = np.sin(before + pulses.height / 2) - np.sin(before)
     ringing = np.where(passed, braces * response(np.maximum(lags, 0), damping), 0)
-    return kernel_areas(damping).pair * np.sin(angle) - ringing.sum(axis=0)
+    return critical_current(damping) * np.sin(angle) - ringing.sum(axis=0)

@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 from scipy.interpolate import CubicSpline
-from scipy.signal import fftconvolve
 
 from .._core import checks
 from .._core.arrays import Complex, Real
-from .convolution import Kernel, checked_damping, extrapolate, hat_weights, memory, sample_count
-from .kernels import kernel_areas, pair_kernel, quasiparticle_kernel
+from .convolution import Kernel, checked_damping, convolve, extrapolate, hat_weights, sample_count
+from .kernels import critical_current, kernel_transforms, pair_kernel, quasiparticle_kernel
 from .phases import Phase, first_step
 
 
@@ -67,7 +67,7 @@ def current(phase: Phase, times: ArrayLike, damping: float = 0.0, *, atol: float
         tΔ/ħ: one number, or a list in any order.
     damping
         In units of Δ/ħ, from 0 to 1: each Green's function decays as ``exp(-damping·|t|)``.
-        A periodic phase needs more than 0, and the time taken then grows as its inverse.
+        A periodic phase needs more than 0.
     atol
         Absolute tolerance in eΔ/ħ, from 1e-8 to 1. A result that misses it is flagged in
         `converged` and warned about.
@@ -89,34 +89,20 @@ def current(phase: Phase, times: ArrayLike, damping: float = 0.0, *, atol: float
     step = first_step(phase)
     times = checks.vector("times", times)
     damping = checked_damping(damping, "for a periodic phase" if phase.period else "")
-    areas = kernel_areas(damping)
 
     def factor(times: Real) -> Complex:
         return np.exp(0.5j * phase(times))
 
-    def integral(kernel: Kernel, area: float, step: float) -> Complex:
-        """∫_0^∞ kernel(s) factor(t - s) ds."""
-        if phase.period:
-            return _circular_convolution(
-                kernel, factor, phase.period, memory(damping, atol), times, step
-            )
-        # The constant past gives the kernel's area, so only the change since is convolved.
-        start = float(phase.start or 0)
-        past = factor(np.array(start))
-        return (
-            causal_convolution(kernel, lambda t: factor(t) - past, start, times, step) + past * area
-        )
-
     def compute(step: float) -> Complex:
-        paired = integral(partial(pair_kernel, damping=damping), areas.pair, step)
-        single = integral(partial(quasiparticle_kernel, damping=damping), areas.quasiparticle, step)
-        return np.array([paired, single])
+        """∫_0^∞ K(s) factor(t - s) ds, for K_s and for K_n."""
+        if phase.period:
+            return _periodic_integrals(factor, phase.period, damping, times, step)
+        return _transient_integrals(factor, float(phase.start or 0), damping, times, step)
 
-    integrals, error, converged = extrapolate(compute, step, atol)
-    paired, single = integrals
+    (paired, single), error, converged = extrapolate(compute, step, atol)
     pair = (factor(times) * paired).imag
     quasiparticle = 4 / np.pi * phase.voltage(times) + (factor(times) * single.conj()).imag
-    equilibrium = areas.pair * np.sin(phase(times))
+    equilibrium = critical_current(damping) * np.sin(phase(times))
     return Current(
         time=times,
         total=pair + quasiparticle,
@@ -135,24 +121,30 @@ def causal_convolution(
     """∫_0^∞ kernel(s) signal(t - s) ds, for a signal that is zero up to `start`."""
     count = sample_count(max(float(times.max()) - start, 0), step)
     grid = start + step * np.arange(count)
-    result = fftconvolve(hat_weights(kernel, step, count), signal(grid))[:count]
+    result = convolve(hat_weights(kernel, step, count), signal(grid))[:count]
     return CubicSpline(grid, result)(np.maximum(times, start))
 
 
-def _circular_convolution(
-    kernel: Kernel,
-    signal: Callable[[Real], Complex],
-    period: float,
-    span: float,
-    times: Real,
-    step: float,
+def _transient_integrals(
+    signal: Callable[[Real], Complex], start: float, damping: float, times: Real, step: float
 ) -> Complex:
-    """The same for a signal that changes sign every period: the kernel is wrapped round."""
-    # A power of two, so that halving `step` halves this grid's step too.
-    points = 2 ** int(np.ceil(np.log2(2 * period / step))) * 2
-    step = 2 * period / points
-    weights = hat_weights(kernel, step, sample_count(span, step))
-    wrapped = np.bincount(np.arange(len(weights)) % points, weights, points)
+    """The constant past before `start` gives a kernel's area, so only the change is convolved."""
+    past = signal(np.array(start))
+    kernels = (partial(kernel, damping=damping) for kernel in (pair_kernel, quasiparticle_kernel))
+    changes = [
+        causal_convolution(kernel, lambda t: signal(t) - past, start, times, step)
+        for kernel in kernels
+    ]
+    return np.array(changes) + past * kernel_transforms([0], damping)
+
+
+def _periodic_integrals(
+    signal: Callable[[Real], Complex], period: float, damping: float, times: Real, step: float
+) -> Complex:
+    """The signal repeats after two periods, and a kernel multiplies each of its harmonics."""
+    sample_count(period, step)  # Refuses a grid that is too long.
+    points = round(2 * period / step)
     grid = step * np.arange(points + 1)
-    result = np.fft.ifft(np.fft.fft(wrapped) * np.fft.fft(signal(grid[:-1])))
-    return CubicSpline(grid, np.append(result, result[0]), bc_type="periodic")(times)
+    gains = kernel_transforms(2 * np.pi * fft.fftfreq(points, step), damping)
+    result = fft.ifft(gains * fft.fft(signal(grid[:-1])))
+    return CubicSpline(grid, np.hstack([result, result[:, :1]]), axis=1, bc_type="periodic")(times)

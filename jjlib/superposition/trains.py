@@ -72,7 +72,8 @@ def train_iv(
         proportion to sin(plateau) at order 2 and sin(2·plateau) at order 4, so the default
         shows both.
     damping
-        In units of Δ/ħ, in (0, 1]. It rounds the resonances. The time taken grows as its inverse.
+        In units of Δ/ħ, in (0, 1]. It rounds the resonances. At order 4 the time taken grows as
+        its inverse.
     atol
         Absolute tolerance in eΔ/ħ, from 1e-8 to 1. A point that misses it is flagged in
         `converged` and warned about.
