@@ -32,8 +32,8 @@ _FAST = ("contract", "reassoc", "nsz")
 
 def _needs_the_jit(*_: Any) -> None:
     raise RuntimeError(
-        "the current- and voltage-biased solvers and the time steppers use vector types "
-        "that exist only in compiled code, so they cannot run with NUMBA_DISABLE_JIT=1: unset it"
+        "the solvers, the time steppers and the orders of `usc` use vector types that exist "
+        "only in compiled code, so they cannot run with NUMBA_DISABLE_JIT=1: unset it"
     )
 
 
@@ -76,12 +76,6 @@ class Arena(threading.local):
                 for i, shape in enumerate(shapes)
             ]
         return self._carved[shapes]
-
-
-def zeros(*shape: int) -> Real:
-    memory = empty(*shape)
-    memory.fill(0)
-    return memory
 
 
 def aligned(memory: Real) -> Real:

@@ -11,20 +11,20 @@ the +1 eigenvector of τ_1; the other one is the same with the sign of g_12 flip
 close. These pairs (k, m) are the *vertices* of a graph, which is the same for all energies.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from .._core import lanes
 from .._core.arrays import Complex, Integers, Real
 from .._core.jit import kernel
-from ..model.bcs import andreev_amplitude, distribution
+from ..model.bcs import andreev_amplitude
 
 # Four variants of g travel along each path: the two halves of the total, pure normal, pure pair.
-_NORMAL_FACTOR = np.array([1.0, 1.0, 1.0, 0.0])  # The factor on g_11 in each variant.
-_PAIR_FACTOR = np.array([1.0, -1.0, 0.0, 1.0])  # The factor on g_12 in each variant.
-_SOURCES = np.array([1, 1, 2, 2])  # For a pure variant, both sources give the same.
-_COLUMN = np.array([0, 0, 1, 2])  # The column of the result that a variant adds to.
-_VARIANTS = len(_COLUMN)
+_VARIANTS = ((1.0, 1.0), (1.0, -1.0), (1.0, 0.0), (0.0, 1.0))  # The factors on g_11 and on g_12.
+# What each adds to the total, normal and pair part. For a pure one, both sources give the same.
+_COLUMNS = np.array([[1, 0, 0], [1, 0, 0], [0, 2, 0], [0, 0, 2]])
 
 
 class Paths(NamedTuple):
@@ -64,51 +64,55 @@ def closed_paths(w: dict[int, complex], order: int, harmonic: int) -> Paths:
     return Paths(levels, level, taken % 2, np.array(origin), np.array(hopping), np.array(partner))
 
 
-@kernel
 def path_density(
     energies: Real, voltage: float, gamma: float, temperature: float, paths: Paths
 ) -> Complex:
     """The integrand as (energies, 3): total, normal and pair. See Eq. `recursion`."""
+    padded = np.resize(energies, (math.ceil(len(energies) / lanes.WIDTH), lanes.WIDTH))
+    by_variant = lanes.unpack(_sum_paths(padded, voltage, gamma, paths))[:, : len(energies)]
+    h = np.tanh(energies / max(2 * temperature, 1e-200))  # kT may be 0.
+    return (1j / np.pi * h * by_variant).T @ _COLUMNS
+
+
+@kernel
+def _sum_paths(energies: Real, voltage: float, gamma: float, paths: Paths) -> Real:
+    """Im g at the source, times the sum over its paths, as lanes (variants, rows of `energies`)."""
     levels, level, side, origin, hopping, partner = paths
-    # ψ and Σψ as (vertex, Nambu, variant). The last ψ stays zero, for the index -1.
-    psi = np.zeros((len(level) + 1, 2, _VARIANTS), np.complex128)
-    hopped = np.zeros((len(level), 2, _VARIANTS), np.complex128)
-    psi[0] = 1
-    green = np.zeros((len(levels), 2), np.complex128)
-    result = np.zeros((len(energies), 3), np.complex128)
-    for node in range(len(energies)):
+    # ψ and Σψ by vertex and Nambu index. The last ψ stays zero, for the index -1.
+    psi = lanes.of(np.zeros((len(level) + 1, 2, 2, lanes.WIDTH)))
+    hopped = lanes.of(np.zeros((len(level), 2, 2, lanes.WIDTH)))
+    psi[0, 0] = psi[0, 1] = lanes.broadcast(1.0)
+    amplitudes = np.zeros((len(levels), 2, lanes.WIDTH))
+    green = lanes.of(np.zeros((len(levels), 2, 2, lanes.WIDTH)))
+    result = np.zeros((len(_VARIANTS), len(energies), 2, lanes.WIDTH))
+    for block in range(len(energies)):
         # The lead at each level: g_11 = -i(1 + a²)/(1 - a²) and g_12 = 2ia/(1 - a²).
         for i in range(len(levels)):
-            a = andreev_amplitude(energies[node] + levels[i] * voltage, gamma)
-            below = 1 - a * a
-            inverse = 1j * below.conjugate() * (1 / (below.real**2 + below.imag**2))
-            green[i, 0], green[i, 1] = -(1 + a * a) * inverse, 2 * a * inverse
+            for lane in range(lanes.WIDTH):
+                single = andreev_amplitude(energies[block, lane] + levels[i] * voltage, gamma)
+                amplitudes[i, 0, lane], amplitudes[i, 1, lane] = single.real, single.imag
+            a = lanes.of(amplitudes)[i]
+            inverse = 2j * lanes.reciprocal(1.0 - a * a)
+            green[i, 0], green[i, 1] = 1j - inverse, a * inverse
 
-        # Follow the paths, to and fro between the leads.
-        hopped.fill(0)
-        for v in range(1, len(level)):
-            for i in range(origin.shape[1]):
-                for nambu in range(2):
-                    before, sigma = origin[v, i, nambu], hopping[side[v], i, nambu]
-                    if before >= 0:
-                        for variant in range(_VARIANTS):
-                            hopped[v, nambu, variant] += sigma * psi[before, nambu, variant]
-            g_11, g_12 = green[level[v], 0], green[level[v], 1]
-            for variant in range(_VARIANTS):
-                normal, pair = _NORMAL_FACTOR[variant] * g_11, _PAIR_FACTOR[variant] * g_12
-                electron, hole = hopped[v, 0, variant], hopped[v, 1, variant]
-                psi[v, 0, variant] = normal * electron + pair * hole
-                psi[v, 1, variant] = pair * electron + normal * hole
-
-        # Close them: Σ_k ψ_(n-k)† Λ ψ_k, where Λ is Σ with a sign for holes and for each lead.
-        g_11, g_12 = green[level[0], 0], green[level[0], 1]
-        h = distribution(energies[node], temperature)
-        for variant in range(_VARIANTS):
-            total = 0j
+        for variant, (with_normal, with_pair) in enumerate(_VARIANTS):
+            # Follow the paths, to and fro between the leads.
             for v in range(1, len(level)):
-                overlap = psi[partner[v], 0, variant].conjugate() * hopped[v, 0, variant]
-                overlap -= psi[partner[v], 1, variant].conjugate() * hopped[v, 1, variant]
-                total += overlap if side[v] else -overlap
-            spectral = (_NORMAL_FACTOR[variant] * g_11 + _PAIR_FACTOR[variant] * g_12).imag / np.pi
-            result[node, _COLUMN[variant]] += 1j * _SOURCES[variant] * h * spectral * total
+                electron = hole = lanes.broadcast(0.0)
+                for i in range(origin.shape[1]):
+                    electron += hopping[side[v], i, 0] * psi[origin[v, i, 0], 0]
+                    hole += hopping[side[v], i, 1] * psi[origin[v, i, 1], 1]
+                hopped[v, 0], hopped[v, 1] = electron, hole
+                normal, pair = with_normal * green[level[v], 0], with_pair * green[level[v], 1]
+                psi[v, 0] = normal * electron + pair * hole
+                psi[v, 1] = pair * electron + normal * hole
+
+            # Close them: Σ_k ψ_(n-k)† Λ ψ_k, where Λ is Σ with a sign for holes and for each lead.
+            total = lanes.broadcast(0.0)
+            for v in range(1, len(level)):
+                overlap = lanes.conj(psi[partner[v], 0]) * hopped[v, 0]
+                overlap -= lanes.conj(psi[partner[v], 1]) * hopped[v, 1]
+                total += overlap * (1.0 if side[v] else -1.0)
+            source = with_normal * green[level[0], 0] + with_pair * green[level[0], 1]
+            lanes.of(result)[variant, block] = lanes.real(-1j * source) * total
     return result

@@ -59,7 +59,7 @@ class ExactStepper(Stepper):
 
         w = np.exp(-0.5j * phase)
         forces = np.array([equilibrium(poles, s, w) for s in hops])
-        self.memory = lanes.zeros(len(hops), len(poles.column_slots), 2, len(self.contact.residues))
+        self.memory = lanes.empty(len(hops), len(poles.column_slots), 2, len(self.contact.residues))
         past = np.repeat(forces.mT[:, None], ORDER, axis=1)
         self.forces = in_lanes(past, poles.column_slots)
         self._store(forces[..., None] / (poles.energies[:, None, None] - poles.positions))
