@@ -179,7 +179,8 @@ def _merged(saved: IVCurve, rest: IVCurve) -> IVCurve:
     traces = [curve.branch for curve in (saved, rest) if curve.branch is not None]
     longest = max(traces, key=lambda trace: len(trace.voltage), default=None)
     request = CurveRequest(saved.junction, saved.voltage, saved.rtol, saved.bias)
-    curve = request.curve([points[v] for v in request.distinct], saved.method, saved.shunt, longest)
+    solved = [points[voltage] for voltage in request.distinct]
+    curve = request.curve(solved, saved.method, saved.shunt, longest, saved.critical_current)
     return replace(curve, version=saved.version)
 
 

@@ -6,7 +6,7 @@ import os
 import reprlib
 import sys
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -109,6 +109,24 @@ def vector(
             f"{name} must be a number or a flat, non-empty list, got shape {result.shape}"
         )
     return result
+
+
+def values_of(name: str, function: Callable[[Any], Any], at: Real, most: float = math.inf) -> Real:
+    """A user's `function` at each of `at`, even if it takes only one number at a time.
+
+    The values are checked like an `array` within ±`most`. A switch such as `t > 0` gives 0 or 1.
+    """
+    with np.errstate(all="ignore"):
+        try:
+            values = np.asarray(function(at))
+        except (TypeError, ValueError):
+            values = None
+        if values is None or values.shape != at.shape:
+            values = np.array([function(x) for x in at.ravel().tolist()])
+    checked = array(name, 1 * values if values.dtype == bool else values, -most, most)
+    if checked.size != at.size:
+        raise ValueError(f"{name} must be one number at a time, got shape {checked.shape[1:]}")
+    return checked.reshape(at.shape)
 
 
 def choice(name: str, value: Any, allowed: Collection[Any]) -> None:

@@ -18,7 +18,7 @@ import numpy as np
 from .._core import clock
 from .._core.arrays import Complex, Real
 from ..model.grids import Levels, Response
-from ..model.leads import BCSLead, ChainLead, Lead
+from ..model.leads import Lead
 from ..model.quadrature import Nodes
 from ..model.ripple import transforms
 
@@ -152,6 +152,17 @@ def adjoint(matrices: Complex) -> Complex:
     return matrices.conj().swapaxes(-1, -2)
 
 
+def _are_mirror_images(leads: Sequence[Lead], energies: Real, levels: Levels) -> bool:
+    """Whether swapping the leads, and electrons with holes, leaves g^r the same on every level.
+
+    That swap turns one parity class into the other, so the two then carry the same current.
+    """
+    shifts = levels.voltage * np.arange(-levels.window, levels.window + 1)
+    z: np.ndarray = energies[..., None] + shifts + 1j * levels.gamma
+    left, right = (lead.green(z) for lead in leads)
+    return np.array_equal(left, right[..., ::-1, ::-1])
+
+
 def integrate(
     dyson: Dyson, leads: Sequence[Lead], state: Real, levels: Levels, nodes: Nodes, jacobian: bool
 ) -> Response:
@@ -165,10 +176,7 @@ def integrate(
     w = np.exp(-1j * (np.pi * np.arange(points) / points + to_time @ state / 2))
     current = np.zeros((len(energies), points))
     slopes = np.zeros((points, points))
-    # Swapping the leads, and electrons with holes, turns one parity class into the other. So the
-    # two carry the same current between equal leads whose g^r is known to commute with τ_1.
-    mirrored = type(leads[0]) in (BCSLead, ChainLead) and leads[0] == leads[1]
-    parities, copies = ([0], 2) if mirrored else ([0, 1], 1)
+    parities, copies = ([0], 2) if _are_mirror_images(leads, energies, levels) else ([0, 1], 1)
     for parity in parities:
         block = ParityBlock(w, levels.window, parity)
         batch = max(1, _BATCH_ENTRIES // block.sigma.size)

@@ -28,7 +28,7 @@ _BURN_IN = 2  # The intervals that are discarded at the start.
 _COVERAGE_FACTOR = 2.5
 _UNSEEN_EVENTS = 3  # The rule of three: this many events may be due when none was seen.
 _UNMIXED_RATIO = 2  # Copies have not mixed if their spread is this many statistical errors.
-_HEATING = 8.0  # The factor on the temperature in the test of a state's lifetime.
+HEATING = 8.0  # The factor on the temperature in the test of a state's lifetime.
 _HOT_INTERVALS = 64  # A state that survives this long when heated has a barrier of about 35 kT.
 
 
@@ -42,10 +42,10 @@ class Ensemble(ABC):
     max_intervals: float  # The budget of a run.
 
     @abstractmethod
-    def advance(self, chosen: Integers, intervals: int, records: int, heating: float = 1.0) -> Real:
+    def advance(self, chosen: Integers, intervals: int, records: int, hot: bool = False) -> Real:
         """The phase gained in each of `records` equal parts, as (records, chosen, copies).
 
-        `heating` is a factor on the temperature. A heated run leaves the copies as they were.
+        A `hot` run is a trial at HEATING times the temperature, and leaves the copies as they were.
         """
 
     @abstractmethod
@@ -87,7 +87,7 @@ def _burn_in(ensemble: Ensemble) -> Real:
     _, _, unmixed = _batch_means(ensemble, gains, _BURN_IN, excursion)
     if unmixed.any():
         # A copy has left its state once an interval takes it halfway to the furthest other one.
-        hot = ensemble.advance(points[unmixed], _HOT_INTERVALS, _HOT_INTERVALS, _HEATING)
+        hot = ensemble.advance(points[unmixed], _HOT_INTERVALS, _HOT_INTERVALS, hot=True)
         departures = np.abs(_BURN_IN * hot - totals[unmixed]).max(axis=0)
         survivors = departures < excursion[unmixed, None] / 2
         for point, survives in zip(points[unmixed], survivors, strict=True):

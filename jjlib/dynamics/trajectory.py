@@ -353,22 +353,11 @@ def _integrate_in_turns(coarse: _Solution, fine: _Solution, progress: bool | Non
 
 
 def _checked_signal(name: str, source: Source, most: float, times: Real) -> Signal:
-    """`source` as a checked function of an array, also if it takes only one time at once."""
+    """`source`, a number or a function, as a checked function of an array."""
     if not callable(source):
         value = checks.number(name, source, -most, most)
         return lambda times: np.full(len(times), value)
-
-    def signal(times: Real) -> Real:
-        try:
-            values = np.asarray(source(times))
-        except (TypeError, ValueError):
-            values = None
-        if values is None or values.shape != times.shape:
-            values = np.array([source(time) for time in times.tolist()])
-        if values.dtype == bool:  # A switch such as `t > 0` counts as 0 or 1.
-            values = values.astype(float)
-        return checks.vector(f"{name}(t)", values, -most, most)
-
+    signal = partial(checks.values_of, f"{name}(t)", source, most=most)
     signal(times)  # A value out of range is refused before any step is taken.
     return signal
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -112,14 +112,7 @@ class RCSJ(Sweepable):
 def _checked_relation(function: Any, normal_conductance: float) -> CurrentPhaseRelation:
     if not callable(function):
         raise TypeError(f"current_phase must be a function of the phase, got {function!r}")
-
-    def values_at(phases: Real) -> Real:
-        with np.errstate(all="ignore"):
-            try:
-                values = np.broadcast_to(function(phases), phases.shape)
-            except (TypeError, ValueError):  # It takes only one number at a time.
-                values = np.vectorize(function, otypes=[float])(phases)
-        return checks.array("current_phase(phi)", values)
+    values_at = partial(checks.values_of, "current_phase(phi)", function)
 
     # Irrational phases miss any jump, where rounding could pick either side.
     phases = 4 * np.pi * (np.arange(_SAMPLES) + math.sqrt(0.5)) / _SAMPLES

@@ -63,16 +63,14 @@ class _Copies(sampling.Ensemble):
         interval = period * math.ceil(time / period)
         super().__init__(1, frequency, interval, max_intervals=longest_run / interval)
 
-    def advance(self, chosen: Integers, intervals: int, records: int, heating: float = 1.0) -> Real:
-        steppers = self.steppers if heating == 1 else [each.copy() for each in self.steppers]
+    def advance(self, chosen: Integers, intervals: int, records: int, hot: bool = False) -> Real:
+        steppers = [each.copy() for each in self.steppers] if hot else self.steppers
         duration = self.interval * intervals / records
         gains = np.empty((records, 1, len(steppers)))
         for copy, stepper in enumerate(steppers):
             for record in range(records):
                 before = stepper.history[0, PHASE]
-                step_on(
-                    stepper, self.source, duration, self.frequency, (*self.place, copy), heating
-                )
+                step_on(stepper, self.source, duration, self.frequency, (*self.place, copy), hot)
                 gains[record, 0, copy] = stepper.history[0, PHASE] - before
         return gains
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._core.arrays import Real
 from .. import noise
+from ..sampling import HEATING
 from ..step_kernel import EXCESS, NEWEST_WEIGHT, ORDER
 from ..stepper import Segment, Signal, milne_errors, smooth_step_down
 from .settling import memory_time
@@ -39,13 +40,13 @@ def step_on(
     duration: float,
     frequency: float,
     stream: tuple[int, ...] = (),
-    heating: float = 1.0,
+    hot: bool = False,
 ) -> None:
     """Step for `duration` under `source` and a `stream` of the circuit's noise.
 
-    `frequency` is that of the drive, or 0. `heating` is a factor on the noise's temperature.
+    `frequency` is that of the drive, or 0. `hot` noise has HEATING times the temperature.
     """
-    circuit, noise_gain = stepper.circuit, math.sqrt(heating) * stepper.feedback
+    circuit, noise_gain = stepper.circuit, math.sqrt(HEATING if hot else 1) * stepper.feedback
 
     def noisy_source(times: Real) -> Real:
         return source(times) + noise_gain * noise.johnson_current(circuit, times, stream)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._core.arrays import Integers, Real
-from ..sampling import Ensemble
+from ..sampling import HEATING, Ensemble
 from .averaging import MOST_STEPS
 from .batch import Batch
 
@@ -30,12 +30,12 @@ class Copies(Ensemble):
             max_intervals=MOST_STEPS / (self.periods * steps),
         )
 
-    def advance(self, chosen: Integers, intervals: int, records: int, heating: float = 1.0) -> Real:
+    def advance(self, chosen: Integers, intervals: int, records: int, hot: bool = False) -> Real:
         members = self.members[chosen].ravel()
         part = self.batch.subset(members)
-        part.theta *= heating
+        part.theta *= HEATING if hot else 1
         phases = part.run(intervals * self.periods, self.steps, records)
-        if heating == 1:
+        if not hot:
             self.batch.take_state(members, part)
         return np.diff(phases, axis=0).reshape(records, len(chosen), -1)
 
