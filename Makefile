@@ -5,21 +5,25 @@ READY := .venv/.ready
 # while it is being made, or a spoilt one would hide the real $(PYTHON).
 OUTER_PATH := $(PATH)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
-# Python compiles a module when it is first used, and must keep the result: pip would compile all
-# of them, which takes most of its time.
+# Python compiles a module when it is first used, and must keep the result: the installation
+# compiles none, since most are never used.
 unexport PYTHONDONTWRITEBYTECODE
 # Two tests or pages at a time fill a laptop's cores, so threads in BLAS would only wait.
-book pdf quick test: export OPENBLAS_NUM_THREADS := 1
+book pdf quick suite: export OPENBLAS_NUM_THREADS := 1
+WARM := $(BIN)/python book/warm_kernels.py
 PYTEST := $(BIN)/pytest -n 2 --dist loadscope --no-loadscope-reorder
+# uv installs ten times faster than pip, which takes over if uv fails, as it may behind a mirror.
+PIP := $(BIN)/python -m pip install --quiet --no-compile
+UV := $(BIN)/uv pip install --quiet --python $(BIN)/python
 
-.PHONY: pdf book lint quick test record bench clean
+.PHONY: pdf book lint quick test suite record bench clean
 
 book: $(READY)
-	$(BIN)/jupyter-book build . --all --warningiserror --keep-going
+	$(WARM) $(BIN)/jupyter-book build . --all --warningiserror --keep-going
 
 pdf: $(READY)
 	@command -v xelatex >/dev/null && command -v latexmk >/dev/null || { echo "make pdf needs TeX, with xelatex and latexmk: see book/rerunning.md" >&2; exit 1; }
-	$(BIN)/jupyter-book build . --all --warningiserror --keep-going --builder latex
+	$(WARM) $(BIN)/jupyter-book build . --all --warningiserror --keep-going --builder latex
 	cd _build/latex && latexmk -quiet -xelatex -interaction=nonstopmode jjlib.tex
 	@echo "The book is in _build/latex/jjlib.pdf"
 
@@ -34,8 +38,12 @@ lint: $(READY)
 quick: lint
 	$(PYTEST) -q jjlib tests/floquet/test_reference_values.py tests/released/test_promises.py
 
-test: lint
-	$(PYTEST) --nbval --nbval-current-env book/notebooks tests jjlib CONTRIBUTING.md
+# The linters use one core, so the tests start beside them.
+test: $(READY)
+	$(MAKE) --no-print-directory --jobs 2 lint suite
+
+suite: $(READY)
+	$(WARM) $(PYTEST) --nbval book/notebooks tests jjlib CONTRIBUTING.md
 
 record: $(READY)
 	$(BIN)/python book/record.py $(NOTEBOOKS)
@@ -51,6 +59,6 @@ $(READY): export PATH := $(OUTER_PATH)
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "jjlib needs Python 3.11 or later, got %d.%d: try make PYTHON=python3.11" % sys.version_info[:2])'
 	$(BIN)/python -c 'import sys, pip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || $(PYTHON) -m venv --clear .venv
-	$(BIN)/python -m pip install --quiet --no-compile -r requirements.txt
-	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	$(PIP) $$(grep ^uv== requirements.txt) && $(UV) -r requirements.txt && $(UV) --no-deps --editable . \
+		|| { $(PIP) -r requirements.txt && $(PIP) --no-deps --editable .; }
 	touch $@

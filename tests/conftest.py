@@ -19,6 +19,12 @@ def ticking_clock(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def ordinary_kernels(monkeypatch):
+    """`jjlib run` is tested with the kernel that a user has, and not that of warm_kernels.py."""
+    monkeypatch.delenv("JUPYTER_PATH", raising=False)
+
+
+@pytest.fixture(autouse=True)
 def close_figures():
     yield
     import matplotlib.pyplot as plt
