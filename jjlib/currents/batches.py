@@ -16,9 +16,10 @@ from ..model.quadrature import Nodes
 
 NODES = lanes.WIDTH // 4  # The nodes of one panel in one batch.
 AMPLITUDE, FILLING, WEIGHT = range(3)  # The rows of a batch: a and h by level, and one weight.
-# The matrix that sums a value's real and imaginary lanes by the panel to which they belong.
-_MEMBERS = np.eye(2).repeat(NODES, axis=0)
-_BY_PANEL = np.kron(np.array([[1], [1j]]), np.vstack([_MEMBERS, _MEMBERS[::-1]])).view(float)
+# For each panel of a pair, 1 in the lanes that belong to it.
+MEMBERS = lanes.pack(np.array([[1, 0, 0, 1], [0, 1, 1, 0]]).repeat(NODES, axis=1))[:, 0]
+# The matrix that sums a value's real and imaginary lanes by their panel.
+_BY_PANEL = np.kron(np.array([[1], [1j]]), MEMBERS[:, 0].T.copy()).view(float)
 
 
 @lean_kernel

@@ -16,6 +16,7 @@ from ..model import quadrature
 from ..model.bcs import andreev_amplitude
 from ..model.grids import Levels
 from ..model.junction import Channels, Junction, channels, dorokhov_channels, is_diffusive
+from .batches import by_panel
 from .ladder_kernel import ac_panels, dc_current
 
 # First guesses at the window, which then grows until the result converges. Energies are in Δ.
@@ -79,7 +80,7 @@ def current_harmonics(junction: Junction, voltage: float, rtol: float) -> Comple
     def integrate(window: int, count: int, panels: Real, order: int) -> Complex:
         nodes = quadrature.nodes(sharp, voltage, panels, quadrature.gauss_rule(order))
         levels = Levels(voltage, window, junction.gamma, junction.temperature)
-        return ac_panels(parallel, levels, nodes, count)
+        return by_panel(ac_panels(parallel, levels, nodes, count))[0].T[: len(panels)]
 
     def with_tail(window: int, harmonics: Complex) -> Complex:
         # Beyond the window only the supercurrent, sin φ ∫ Im(-4a²) dε, is left.
