@@ -124,4 +124,6 @@ def relation_of(junction: Junction) -> CurrentPhaseRelation:
 
 @lru_cache(maxsize=1)
 def sine() -> CurrentPhaseRelation:
-    return CurrentPhaseRelation(np.sin, "sin(phi)")
+    relation = CurrentPhaseRelation(np.sin, "sin(phi)")
+    relation.energy = lambda phases: 1 - np.cos(phases)  # Far quicker than the spline.
+    return relation

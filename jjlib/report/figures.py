@@ -103,7 +103,9 @@ def _csv_text(panels: dict[str, Axes]) -> str:
 def small_png(figure: Figure) -> bytes:
     """With a palette, the stored notebooks are a third of the size."""
     full = io.BytesIO()
-    figure.savefig(full, format="png", dpi=_DPI, facecolor="white")
+    figure.savefig(
+        full, format="png", dpi=_DPI, facecolor="white", pil_kwargs={"compress_level": 0}
+    )
     image = Image.open(full).convert("RGB")
     image = image.quantize(_PALETTE_SIZE, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     small = io.BytesIO()

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
 from ..._core import clock
 from ..._core.arrays import Real
@@ -149,10 +149,16 @@ def stratonovich(
     for part in np.array_split(np.arange(len(jumps)), 1 + len(jumps) * count // _CHUNK):
         clock.check()
         barriers = relation.energy(phases + direction * jumps[part, None]) - energies
-        inner[part] = logsumexp(barriers / theta, axis=1) + np.log(weights[part] / count)
+        inner[part] = _log_sum_exp(barriers / theta) + np.log(weights[part] / count)
     parts = np.array_split(biases, 1 + len(jumps) * len(biases) // _CHUNK)
-    outer = np.concatenate([logsumexp(inner - np.outer(i, jumps) / theta, axis=1) for i in parts])
+    outer = np.concatenate([_log_sum_exp(inner - np.outer(i, jumps) / theta) for i in parts])
     return -theta * np.expm1(-relation.period * biases / theta) * np.exp(-outer)
+
+
+def _log_sum_exp(rows: Real) -> Real:
+    """ln Σ exp over each row. SciPy's general version would take a third of a fit's time."""
+    largest = rows.max(axis=1)
+    return largest + np.log(np.exp(rows - largest[:, None]).sum(axis=1))
 
 
 def _jump_rule(
