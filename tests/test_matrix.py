@@ -1,9 +1,12 @@
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
 
 import jjlib
 from jjlib import Junction, matrix
+from jjlib.currents import keldysh
 from jjlib.matrix import BCSLead, ChainLead
 from jjlib.superposition import RSJPhase
 from tests.benchmarks import baseline
@@ -83,15 +86,35 @@ def test_a_normal_lead_gives_the_formula_of_blonder_tinkham_and_klapwijk(solve, 
     assert curve.critical_current == pytest.approx(0, abs=1e-12)
 
 
-@pytest.mark.parametrize("modes", [7, 8])
-@pytest.mark.parametrize("kind", [BCSLead, ChainLead])
-def test_between_equal_leads_one_parity_class_stands_for_both(kind, modes):
-    class Unknown(kind):
-        """No symmetry is assumed of a user's lead, so both classes are computed."""
+@dataclass(frozen=True)
+class LeadWithPotential(BCSLead):
+    """A potential on the last site, which electrons and holes feel with opposite signs."""
 
-    harmonics = RSJPhase(1.1, 0.8).harmonics()
-    one, both = (
-        matrix.current_harmonics(JUNCTION, 1.1, harmonics, modes=modes, leads=[lead, lead])
-        for lead in (kind(), Unknown())
-    )
-    np.testing.assert_allclose(one, both, atol=1e-10)
+    potential: float = 0.0
+
+    def green(self, z):
+        return np.linalg.inv(np.linalg.inv(super().green(z)) - np.diag([1, -1]) * self.potential)
+
+
+@pytest.mark.parametrize("modes", [7, 8])
+@pytest.mark.parametrize(
+    ("leads", "mirrored"),
+    [
+        ([BCSLead(), BCSLead()], True),
+        ([ChainLead(), ChainLead()], True),
+        ([BCSLead(), BCSLead(0.6)], False),
+        ([LeadWithPotential(1, 0.5), LeadWithPotential(1, -0.5)], True),
+        ([LeadWithPotential(1, 0.5), LeadWithPotential(1, 0.2)], False),
+    ],
+)
+def test_one_parity_class_stands_for_both_only_where_it_may(monkeypatch, leads, mirrored, modes):
+    def current():
+        harmonics = RSJPhase(1.1, 0.8).harmonics()
+        return matrix.current_harmonics(JUNCTION, 1.1, harmonics, modes=modes, leads=leads)
+
+    chosen = current()
+    monkeypatch.setattr(keldysh, "_are_mirror_images", lambda *_: False)
+    both = current()
+    monkeypatch.setattr(keldysh, "_are_mirror_images", lambda *_: True)
+    np.testing.assert_allclose(chosen, both, atol=1e-10)
+    assert np.allclose(current(), both, rtol=0, atol=1e-10) == mirrored

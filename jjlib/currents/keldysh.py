@@ -156,9 +156,10 @@ def _are_mirror_images(leads: Sequence[Lead], energies: Real, levels: Levels) ->
     """Whether swapping the leads, and electrons with holes, leaves g^r the same on every level.
 
     That swap turns one parity class into the other, so the two then carry the same current.
+    One node of each panel is enough to tell.
     """
     shifts = levels.voltage * np.arange(-levels.window, levels.window + 1)
-    z: np.ndarray = energies[..., None] + shifts + 1j * levels.gamma
+    z: np.ndarray = energies[:, :1] + shifts + 1j * levels.gamma
     left, right = (lead.green(z) for lead in leads)
     return np.array_equal(left, right[..., ::-1, ::-1])
 
