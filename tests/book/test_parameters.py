@@ -104,7 +104,7 @@ OTHER_VALUES = {
         "resistance": 0.71,
         "low_resistance": 0.43,
         "gap_mev": 1.37,
-        "points": 2,
+        "points": 1,
     },
     "crossover": {
         "transparency": 0.63,
@@ -123,7 +123,7 @@ OTHER_VALUES = {
     },
     "examples": {"transparency": 0.63, "gamma": 0.043},
     "method": {"transparencies": [0.63], "voltage": 1.31, "gamma": 0.043},
-    "claims": {"weak": 0.07, "strong": 0.43, "gamma": 0.021},
+    "claims": {"weak": 0.07, "strong": 0.43, "gamma": 0.083},
 }
 
 

@@ -61,7 +61,8 @@ def doubled_period_determinant(voltage, modes=18, highest=9):
 
     w = np.exp(-0.5j * phase)
     sigma, size = hopping(w), 4 * len(levels)
-    kicks = np.array([hopping(-0.5j * change * w) for change in changes])  # ∂Σ/∂φ_j
+    # ∂Σ/∂φ_j. Single precision is enough for a sign.
+    kicks = np.array([hopping(-0.5j * change * w) for change in changes], np.complex64)
     total, response = np.zeros((size, size), complex), np.zeros((len(kicks),) * 2)
     for omega in (np.arange(120) + 0.5) * voltage / 120:
         z = np.tile(omega + levels * voltage, 2) + 0.01j
@@ -70,7 +71,8 @@ def doubled_period_determinant(voltage, modes=18, highest=9):
         source = np.repeat((z.real < 0) - 0.5, 2)[:, None] * (bare - bare.conj().T)
         retarded = np.linalg.inv(bare - sigma)
         lesser = retarded @ source @ retarded.conj().T
-        first, second = kicks @ retarded, (kicks @ lesser).swapaxes(1, 2)
+        first = kicks @ retarded.astype(np.complex64)
+        second = (kicks @ lesser.astype(np.complex64)).swapaxes(1, 2)
         total += lesser
         response += 2 * (first.reshape(len(kicks), -1) @ second.reshape(len(kicks), -1).T).imag
     for i, j in np.ndindex(response.shape):

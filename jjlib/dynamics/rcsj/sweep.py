@@ -7,7 +7,7 @@ in time by `batch`, and their means come from `averaging` or, with noise, from `
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -78,15 +78,15 @@ def _undriven(request: SweepRequest, row: int) -> Points:
         yield indices, Means(voltages, errors, "diffusing").scaled(circuit.voltage)
         return
     floor = circuit.voltage_floor / circuit.voltage
+    # A sweep up and down visits each current twice.
+    running_voltage = cache(partial(steady.running_voltage, relation, circuit.beta))
     voltage = 0.0
     for index, bias in zip(indices, biases.tolist(), strict=True):
         clock.check()
         still_running = voltage * (bias - relation.mean) > 0
         voltage = error = 0.0
         if still_running or not steady.can_rest(relation, bias):
-            voltage, error = steady.running_voltage(
-                relation, circuit.beta, bias, request.rtol, floor
-            )
+            voltage, error = running_voltage(bias, request.rtol, floor)
         motion = "periodic" if voltage else "at rest"
         yield index, Means(voltage, error, motion).scaled(circuit.voltage)
 

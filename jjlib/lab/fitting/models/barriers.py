@@ -33,9 +33,9 @@ def density(edge: float, gamma: float, knee: float) -> Real:
     # The edge over Δ.
     share = brentq(lambda x: 1 - x - (knee * x) ** 2 * (1 + x), 0, 1, xtol=1e-15)
     z = (STEP * np.arange(_ENERGY_POINTS + 1) / edge + 1j * gamma) * share
-    u = z * (1 + knee * np.sqrt(1 - z**2))
+    u = z * (1 + knee * np.sqrt(1 - z**2)) if knee else z
     u = u.real + 1j * np.abs(u.imag)
-    half = np.abs((np.diff(np.sqrt(u - 1) * np.sqrt(u + 1)) / np.diff(u)).real)
+    half = np.abs((np.diff(np.sqrt(u**2 - 1)) / np.diff(u)).real)
     return np.append(half[::-1], half)
 
 
