@@ -21,7 +21,7 @@ from ipykernel.kernelapp import IPKernelApp
 
 import jjlib
 
-MODULES = ["jjlib.lab", "jjlib.report", "jjlib.superposition", "jjlib.usc"]
+MODULES = ["jjlib.lab", "jjlib.report", "jjlib.superposition", "jjlib.usc", "ipykernel.debugger"]
 # What Jupyter starts in the place of a kernel. It asks for one, and lives just as long.
 PROXY = """
 import json, os, socket, sys
