@@ -52,6 +52,7 @@ class Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
 def warm_up():
     # A kernel chooses this backend itself, but too late for a matplotlib that is already imported.
     matplotlib.rcParams["backend"] = "module://matplotlib_inline.backend_inline"
+    os.environ["PYDEVD_DISABLE_FILE_VALIDATION"] = "1"  # Or the debugger's import prints advice.
     for name in MODULES:
         importlib.import_module(name)
     jjlib.current_biased_iv(jjlib.Junction(0.4), 3.0, workers=1)  # Loads or compiles the solver.

@@ -1,15 +1,18 @@
 """This checkout against the released one, which is taken from git, each in its own processes."""
 
+import signal
 import subprocess
 import tempfile
-from contextlib import contextmanager
+import time
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from tests.benchmarks import out_of_model
-from tests.benchmarks.speed import in_new_process, seconds
+from tests.benchmarks.speed import in_new_process
 
 RELEASE = "5876c17"
 ROOT = Path(__file__).parents[2]
@@ -35,6 +38,7 @@ JOBS = {
     "Fig. 1(b), five times": "for _ in range(5): current_biased_iv(fig_1, voltages)",
 }
 PATIENCE = 120  # seconds for one fit
+TURNS = 1.5, 1.0  # Seconds for the release and for this checkout, so that they end about together.
 
 
 def first_use(folder):
@@ -59,14 +63,6 @@ lab.fit(data, kelvin={kelvin}, progress=False)
 print(time.perf_counter() - start)
 """
     return float(in_new_process(code, folder)[1])
-
-
-def make_time(target, folder):
-    """In a fresh clone of the last commit, so with the installation and the compilation."""
-    with tempfile.TemporaryDirectory() as clone:
-        subprocess.run(["git", "clone", "--quiet", folder, clone], check=True)
-        command = ["make", "--directory", clone, target]
-        return seconds(subprocess.run, command, check=True, capture_output=True, repeats=1)
 
 
 def compare(name, timed, rounds, old):
@@ -103,6 +99,42 @@ def report_fits():
             compare(f"a fit, {kind}", partial(fit_time, path, case.kelvin), 1, old)
 
 
+def signal_family(process, number):
+    for member in [process, *process.children(recursive=True)]:
+        with suppress(psutil.NoSuchProcess):
+            member.send_signal(number)
+
+
+def times_in_turns(commands):
+    """The seconds for which each ran, while the other was paused.
+
+    A shared machine's speed drifts by a third within minutes, so whole runs in turn tell little.
+    """
+    with tempfile.TemporaryFile("w+") as log:
+        processes = [psutil.Popen(command, stdout=log, stderr=log) for command in commands]
+        elapsed = [0.0] * len(commands)
+        while any(process.poll() is None for process in processes):
+            for i, process in enumerate(processes):
+                if process.poll() is None:
+                    signal_family(process, signal.SIGCONT)
+                    start = time.perf_counter()
+                    try:
+                        process.wait(TURNS[i])
+                    except psutil.TimeoutExpired:
+                        signal_family(process, signal.SIGSTOP)
+                    elapsed[i] += time.perf_counter() - start
+        if failed := [process.args for process in processes if process.returncode]:
+            log.seek(0)
+            raise SystemExit(f"{log.read()}\n{failed} failed")
+    return elapsed
+
+
 def report_make(target):
-    with released() as old:
-        compare(f"make {target}", partial(make_time, target), 1, old)
+    """In fresh clones, so with the installation, from empty caches, and the compilation."""
+    with released() as old, tempfile.TemporaryDirectory() as new:
+        subprocess.run(["git", "clone", "--quiet", ROOT, new], check=True)
+        make = ["make", target, "UV_NO_CACHE=1", "PIP_NO_CACHE_DIR=1", "--directory"]
+        before, now = times_in_turns([[*make, old], [*make, new]])
+    print(
+        f"make {target}: released {before:.0f} s, now {now:.0f} s, {before / now:.2f} times faster"
+    )
