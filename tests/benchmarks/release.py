@@ -112,6 +112,8 @@ def times_in_turns(commands):
     """
     with tempfile.TemporaryFile("w+") as log:
         processes = [psutil.Popen(command, stdout=log, stderr=log) for command in commands]
+        for process in processes:
+            signal_family(process, signal.SIGSTOP)
         elapsed = [0.0] * len(commands)
         while any(process.poll() is None for process in processes):
             for i, process in enumerate(processes):
