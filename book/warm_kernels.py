@@ -20,6 +20,7 @@ import matplotlib
 from ipykernel.kernelapp import IPKernelApp
 
 import jjlib
+from jjlib.cli.runner import QUIET_KERNEL
 
 MODULES = ["jjlib.lab", "jjlib.report", "jjlib.superposition", "jjlib.usc", "ipykernel.debugger"]
 # What Jupyter starts in the place of a kernel. It asks for one, and lives just as long.
@@ -38,7 +39,7 @@ class Kernel(socketserver.StreamRequestHandler):
         os.chdir(folder)
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         threading.Thread(target=self.end_with_the_proxy, daemon=True).start()
-        IPKernelApp.launch_instance(["-f", connection_file, "--IPKernelApp.log_level=ERROR"])
+        IPKernelApp.launch_instance(["-f", connection_file, *QUIET_KERNEL])
 
     def end_with_the_proxy(self):
         self.request.recv(1)

@@ -1,7 +1,10 @@
-"""The two functions of energy that describe a BCS lead inside the kernels."""
+"""The two functions of energy that describe a BCS lead."""
 
 import math
 
+import numpy as np
+
+from .._core.arrays import Real
 from .._core.jit import kernel
 
 
@@ -24,3 +27,8 @@ def distribution(energy: float, temperature: float) -> float:
     if abs(energy) >= 40 * temperature:  # The tanh is then ±1 to rounding, and kT may be 0.
         return math.copysign(1.0, energy)
     return math.tanh(energy / (2 * temperature))
+
+
+def distributions(energies: Real, temperature: float) -> Real:
+    """`distribution` for an array, outside the kernels."""
+    return np.tanh(energies / max(2 * temperature, 1e-200))  # kT may be 0.

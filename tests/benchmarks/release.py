@@ -99,7 +99,7 @@ def report_fits():
             compare(f"a fit, {kind}", partial(fit_time, path, case.kelvin), 1, old)
 
 
-def signal_family(process, number):
+def signal_process_tree(process, number):
     for member in [process, *process.children(recursive=True)]:
         with suppress(psutil.NoSuchProcess):
             member.send_signal(number)
@@ -113,17 +113,17 @@ def times_in_turns(commands):
     with tempfile.TemporaryFile("w+") as log:
         processes = [psutil.Popen(command, stdout=log, stderr=log) for command in commands]
         for process in processes:
-            signal_family(process, signal.SIGSTOP)
+            signal_process_tree(process, signal.SIGSTOP)
         elapsed = [0.0] * len(commands)
         while any(process.poll() is None for process in processes):
             for i, process in enumerate(processes):
                 if process.poll() is None:
-                    signal_family(process, signal.SIGCONT)
+                    signal_process_tree(process, signal.SIGCONT)
                     start = time.perf_counter()
                     try:
                         process.wait(TURNS[i])
                     except psutil.TimeoutExpired:
-                        signal_family(process, signal.SIGSTOP)
+                        signal_process_tree(process, signal.SIGSTOP)
                     elapsed[i] += time.perf_counter() - start
         if failed := [process.args for process in processes if process.returncode]:
             log.seek(0)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._core import lanes
 from ..._core.arrays import Complex, Integers, Real
-from ...model.bcs import andreev_amplitude
+from ...model.bcs import andreev_amplitude, distributions
 
 _MAX_POLES = 48  # in each sum. Rounding keeps more of them from fitting better.
 _FERMI_RESOLUTION = 0.3  # A cold Fermi step is resolved down to this energy, even with no level.
@@ -110,7 +110,7 @@ def _andreev_poles(gamma: float, tolerance: float) -> tuple[Complex, Complex]:
 def _fermi_poles(temperature: float, lowest: float, tolerance: float) -> tuple[Real, Real]:
     """z and c in h = Σ 2cε/(ε² + z²). It matters less inside `lowest` and far from the gap."""
     energies = np.geomspace(lowest / 100, 3000, 200)
-    h = np.tanh(energies / max(2 * temperature, 1e-200))
+    h = distributions(energies, temperature)
     weight = energies / (1 + (lowest / energies) ** 2) / (1 + (energies / 3) ** 2)
     for count in range(3, _MAX_POLES):
         start = np.geomspace(max(lowest / 3, np.pi * temperature), 30 + 30 * temperature, count)
