@@ -8,7 +8,7 @@ import hashlib
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -75,7 +75,7 @@ def _cache_class() -> type:
     return Cache
 
 
-def _compile(function: Any, **private: bool) -> Any:
+def _compile(function: Any, **private: Any) -> Any:
     """`numba.njit`, with those of the `private` options that this numba knows."""
     try:
         from numba.core.cpu import CPUTargetOptions as known
@@ -104,6 +104,11 @@ def lean_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False)
 
 
-def inner_kernel(function: Function) -> Function:
+def inner_kernel(function: Function, **more: Any) -> Function:
     """A lean kernel that only kernels may call: an entry from Python is slow to compile."""
-    return cast(Function, _compile(function, _nrt=False, no_cpython_wrapper=True))
+    return cast(Function, _compile(function, _nrt=False, no_cpython_wrapper=True, **more))
+
+
+# Reordered, a sum of products becomes one chain of multiply-adds, each of which waits for the last.
+# That is slow in a kernel that has only one sum at a time.
+ordered_kernel = partial(inner_kernel, fastmath=_OPTIONS["fastmath"] - {"reassoc"})

@@ -9,10 +9,10 @@ CONTRIBUTING.md has a worked example. Writing a kernel needs nothing from the co
 import math
 import operator
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partialmethod
 from itertools import accumulate
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -22,12 +22,12 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .arrays import Complex, Real
 
+Lanes: TypeAlias = Any  # In a kernel: one value in each lane, or an array of them from `of`.
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _ZERO = ir.Constant(_VECTOR, None)
 _ROW = ir.VectorType(ir.DoubleType(), 2)
 _PAIR = ir.ArrayType(_VECTOR, 2)
-_FAST = ("contract", "reassoc", "nsz")
 
 
 def _needs_the_jit(*_: Any) -> None:
@@ -95,23 +95,16 @@ def pack(values: Complex) -> Real:
 
 def unpack(memory: Real) -> Complex:
     """The inverse of `pack`, with the padding."""
-    return (memory[..., 0, :] + 1j * memory[..., 1, :]).reshape(*memory.shape[:-3], -1)
+    return memory.mT.copy().view(complex).reshape(*memory.shape[:-3], -1)
 
 
 @intrinsic
 def of(_: Any, memory: Any) -> Any:
-    """In a kernel: contiguous memory of shape (..., 2, WIDTH) as an array of lanes."""
-    return _view(memory, "C")
+    """In a kernel: contiguous memory of shape (..., 2, WIDTH) as an array of lanes.
 
-
-@intrinsic
-def strided(_: Any, memory: Any) -> Any:
-    """The same, typed like its own slices and transposes, so that one compilation serves all."""
-    return _view(memory, "A")
-
-
-def _view(memory: Any, layout: Any) -> Any:
-    kind = types.Array(_LANES, memory.ndim - 2, layout, aligned=False)
+    It is typed like its own slices and transposes, so that one compilation serves them all.
+    """
+    kind = types.Array(_LANES, memory.ndim - 2, "A", aligned=False)
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
         old = context.make_array(memory)(context, builder, values[0])
@@ -149,9 +142,7 @@ class _Vector:
         self.builder, self.value, self.is_zero = builder, value, value is _ZERO
 
     def _apply(self, name: str, other: "_Vector") -> "_Vector":
-        return _Vector(
-            self.builder, getattr(self.builder, name)(self.value, other.value, "", _FAST)
-        )
+        return _Vector(self.builder, getattr(self.builder, name)(self.value, other.value))
 
     __add__ = partialmethod(_apply, "fadd")
     __sub__ = partialmethod(_apply, "fsub")
@@ -161,9 +152,9 @@ class _Vector:
     def __neg__(self) -> "_Vector":
         return _Vector(self.builder, self.builder.fneg(self.value))
 
-    def reversed(self) -> "_Vector":
-        order = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), list(range(WIDTH))[::-1])
-        return _Vector(self.builder, self.builder.shuffle_vector(self.value, _ZERO, order))
+    def shuffled(self, order: Sequence[int]) -> "_Vector":
+        indices = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), list(order))
+        return _Vector(self.builder, self.builder.shuffle_vector(self.value, _ZERO, indices))
 
 
 def _formula(parts: Callable[..., tuple[_Vector, _Vector]], *kinds: Any) -> Any:
@@ -225,10 +216,14 @@ def reciprocal(_: Any, lanes: Any) -> Any:
     return _formula(lambda x, y: (x / (x * x + y * y), -y / (x * x + y * y)), lanes)
 
 
-@intrinsic
-def mirrored(_: Any, lanes: Any) -> Any:
-    """In a kernel: the lanes in reverse order."""
-    return _formula(lambda real, imag: (real.reversed(), imag.reversed()), lanes)
+def permutation(order: Sequence[int]) -> Any:
+    """A function for kernels, which puts the lanes in this `order`."""
+    return intrinsic(
+        lambda _, lanes: _formula(lambda x, y: (x.shuffled(order), y.shuffled(order)), lanes)
+    )
+
+
+mirrored = permutation(range(WIDTH)[::-1])
 
 
 @intrinsic
@@ -272,7 +267,7 @@ def total(_: Any, lanes: Any) -> Any:
         )
         reduce = cgutils.get_or_insert_function(builder.module, kind, name)
         parts = _parts(context, builder, lanes, values[0])
-        sums = [builder.call(reduce, [double(0), part], fastmath=_FAST) for part in parts]
+        sums = [builder.call(reduce, [double(0), part], fastmath=["reassoc"]) for part in parts]
         return cgutils.pack_struct(builder, sums)
 
     return types.complex128(lanes), build

@@ -1,20 +1,17 @@
-"""Batched matrix products and blocked Gauss-Jordan inversion, one matrix in each SIMD lane.
+"""Batched matrix products and Gauss-Jordan inversion, one matrix in each SIMD lane.
 
 At these sizes a call into BLAS costs more than its arithmetic.
 """
 
-from typing import Any, TypeAlias
-
 from . import lanes
 from .jit import inner_kernel
+from .lanes import Lanes
 
-Matrix: TypeAlias = Any  # Two axes of lanes, from `lanes.strided`.
-SET, SUBTRACT = 0.0, -1.0  # Values of `scale` in `product`.
-_PIVOTS = 4  # Rows that are eliminated together, so that most of the work is a `product`.
+SET = 0.0  # A value of `scale` in `product`.
 
 
 @inner_kernel
-def product(out: Matrix, scale: float, left: Matrix, right: Matrix) -> None:
+def product(out: Lanes, scale: float, left: Lanes, right: Lanes) -> None:
     """Add scale·left·right to `out`; the scale SET overwrites it with left·right.
 
     `left` may hold plain numbers.
@@ -33,29 +30,21 @@ def product(out: Matrix, scale: float, left: Matrix, right: Matrix) -> None:
 
 
 @inner_kernel
-def invert(matrix: Matrix, scratch: Matrix) -> None:
-    """Gauss-Jordan in place, a few rows at a time; `scratch` is as large.
+def invert(matrix: Lanes) -> None:
+    """Gauss-Jordan elimination in place.
 
     The lanes cannot pivot differently, so none does. That suits a matrix such as K, whose
     pivots are complex and at least about sqrt(Γ).
     """
     n = len(matrix)
-    for start in range(0, n, _PIVOTS):
-        stop = min(start + _PIVOTS, n)
-        for k in range(start, stop):
-            factor = lanes.reciprocal(matrix[k, k])
-            matrix[k, k] = lanes.broadcast(1.0)
-            for j in range(n):
-                matrix[k, j] *= factor
-            for i in range(start, stop):
-                if i != k:
-                    factor = matrix[i, k]
-                    matrix[i, k] = lanes.broadcast(0.0)
-                    for j in range(n):
-                        matrix[i, j] -= factor * matrix[k, j]
-        for low, high in ((0, start), (stop, n)):
-            for i in range(low, high):
-                for k in range(start, stop):
-                    scratch[i, k] = matrix[i, k]
-                    matrix[i, k] = lanes.broadcast(0.0)
-            product(matrix[low:high], SUBTRACT, scratch[low:high, start:stop], matrix[start:stop])
+    for k in range(n):
+        factor = lanes.reciprocal(matrix[k, k])
+        matrix[k, k] = lanes.broadcast(1.0)
+        for j in range(n):
+            matrix[k, j] *= factor
+        for i in range(n):
+            if i != k:
+                factor = matrix[i, k]
+                matrix[i, k] = lanes.broadcast(0.0)
+                for j in range(n):
+                    matrix[i, j] -= factor * matrix[k, j]

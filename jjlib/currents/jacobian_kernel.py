@@ -27,7 +27,8 @@ from typing import NamedTuple
 from .._core import lanes
 from .._core.arrays import Complex, Real
 from .._core.jit import inner_kernel, lean_kernel
-from .._core.linalg import SET, Matrix, product
+from .._core.lanes import Lanes
+from .._core.linalg import SET, product
 from .hopping import TimeDomain
 from .scalar_kernel import Work
 
@@ -50,7 +51,7 @@ def jacobian_shapes(window: int, points: int) -> tuple[tuple[int, ...], ...]:
 
 
 @inner_kernel
-def _to_components(out: Matrix, s: float, a: Matrix, w_adjoint: Complex, chi: Matrix) -> None:
+def _to_components(out: Lanes, s: float, a: Lanes, w_adjoint: Complex, chi: Lanes) -> None:
     """From rows of χ to those of y = χ - sW†u, and below them those of u = aχ."""
     n, half = len(chi), len(chi) // 2
     for i in range(n):
@@ -64,7 +65,7 @@ def _to_components(out: Matrix, s: float, a: Matrix, w_adjoint: Complex, chi: Ma
 
 
 @inner_kernel
-def _to_time(out: Matrix, sign: complex, tables: tuple[Real, Real], matrix: Matrix) -> None:
+def _to_time(out: Lanes, sign: complex, tables: tuple[Real, Real], matrix: Lanes) -> None:
     """The DFT of each row of `matrix`: by E if `sign` is -i, or by E* if it is i.
 
     E(t, k) is the Fourier basis from levels to times, which the module `hopping` defines.
@@ -94,9 +95,9 @@ def add_jacobian(
     A *batch* is the set of quadrature energies that fills the lanes once, and `solution` holds the
     last one solved. `share` is the channel's weight in the total current.
     """
-    solved, a = lanes.strided(solution.solved), lanes.of(solution.amplitude)
-    inside, half_transformed = lanes.strided(work.inside), lanes.strided(work.half_transformed)
-    b, response = lanes.strided(work.correlation), lanes.strided(work.response)
+    solved, a = lanes.of(solution.solved), lanes.of(solution.amplitude)
+    inside, half_transformed = lanes.of(work.inside), lanes.of(work.half_transformed)
+    b, response = lanes.of(work.correlation), lanes.of(work.response)
     _, points, half = hopping.source.shape
     n, r2 = 2 * half, 1 - s * s
     w, tables = hopping.w, (hopping.cosines, hopping.sines)

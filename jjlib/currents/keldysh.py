@@ -17,7 +17,7 @@ import numpy as np
 
 from .._core import clock
 from .._core.arrays import Complex, Real
-from ..model.bcs import distributions
+from ..model.bcs import distribution
 from ..model.grids import Levels, Response
 from ..model.leads import Lead
 from ..model.quadrature import Nodes
@@ -63,7 +63,7 @@ class ParityBlock:
         modes_of_leads = self.levels[::2]  # A lead's electrons and holes have the same modes.
         levels = energies[:, None, None] + at.voltage * modes_of_leads
         greens = [lead.green(levels[:, i] + 1j * at.gamma) for i, lead in enumerate(leads)]
-        h = distributions(levels, at.temperature)
+        h = distribution(levels, at.temperature)
         return np.stack(greens, axis=1), -0.5 * h[..., None, None]
 
     def dense(self, blocks: Complex) -> Complex:

@@ -8,19 +8,18 @@ as `batches` lays them out.
 """
 
 import math
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._core import lanes
 from .._core.arrays import Real
 from .._core.jit import inner_kernel, kernel
+from .._core.lanes import Lanes
 from ..model.grids import Levels
 from ..model.junction import Channels
 from ..model.quadrature import MAX_PANELS, Nodes, first_panels, nodes
 from .batches import AMPLITUDE, FILLING, MEMBERS, NODES, WEIGHT, fill_batches
 
-Lanes: TypeAlias = Any  # One value in each lane, or an array of them.
 _QUADRATURE_SHARE, _WINDOW_SHARE = 0.1, 0.3  # Shares of the allowed error of the DC current.
 _WIDENINGS = 20  # The window grows by a quarter at most this often.
 _ROUNDING = 1e-11  # The least relative error that is claimed.
@@ -96,13 +95,11 @@ def _dc_density(transparency: float, a: Lanes, h: Lanes, inverse: Lanes) -> Lane
 
 
 @kernel
-def _dc_panels(
-    channels: Channels, levels: Levels, sharp: Real, panels: Real, rule: Real, parts: Real
-) -> float:
-    """The DC part of Eq. `scalar-current`. `parts` gets each panel's, with its mirror image."""
+def _dc_panels(channels: Channels, levels: Levels, sharp: Real, panels: Real, rule: Real) -> Real:
+    """The DC part of Eq. `scalar-current` from each panel, with its mirror image."""
     batches = lanes.of(_batches(levels, nodes(sharp, levels.voltage, panels, rule)))
     inverse = lanes.of(np.zeros(batches.shape[2:] + (2, lanes.WIDTH)))
-    result = 0.0
+    parts = np.empty(len(panels))
     for pair in range(len(batches)):
         total = lanes.broadcast(0.0)
         for batch in batches[pair]:
@@ -111,10 +108,15 @@ def _dc_panels(
                     channels.transparencies[c], batch[AMPLITUDE], batch[FILLING], inverse
                 )
                 total += channels.shares[c] * batch[WEIGHT, 0] * density
-        for i in range(2):
-            parts[2 * pair + i] = lanes.total(total * lanes.of(MEMBERS)[i]).real
-        result += lanes.total(total).real
-    return result
+        for panel in range(2 * pair, min(2 * pair + 2, len(panels))):
+            parts[panel] = lanes.total(total * lanes.of(MEMBERS)[panel % 2]).real
+    return parts
+
+
+@kernel
+def _spliced(rows: Real, index: int, new: Real) -> Real:
+    """`rows`, with the `new` ones in the place of one."""
+    return np.concatenate((rows[:index], new, rows[index + 1 :]))
 
 
 @kernel
@@ -134,48 +136,35 @@ def dc_current(
     voltage, window, gamma, temperature = levels
     coarse_rule, fine_rule = rules
     panels = first_panels(sharp, voltage)
-    coarse, fine = np.empty(MAX_PANELS + 1), np.empty(MAX_PANELS + 1)  # Panels come in pairs.
-    done = 0  # The number of panels that are already integrated.
+    coarse = _dc_panels(channels, levels, sharp, panels, coarse_rule)
+    fine = _dc_panels(channels, levels, sharp, panels, fine_rule)
 
     # Bisect the worst panel until the two rules agree.
     while True:
-        _dc_panels(channels, levels, sharp, panels[done:], coarse_rule, coarse[done:])
-        _dc_panels(channels, levels, sharp, panels[done:], fine_rule, fine[done:])
-        current = coarse_current = error = 0.0
-        worst = 0
-        for i in range(len(panels)):
-            current += fine[i]
-            coarse_current += coarse[i]
-            error += abs(fine[i] - coarse[i])
-            if abs(fine[i] - coarse[i]) > abs(fine[worst] - coarse[worst]):
-                worst = i
+        errors = np.abs(fine - coarse)
         # The negated comparison also ends the loop on NaN.
-        if not error > _QUADRATURE_SHARE * rtol * current or len(panels) == MAX_PANELS:
+        if not errors.sum() > _QUADRATURE_SHARE * rtol * fine.sum() or len(panels) == MAX_PANELS:
             break
-        # The last panel takes the place of the worst, whose halves go to the end.
-        done = len(panels) - 1
-        panels = np.concatenate((panels, panels[worst : worst + 1]))
-        coarse[worst], fine[worst] = coarse[done], fine[done]
-        for k in range(3):
-            panels[worst, k], panels[done, k] = panels[done, k], panels[-1, k]
-        panels[-1, 1] = panels[done, 2] = (panels[-1, 1] + panels[-1, 2]) / 2
+        worst = int(errors.argmax())
+        segment, start, end = panels[worst]
+        halves = np.array(((segment, start, (start + end) / 2), (segment, (start + end) / 2, end)))
+        panels = _spliced(panels, worst, halves)
+        coarse = _spliced(coarse, worst, _dc_panels(channels, levels, sharp, halves, coarse_rule))
+        fine = _spliced(fine, worst, _dc_panels(channels, levels, sharp, halves, fine_rule))
 
     # Widen the window. The coarse rule is enough for what that changes, and for dI/dV.
-    change = 0.0
+    rough, correction, change = coarse.sum(), fine.sum() - coarse.sum(), 0.0
     for _ in range(_WIDENINGS):
         window += 2 + window // 4
         levels = Levels(voltage, window, gamma, temperature)
-        change = _dc_panels(channels, levels, sharp, panels, coarse_rule, coarse) - coarse_current
-        current += change
-        coarse_current += change
-        if not abs(change) > _WINDOW_SHARE * rtol * current:
+        change = _dc_panels(channels, levels, sharp, panels, coarse_rule).sum() - rough
+        rough += change
+        if not abs(change) > _WINDOW_SHARE * rtol * rough:
             break
 
     levels = Levels(voltage + delta, window, gamma, temperature)
-    slope = (
-        _dc_panels(channels, levels, sharp, panels, coarse_rule, coarse) - coarse_current
-    ) / delta
-    return current, slope, error + abs(change) + _ROUNDING * current
+    slope = (_dc_panels(channels, levels, sharp, panels, coarse_rule).sum() - rough) / delta
+    return rough + correction, slope, errors.sum() + abs(change) + _ROUNDING * rough
 
 
 @kernel

@@ -39,7 +39,7 @@ def work_shapes(window: int, points: int) -> tuple[tuple[int, ...], ...]:
 def sum_batches(s: float, batches: Real, hopping: Hopping, work: Work) -> None:
     """Solve at the nodes of `batches`, and leave their weighted sums in `work`."""
     table, a, sums = lanes.of(batches), lanes.of(work.amplitude), lanes.of(work.sums)
-    solved = lanes.strided(work.solved)
+    solved = lanes.of(work.solved)
     green, rho, spare = solved[0], solved[1], solved[2]
     n, half = len(green), len(green) // 2
     lowest = table.shape[2] // 2 - half
@@ -61,7 +61,7 @@ def sum_batches(s: float, batches: Real, hopping: Hopping, work: Work) -> None:
             green[i, i] += 1.0 - a[i] * a[i]
             h = lanes.real(table[batch, FILLING, lowest + 2 * row + p])
             rho[i, row] += h * (1.0 - a[i] * lanes.conj(a[i]))
-        invert(green, spare)
+        invert(green)
 
         # ρ = K⁻¹ (K⁻¹S)†, of which one block follows from another.
         for p in range(2):
@@ -106,7 +106,7 @@ def add_harmonics(s: float, share: float, hopping: Hopping, work: Work, memory: 
 
     What is left to do does not depend on ω, so it is done once, on the sums, which it overwrites.
     """
-    sums, external, out = lanes.strided(work.sums), lanes.strided(work.external), lanes.of(memory)
+    sums, external, out = lanes.of(work.sums), lanes.of(work.external), lanes.of(memory)
     half, r2 = sums.shape[2], 1 - s * s
     for p in range(2):
         yy, uy, uu = sums[0, 1 - p], sums[1, p], sums[2, p]

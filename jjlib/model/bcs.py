@@ -1,10 +1,11 @@
 """The two functions of energy that describe a BCS lead."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
-from .._core.arrays import Real
 from .._core.jit import kernel
 
 
@@ -21,14 +22,7 @@ def andreev_amplitude(energy: float, gamma: float) -> complex:
     return complex(x * norm, -y * norm)
 
 
-@kernel
-def distribution(energy: float, temperature: float) -> float:
-    """h = 1 - 2f = tanh(energy/2kT), as in Eq. `scalar-current`."""
-    if abs(energy) >= 40 * temperature:  # The tanh is then ±1 to rounding, and kT may be 0.
-        return math.copysign(1.0, energy)
-    return math.tanh(energy / (2 * temperature))
-
-
-def distributions(energies: Real, temperature: float) -> Real:
-    """`distribution` for an array, outside the kernels."""
-    return np.tanh(energies / max(2 * temperature, 1e-200))  # kT may be 0.
+@register_jitable
+def distribution(energy: Any, temperature: float) -> Any:
+    """h = 1 - 2f = tanh(energy/2kT), as in Eq. `scalar-current`. Kernels may call it too."""
+    return np.tanh(energy / (2 * temperature)) if temperature > 1e-200 else np.sign(energy)

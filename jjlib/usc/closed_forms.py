@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._core import checks
 from .._core.arrays import Real
-from ..model.bcs import distributions
+from ..model.bcs import distribution
 from ..model.leads import BCSLead
 from .energy_integral import EnergyIntegral, checked_harmonics, checked_voltages
 
@@ -110,7 +110,7 @@ def closed_form(
         def at(m: int) -> _Spectra:
             level = np.array([energies, -energies]) + m * voltage
             normal, pair = np.moveaxis(BCSLead().green(level + 1j * gamma)[..., 0, :], -1, 0)
-            filling = (1 - distributions(level, temperature)) / 2
+            filling = (1 - distribution(level, temperature)) / 2
             return _Spectra(-normal.imag / np.pi, -pair.imag / np.pi, pair.real, filling)
 
         return _FORMS[process](w, at, as_printed).sum(axis=0)[:, None]

@@ -19,7 +19,7 @@ import numpy as np
 from .._core import lanes
 from .._core.arrays import Complex, Integers, Real
 from .._core.jit import kernel
-from ..model.bcs import andreev_amplitude, distributions
+from ..model.bcs import andreev_amplitude, distribution
 
 # Four variants of g travel along each path: the two halves of the total, pure normal, pure pair.
 _VARIANTS = ((1.0, 1.0), (1.0, -1.0), (1.0, 0.0), (0.0, 1.0))  # The factors on g_11 and on g_12.
@@ -70,7 +70,7 @@ def path_density(
     """The integrand as (energies, 3): total, normal and pair. See Eq. `recursion`."""
     padded = np.resize(energies, (math.ceil(len(energies) / lanes.WIDTH), lanes.WIDTH))
     by_variant = lanes.unpack(_sum_paths(padded, voltage, gamma, paths))[:, : len(energies)]
-    h = distributions(energies, temperature)
+    h = distribution(energies, temperature)
     return (1j / np.pi * h * by_variant).T @ _COLUMNS
 
 

@@ -1,11 +1,13 @@
 """The cache of compiled kernels, on a copy of the package."""
 
+import importlib
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
@@ -22,23 +24,26 @@ def call():
 """
 
 
-def test_a_changed_callee_or_constant_or_a_damaged_cache_compiles_again(tmp_path):
+def test_a_changed_callee_or_constant_or_a_damaged_cache_compiles_again(tmp_path, monkeypatch):
     ignored = shutil.ignore_patterns("__pycache__")
-    package = shutil.copytree(Path(jjlib.__file__).parent, tmp_path / "jjlib", ignore=ignored)
+    package = shutil.copytree(Path(jjlib.__file__).parent, tmp_path / "copied", ignore=ignored)
     (package / "__init__.py").write_text("")
     (package / "caller.py").write_text(CALLER)
     (package / "constants.py").write_text("FACTOR = 1")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
 
     def run():
-        code = "from jjlib.caller import call; print(call(), len(call.stats.cache_hits))"
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        options = {"cwd": tmp_path, "env": environment, "text": True, "capture_output": True}
-        done = subprocess.run([sys.executable, "-c", code], check=True, **options)
-        return done.stdout.strip()
+        """Import the copy afresh, as a new process would."""
+        call = importlib.import_module("copied.caller").call
+        outcome = f"{call()} {len(call.stats.cache_hits)}"
+        for name in [name for name in sys.modules if name.partition(".")[0] == "copied"]:
+            del sys.modules[name]
+        return outcome
 
     assert [run(), run()] == ["1.0 0", "1.0 1"]
     callee = package / "model" / "bcs.py"
-    callee.write_text(callee.read_text("utf-8").replace("sign(1.0", "sign(2.0"), "utf-8")
+    callee.write_text(callee.read_text("utf-8").replace("np.sign(", "2 * np.sign("), "utf-8")
     assert run() == "2.0 0"
     (package / "constants.py").write_text("FACTOR = 10")  # A file that has no kernel.
     assert run() == "20.0 0"

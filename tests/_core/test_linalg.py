@@ -8,8 +8,8 @@ from jjlib._core import lanes, linalg
 @numba.njit
 def solve(memory):
     """The third matrix becomes the inverse of the first times the second."""
-    matrices = lanes.strided(memory)
-    linalg.invert(matrices[0], matrices[2])
+    matrices = lanes.of(memory)
+    linalg.invert(matrices[0])
     linalg.product(matrices[2], linalg.SET, matrices[0], matrices[1])
 
 

@@ -10,13 +10,13 @@ import math
 
 import numpy as np
 
-from ..._core import checks
+from ..._core import checks, lanes
 from ..._core.arrays import Complex, Real
-from ..._core.jit import brief_kernel
 from ...model import ripple
 from ...results.curves import IVCurve
 from ..circuit import Circuit, checked_circuit
 from ..step_kernel import EXCESS, ORDER, PHASE, TARGET, VOLTAGE
+from .kernel import OTHER_SECTOR
 from .krylov import Operator, gmres
 from .packing import Packing
 from .stepper import ExactStepper
@@ -28,8 +28,7 @@ _GMRES_TOLERANCE = 0.01  # The residual of the periodic memory, in the stepper's
 
 def check_curve(curve: IVCurve) -> None:
     checks.instance("curve", curve, IVCurve)
-    if curve.method != "exact":
-        raise ValueError(f"curve must come from the exact solver, got the method {curve.method!r}")
+    checks.choice("the curve's method", curve.method, ["exact"])
     checked_circuit(curve.junction, curve.shunt)
 
 
@@ -89,27 +88,27 @@ class Orbit:
         image = self._slip(self._base, slips)
 
         def product(change: Real) -> Real:
-            moved = self._slip(_combination(1.0, self._base, DIFFERENCE_STEP, change), slips)
-            return _combination(1 / DIFFERENCE_STEP, moved, -1 / DIFFERENCE_STEP, image)
+            moved = self._slip(self._base + DIFFERENCE_STEP * change, slips)
+            return (moved - image) / DIFFERENCE_STEP
 
         return product
 
     def _make_periodic(self, tolerance: float) -> None:
         """Solve (1 - monodromy)·change = mismatch, for the memory that one slip gives back."""
         poles, history = self.stepper.poles, self._packing.history
-        decay = np.exp(-1j * self._period * (poles.positions - poles.energies[:, None]))
-        channels, monodromy = len(self.stepper.contact.hops) // 2, self.monodromy(1)
+        shape, monodromy = self.stepper.memory.shape, self.monodromy(1)
+        decay = np.exp(-1j * self._period * poles.frequencies)[..., None]
 
         def preconditioned(vector: Real) -> Real:
-            change = _precondition(vector, decay, channels)
-            lost = _combination(1.0, change, -1.0, monodromy(change))
+            change = _precondition(vector, decay, shape)
+            lost = change - monodromy(change)
             lost[history] = 0  # The phase is held, and GMRES would amplify its rounding errors.
             return lost
 
         mismatch = self._slip(self._base, 1) - self._base
         mismatch[history] = 0
         solution = gmres(preconditioned, mismatch, _GMRES_TOLERANCE * tolerance)
-        periodic = self._base + _precondition(solution, decay, channels)
+        periodic = self._base + _precondition(solution, decay, shape)
         self._base = self._slip(periodic, 1)  # This also fills in the current.
         self._base[history] = periodic[history]
         self._packing.load(self._base)
@@ -122,20 +121,12 @@ class Orbit:
         return self._packing.vector(swapped=True)
 
 
-@brief_kernel
-def _combination(a: float, x: Real, b: float, y: Real) -> Real:
-    """Compiled so as to keep the GIL: see `krylov`."""
-    return a * x + b * y
-
-
-def _precondition(vector: Real, decay: Complex, channels: int) -> Real:
+def _precondition(vector: Real, decay: Complex, shape: tuple[int, ...]) -> Real:
     """Invert 1 - monodromy for uncoupled oscillators, which only decay and change sector.
 
-    This preconditioner saves GMRES three quarters of its iterations.
+    This preconditioner saves GMRES three quarters of its iterations. `shape` is the memory's.
     """
-    result, (columns, oscillators) = vector.copy(), decay.shape
-    memory = result[: 8 * channels * decay.size].view(np.complex128)
-    sectors = memory.reshape(channels, 2, columns, 2, oscillators)
-    kept = decay[:, None]
-    sectors[:] = (sectors + kept * sectors[:, ::-1]) / (1 - kept**2)
-    return result
+    memory, rest = np.split(vector, [math.prod(shape)])
+    y = lanes.unpack(memory.reshape(shape)).reshape(*shape[:3], lanes.WIDTH)
+    y = (y + decay * y[..., OTHER_SECTOR]) / (1 - decay**2)
+    return np.append(lanes.pack(y), rest)

@@ -3,15 +3,13 @@
 They come from vector fitting: Gustavsen and Semlyen, IEEE Trans. Power Deliv. 14, 1052 (1999).
 """
 
-import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
-from ..._core import lanes
 from ..._core.arrays import Complex, Integers, Real
-from ...model.bcs import andreev_amplitude, distributions
+from ...model.bcs import andreev_amplitude, distribution
 
 _MAX_POLES = 48  # in each sum. Rounding keeps more of them from fitting better.
 _FERMI_RESOLUTION = 0.3  # A cold Fermi step is resolved down to this energy, even with no level.
@@ -42,6 +40,11 @@ class Poles:
         return np.append(self.positions.conj(), 1j * self.matsubara)
 
     @property
+    def frequencies(self) -> Complex:
+        """Those of the correlations, as (columns, oscillators), for the left half of these."""
+        return self.positions[: len(self.positions) // 2] - self.energies[:, None]
+
+    @property
     def weights(self) -> Complex:
         """The columns' weights in the integral over energy."""
         poles = 1j * self.matsubara
@@ -66,17 +69,11 @@ class Poles:
         residues: Complex = 2j * np.pi * self.strengths * self.amplitude(poles)
         return residues / (self.positions.conj()[:, None] - poles)
 
-    @cached_property
-    def oscillator_slots(self) -> Integers:
-        """Places in SIMD lanes, centred so that reversing the lanes gives particle-hole images."""
-        spare = -len(self.positions) % lanes.WIDTH
-        return spare // 2 + np.arange(len(self.positions))
-
-    @cached_property
-    def column_slots(self) -> Integers:
-        """The Fermi columns follow the oscillators' own, in a new block of lanes."""
-        taken = lanes.WIDTH * math.ceil(len(self.positions) / lanes.WIDTH)
-        return np.append(self.oscillator_slots, taken + np.arange(len(self.matsubara)))
+    @property
+    def mirrors(self) -> Integers:
+        """Each column's particle-hole image. A Fermi column is its own."""
+        count = len(self.positions)
+        return np.append(np.arange(count)[::-1], count + np.arange(len(self.matsubara)))
 
 
 @lru_cache(maxsize=64)
@@ -88,6 +85,7 @@ def lead_poles(gamma: float, temperature: float, lowest_level: float, tolerance:
     return Poles(positions, residues, *_fermi_poles(temperature, lowest, tolerance))
 
 
+@lru_cache(maxsize=64)
 def _andreev_poles(gamma: float, tolerance: float) -> tuple[Complex, Complex]:
     """Symmetric samples and starting poles keep particle-hole symmetry exact."""
     # From the middle of the gap to 300Δ, and densest at the gap's edge.
@@ -107,10 +105,11 @@ def _andreev_poles(gamma: float, tolerance: float) -> tuple[Complex, Complex]:
     raise ArithmeticError(f"no passive sum of poles meets {tolerance:g} at gamma = {gamma:g}")
 
 
+@lru_cache(maxsize=64)
 def _fermi_poles(temperature: float, lowest: float, tolerance: float) -> tuple[Real, Real]:
     """z and c in h = Σ 2cε/(ε² + z²). It matters less inside `lowest` and far from the gap."""
     energies = np.geomspace(lowest / 100, 3000, 200)
-    h = distributions(energies, temperature)
+    h = distribution(energies, temperature)
     weight = energies / (1 + (lowest / energies) ** 2) / (1 + (energies / 3) ** 2)
     for count in range(3, _MAX_POLES):
         start = np.geomspace(max(lowest / 3, np.pi * temperature), 30 + 30 * temperature, count)

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from ..._core import lanes
-from ..._core.arrays import Complex, Integers, Real
+from ..._core.arrays import Complex, Real
 from ...model.junction import channels
 from .. import scheme
 from ..circuit import Circuit
@@ -24,13 +24,6 @@ POLE_TOLERANCE = 0.5  # The error of the sums of poles, as a fraction of the ste
 COARSEST_STEP = 0.08  # This resolves ringing at the gap, and a pulse of length 0.1.
 _MIN_POLE_ERROR = 1e-7  # Rounding keeps the sums of poles from doing better.
 _scratch = lanes.Arena()
-
-
-def in_lanes(values: Complex, slots: Integers) -> Real:
-    """Lanes over the last axis of `values`, whose entries go to `slots`."""
-    padded = np.zeros((*values.shape[:-1], slots[-1] + 1), complex)
-    padded[..., slots] = values
-    return lanes.pack(padded)
 
 
 class ExactStepper(Stepper):
@@ -47,22 +40,13 @@ class ExactStepper(Stepper):
             level,
             max(POLE_TOLERANCE * tolerance, _MIN_POLE_ERROR),
         )
-        hops = np.outer(np.sqrt(transparencies), [1, -1]).ravel()
-        self.contact = Contact(
-            in_lanes(poles.residues, poles.oscillator_slots),
-            in_lanes(poles.weights, poles.column_slots),
-            in_lanes(poles.sources, poles.column_slots),
-            poles.column_slots,
-            hops,
-            np.repeat(shares, 2) / 2,
-        )
+        hops = np.sqrt(transparencies)
+        self.contact = Contact(poles.weights * poles.sources, poles.mirrors, hops, shares)
+        self.sectors = np.outer(hops, [1, -1]).ravel()  # The s of each.
 
-        w = np.exp(-0.5j * phase)
-        forces = np.array([equilibrium(poles, s, w) for s in hops])
-        self.memory = lanes.empty(len(hops), len(poles.column_slots), 2, len(self.contact.residues))
-        past = np.repeat(forces.mT[:, None], ORDER, axis=1)
-        self.forces = in_lanes(past, poles.column_slots)
-        self._store(forces[..., None] / (poles.energies[:, None, None] - poles.positions))
+        forces = np.array([equilibrium(poles, s, np.exp(-0.5j * phase)).T for s in self.sectors])
+        correlations = forces[..., None] / (poles.energies[:, None] - poles.positions)
+        self._store(np.repeat(forces[..., None], ORDER, axis=-1), correlations)
         self.run(np.zeros(ORDER))  # This fills in the current.
         self.time = 0.0
 
@@ -72,28 +56,18 @@ class ExactStepper(Stepper):
         return duplicate
 
     def _fill(self, history: Real) -> None:
-        contact, coefficients = self.contact, _scheme(self.poles, self.rc_time, self.step)[0]
-        sectors, blocks = len(contact.hops), len(contact.residues)
-        shapes = (sectors, 2, len(contact.weights)), (sectors, 2, blocks), (2, blocks)
-        column_sums, row_sums, work = _scratch.carve(*shapes)
-        column_sums.fill(0)  # The unused lanes must stay finite.
+        count, columns, oscillators = self.memory.shape[:3]
+        scratch = tuple(_scratch.carve((count, columns), (count, oscillators), (columns,)))
+        coefficients = _scheme(self.poles, self.rc_time, self.step)
         advance(
-            coefficients,
-            contact,
-            self.memory,
-            self.forces,
-            column_sums,
-            row_sums,
-            work,
-            self.feedback,
-            history,
+            coefficients, self.contact, self.memory, self.forces, scratch, self.feedback, history
         )
 
     def set_step(self, step: float) -> None:
-        correlations = self._correlations()
-        self.forces[:] = np.einsum("lk,sk...->sl...", self._resampling(step), self.forces)
+        self.memory += self._newest()
+        self.forces[:] = np.einsum("lk,sck...->scl...", self._resampling(step), self.forces)
         super().set_step(step)
-        self._store(correlations)
+        self.memory -= self._newest()
 
     def refined(self, circuit: Circuit, tolerance: float) -> "ExactStepper":
         if (circuit, tolerance) == (self.circuit, self.tolerance):
@@ -103,44 +77,58 @@ class ExactStepper(Stepper):
         columns = column_interpolation(self.poles, new.poles)
         # At high energy a Fermi column's force tends to that of the bare wave, U·(1, 0), and only
         # the rest can be interpolated.
-        hops = np.outer(self.contact.hops, np.exp(-0.5j * self.history[:, PHASE]))
-        bare = np.stack([hops, np.sqrt(np.maximum(1 - np.abs(hops) ** 2, 0))], axis=-1)[..., None]
-        forces = (self._forces() - bare * bare_columns(self.poles)) @ columns.T
-        forces += bare * bare_columns(new.poles)
-        new.forces[:] = in_lanes(forces, new.poles.column_slots)
-        new._store(np.einsum("dc,scaj->sdaj", columns, self._correlations() @ rows.T))
+        hops = np.outer(self.sectors, np.exp(-0.5j * self.history[:, PHASE]))
+        bare = np.stack([hops, np.sqrt(np.maximum(1 - np.abs(hops) ** 2, 0))], axis=1)[:, :, None]
+        forces, correlations = self._state()
+        forces = columns @ (forces - bare * bare_columns(self.poles)[:, None])
+        new._store(
+            forces + bare * bare_columns(new.poles)[:, None], columns @ correlations @ rows.T
+        )
         return new
 
-    def _forces(self) -> Complex:
-        """F as (sectors, ORDER, 2, columns)."""
-        return lanes.unpack(self.forces)[..., self.poles.column_slots]
+    def _newest(self) -> Real:
+        """The part of Y that is due to the newest F, in lanes."""
+        gain = _scheme(self.poles, self.rc_time, self.step).gain
+        return lanes.pack(gain[..., None] * lanes.unpack(self.forces[:, :, None, :1]))[..., 0, :, :]
 
-    def _newest(self) -> Complex:
-        """The part of Y that is due to the newest F."""
-        gain = _scheme(self.poles, self.rc_time, self.step)[1]
-        return self._forces()[:, 0].mT[..., None] * gain[:, None]
+    def _store(self, forces: Complex, correlations: Complex) -> None:
+        """F and Y, as (sectors, 2, columns, steps or oscillators), in the form of `kernel`."""
+        poles = self.poles
+        forces = poles.weights[:, None] * forces
+        y = np.outer(poles.weights, poles.residues) * correlations
+        self.forces = _in_lanes(forces, -forces[:, :, poles.mirrors].conj())
+        left, right = np.split(y, 2, axis=-1)
+        self.memory = _in_lanes(left, right[:, :, poles.mirrors, ::-1].conj())
+        self.memory -= self._newest()
 
-    def _correlations(self) -> Complex:
-        """Y as (sectors, columns, 2, oscillators)."""
-        return lanes.unpack(self.memory)[..., self.poles.oscillator_slots] + self._newest()
+    def _state(self) -> tuple[Complex, Complex]:
+        """The inverse of `_store`."""
+        poles = self.poles
+        forces, _ = _from_lanes(self.forces)
+        left, images = _from_lanes(self.memory + self._newest())
+        y = np.concatenate([left, images[:, :, poles.mirrors, ::-1].conj()], axis=-1)
+        return forces / poles.weights[:, None], y / np.outer(poles.weights, poles.residues)
 
-    def _store(self, correlations: Complex) -> None:
-        self.memory[:] = in_lanes(correlations - self._newest(), self.poles.oscillator_slots)
+
+def _in_lanes(direct: Complex, image: Complex) -> Real:
+    """Two arrays (sectors, 2, columns, n) as lanes (channels, columns, n)."""
+    by_channel = np.stack([direct, image], axis=-1).reshape(-1, 4, *direct.shape[2:], 2)
+    return lanes.pack(np.moveaxis(by_channel, 1, 3).reshape(len(by_channel), direct.shape[2], -1))
+
+
+def _from_lanes(memory: Real) -> Complex:
+    """The inverse of `_in_lanes`."""
+    by_channel = lanes.unpack(memory).reshape(*memory.shape[:3], 4, 2)
+    return by_channel.transpose(4, 0, 3, 1, 2).reshape(2, -1, 2, *memory.shape[1:3])
 
 
 @lru_cache(maxsize=128)
-def _scheme(poles: Poles, rc_time: float, step: float) -> tuple[Scheme, Complex]:
-    """The scheme for a circuit with the RC time `rc_time`, and ∂Y/∂F as (columns, oscillators)."""
-    rates = -1j * step * (poles.positions - poles.energies[:, None])
-    decay, gains = np.exp(rates), -1j * step * scheme.adams(rates)
-    newest = gains[..., 0].copy()
-    gains[..., 1] += decay * newest
-    gains[..., 0] = decay
-    propagator = lanes.aligned(
-        in_lanes(gains.swapaxes(1, 2), poles.oscillator_slots).swapaxes(1, 2)
-    )
-    row_gain = in_lanes(poles.weights[:, None] * newest, poles.oscillator_slots)
-    column_gain = in_lanes(newest @ poles.residues, poles.column_slots)
-    return Scheme(
-        propagator, row_gain, column_gain, scheme.circuit_factors(rc_time, step), step
-    ), newest
+def _scheme(poles: Poles, rc_time: float, step: float) -> Scheme:
+    """For a circuit with the RC time `rc_time`, and the left half of the oscillators."""
+    rates = -1j * step * poles.frequencies
+    decay = np.exp(rates)
+    propagator = -1j * step * poles.residues[: rates.shape[1], None] * scheme.adams(rates)
+    gain = propagator[..., 0].copy()
+    propagator[..., 1] += decay * gain
+    propagator[..., 0] = decay
+    return Scheme(propagator, gain, gain.sum(axis=1), scheme.circuit_factors(rc_time, step), step)

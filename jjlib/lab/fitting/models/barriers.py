@@ -12,7 +12,7 @@ from scipy.signal import find_peaks
 
 from ...._core.arrays import Real
 from ....floquet.request import MAX_VOLTAGE
-from ....model.bcs import distributions
+from ....model.bcs import distribution
 from ..model import FitModel
 from ..values import Parameter, Values
 from .gapped import STEP, UNIFORM_POINTS, VOLTAGES, GapModel, broadening, smeared
@@ -45,7 +45,7 @@ def tunnel_current(ratio: float, gamma: float, knee: float, temperature: float) 
     """½ ∫ N_1(ε) N_2(ε + V) [h(ε + V) - h(ε)] dε, for leads with the edges 1 and `ratio`."""
     first = density(1.0, gamma, knee)
     second = density(ratio, gamma, knee)
-    h = distributions(STEP * (np.arange(-_ENERGY_POINTS, _ENERGY_POINTS) + 0.5), temperature)
+    h = distribution(STEP * (np.arange(-_ENERGY_POINTS, _ENERGY_POINTS) + 0.5), temperature)
     # Each term is a correlation, and so a product of transforms. Far up, N_2 and h are 1.
     beyond = np.ones(UNIFORM_POINTS)
     size = 2 * _ENERGY_POINTS + UNIFORM_POINTS
