@@ -15,8 +15,8 @@ import numpy as np
 from ..._core import clock
 from ..._core.arrays import Real
 from ..._core.parallel import run_all
-from ...model.ripple import distance
-from .continuation import TracePoint, correct_at, follow, interpolate, start_voltage
+from ...model.ripple import distance, length, resized
+from .continuation import TracePoint, correct_at, follow, start_voltage
 from .problem import LOST, Point, Problem
 from .refinement import solve_point
 
@@ -137,6 +137,12 @@ def _solve(problem: Problem, voltage: float, above: list[TracePoint], rtol: floa
 def _between(
     problem: Problem, voltage: float, upper: TracePoint, lower: TracePoint, rtol: float
 ) -> Point | None:
-    guess, slope = interpolate(upper, lower, voltage)
-    radius = distance(upper.state, lower.state) + _GRID_SHIFT
-    return solve_point(problem, guess, voltage, rtol, radius, slope)
+    """From a guess at the state and its slope, by cubic Hermite interpolation of the trace."""
+    size = max(len(upper.state), len(lower.state))
+    start, span = resized(upper.state, size), lower.voltage - upper.voltage
+    chord = resized(lower.state, size) - start
+    first, last = (span * resized(point.slope, size) - chord for point in (upper, lower))
+    x = (voltage - upper.voltage) / span
+    guess = start + x * chord + x * (1 - x) * ((1 - x) * first - x * last)
+    slope = (chord + (1 - x) * (1 - 3 * x) * first - x * (2 - 3 * x) * last) / span
+    return solve_point(problem, guess, voltage, rtol, length(chord) + _GRID_SHIFT, slope)

@@ -22,8 +22,8 @@ import numpy as np
 
 from ..._core.arrays import Real
 from ...model.grids import Size
-from ...model.ripple import distance, length, resized
-from .newton import Iterate, linearise, linearise_inexactly, newton, voltage_derivative
+from ...model.ripple import distance, length
+from .newton import Iterate, linearise_inexactly, newton, voltage_derivative
 from .problem import OHMIC_SLOPE, Grid, Problem
 from .refinement import check_nodes
 
@@ -54,7 +54,6 @@ _JACOBIAN_ERROR = 0.013
 _LAST_STEP_PER_RADIUS, _LAST_STEP = 1 / 6, 0.3
 _TANGENT_RTOL = 0.01  # Relative tolerance of d(state)/dV, which only serves the next prediction.
 _INEXACT_TANGENT_RTOL = 0.1  # The same after an inexact corrector.
-_MIN_TANGENT_BOUND = 0.01  # Keeps the bound in `interpolate` above zero where two states coincide.
 
 
 @dataclass(frozen=True)
@@ -164,26 +163,6 @@ def _predict_and_correct(
     return (None if error > allowed else root), error
 
 
-def interpolate(upper: TracePoint, lower: TracePoint, voltage: float) -> tuple[Real, Real]:
-    """The state and its slope between two distinct voltages, by cubic Hermite interpolation.
-
-    The slopes diverge at a fold, so their departure from the chord is limited.
-    """
-    size = max(len(upper.state), len(lower.state))
-    start, span = resized(upper.state, size), lower.voltage - upper.voltage
-    chord = resized(lower.state, size) - start
-    bound = 2 * length(chord) + _MIN_TANGENT_BOUND
-
-    def departure(point: TracePoint) -> Real:
-        difference = span * resized(point.slope, size) - chord
-        return difference * (bound / max(length(difference), bound))
-
-    first, last = departure(upper), departure(lower)
-    x = (voltage - upper.voltage) / span
-    state = start + x * chord + x * (1 - x) * ((1 - x) * first - x * last)
-    return state, (chord + (1 - x) * (1 - 3 * x) * first - x * (2 - 3 * x) * last) / span
-
-
 def _max_voltage_step(problem: Problem, point: TracePoint) -> float:
     """Steps shrink towards the next subharmonic, down to its width, so that none skips it."""
     model = problem.model
@@ -217,19 +196,16 @@ def _correct(
             newton_tolerance *= 2
     for _ in range(_MAX_PASSES):
         root = newton(problem, guess, voltage, grid, newton_tolerance, radius, tangent, first)
-        if root and first and root.jacobian is first.jacobian:
-            # The Jacobian from fewer nodes was good enough, so the full quadrature needs no check.
+        # If the Jacobian from fewer nodes was good enough, the full quadrature needs no check.
+        if root is None or (first and root.jacobian is first.jacobian):
             break
-        first = None
-        # Newton's method may have failed for too few nodes, so they are then checked at the guess.
-        probe = root or linearise(problem, guess, voltage, grid)
         # Near a fold the current at fixed voltage is ill-conditioned, but the branch is not.
         # So the allowed error grows with the current's sensitivity to errors in the equations.
-        allowed = 2 * tolerance * max(1.0, float(np.max(probe.jacobian.sensitivity())))
-        panels = check_nodes(problem, probe, allowed)[0]
+        allowed = 2 * tolerance * max(1.0, float(np.max(root.jacobian.sensitivity())))
+        panels = check_nodes(problem, root, allowed)[0]
         if len(panels) == len(grid.panels):
             break
-        grid = replace(grid, panels=panels)
+        grid, first = replace(grid, panels=panels), None
     return root
 
 

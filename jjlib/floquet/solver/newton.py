@@ -33,8 +33,7 @@ class FactorisedJacobian:
 
     def sensitivity(self) -> Real:
         """How much the DC current moves per unit error in each equation: the adjoint solution."""
-        unit = np.zeros(len(self._pivots))
-        unit[DC] = 1
+        unit = np.eye(1, len(self._pivots), DC)[0]
         return np.abs(lapack.dgetrs(self._factors, self._pivots, unit, trans=1)[0])
 
     def direction(self) -> int:
@@ -121,10 +120,7 @@ def newton(
             return replace(root, step=step)
         if not math.isfinite(size) or abs(shift) > _MAX_VOLTAGE_SHIFT * voltage:
             return None
-        stale = not refresh and size > previous
         refresh = tangent is not None or size > min(_SLOW_CONTRACTION * previous, _REUSE_DISTANCE)
-        if stale:  # The old Jacobian points the wrong way, so stay put and renew it.
-            continue
         damping = min(1.0, _MAX_STEP / size)
         state, voltage = state + damping * step, voltage + damping * shift
         previous, jacobian_error = size, jacobian_error + size
