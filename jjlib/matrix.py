@@ -10,19 +10,19 @@ R_N is that of the wide-band junction with the same coupling.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import checks, clock
+from ._core import checks
 from ._core.arrays import Complex
 from ._core.clock import TIME_LIMIT
-from ._core.parallel import map_points, serial_blas
+from ._core.parallel import serial_blas
 from .currents.matrix import MatrixModel
 from .floquet.current_bias import solve_request
 from .floquet.request import CurveRequest
 from .floquet.solver.fixed_phase import harmonics_at, point_at
-from .floquet.solver.problem import LOST, Point
 from .model import ripple
 from .model.junction import Junction, Shunt
 from .model.leads import BCSLead, ChainLead, Lead
@@ -138,15 +138,10 @@ def voltage_biased_iv(
     request, model, method = _prepare(
         junction, voltages, rtol, "voltage", modes, leads, surface_hopping
     )
-
-    def solve(voltage: float) -> Point:
-        no_ripple = np.zeros(1)  # Both the state, and its change with the voltage.
-        return clock.attempt(LOST, point_at, model, no_ripple, no_ripple, voltage, request.rtol)
-
-    with clock.limit(time_limit) as timer:
-        points = map_points(solve, request.distinct.tolist(), workers, progress)
-    cause = clock.cause(timer, time_limit)
-    return request.curve(points, method, critical=model.critical_current(), cause=cause)
+    no_ripple = np.zeros(1)  # Both the state, and its change with the voltage.
+    solve = partial(point_at, model, no_ripple, no_ripple, rtol=request.rtol)
+    critical = model.critical_current()
+    return request.solve_each(solve, method, workers, progress, time_limit, critical=critical)
 
 
 def current_harmonics(
@@ -186,7 +181,7 @@ def current_harmonics(
     state, start = ripple.from_w_harmonics(w)
     count = model.size(voltage, request.rtol).points
     with serial_blas:
-        current, error, _ = harmonics_at(model, state, voltage, request.rtol, count)
+        current, error, *_ = harmonics_at(model, state, voltage, request.rtol, count)
     if not error <= request.rtol * np.abs(current[:count]).max():
         checks.warn(f"the current harmonics at V = {voltage:g} did not converge to rtol={rtol:g}")
     found = ripple.complex_harmonics(current[:count])
@@ -204,38 +199,20 @@ def _prepare(
     surface_hopping: float | None,
 ) -> tuple[CurveRequest, MatrixModel, str]:
     """The checked request and model, and a description of the model for the curve."""
-    request = CurveRequest(junction, voltages, rtol, bias)
+    checks.instance("junction", junction, Junction)
     modes = checks.integer("modes", modes, 2, _MAX_MODES)
     method = f"matrix, modes={modes}"
     if leads is None:
         leads = BCSLead(), BCSLead()
-    else:
-        _check_leads(leads)
+    elif isinstance(leads, Sequence) and [isinstance(lead, Lead) for lead in leads] == [True, True]:
         method += f", leads={tuple(leads)}"
+    else:
+        raise TypeError(f"leads must be two objects with `green` and `edges`, got {leads!r}")
     surface = 0.0
     if surface_hopping is not None:
         surface = junction.gamma / checks.number("surface_hopping", surface_hopping, 0, above=True)
         method += f", surface_hopping={surface_hopping:g}"
     model = MatrixModel(junction, leads, modes, surface)
-    _limit_to_reach(request, modes, model.gap_sum)
-    return request, model, method
-
-
-def _check_leads(leads: Sequence[Lead]) -> None:
-    if not (
-        isinstance(leads, Sequence)
-        and len(leads) == 2
-        and all(hasattr(lead, "green") and hasattr(lead, "edges") for lead in leads)
-    ):
-        raise TypeError(f"leads must be two objects with `green` and `edges`, got {leads!r}")
-
-
-def _limit_to_reach(request: CurveRequest, modes: int, gap_sum: float) -> None:
-    """Leave out the voltages at which the modes do not span the gap."""
-    highest = request.distinct.max(initial=0)
-    if 0 < modes * highest < gap_sum:
-        raise ValueError(
-            f"modes must be in [{np.ceil(gap_sum / highest):g}, {_MAX_MODES}] to reach well "
-            f"across the gap at V = {highest:g}, got {modes}"
-        )
-    request.limit(gap_sum / modes, f"{modes} modes must reach across the gap")
+    reason = f"to span the gap, a voltage V needs {model.gap_sum:g}/V modes, and modes is {modes}"
+    floor = model.gap_sum / modes, reason
+    return CurveRequest(junction, voltages, rtol, bias, floor), model, method

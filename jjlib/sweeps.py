@@ -91,7 +91,9 @@ def sweep(
     given = {"transparency": transparency, "gamma": gamma, "temperature": temperature}
     axes = {name: checks.vector(name, values) for name, values in given.items()}
     voltages = checks.vector("voltages", voltages)
-    junctions = _grid(axes, voltages)
+    count = math.prod(map(len, [*axes.values(), voltages]))
+    checks.integer("the number of points in a sweep", count, 1, _MAX_VALUES)
+    junctions = [Junction(*values) for values in itertools.product(*axes.values())]
     check_bias(bias, shunt)
     for junction in junctions:  # Check each. Which voltages are in reach is the same for all.
         request = CurveRequest(junction, voltages, rtol, bias)
@@ -128,14 +130,6 @@ def sweep(
     result = _as_dataset([rows[junction] for junction in junctions], axes, voltages, settings)
     request.warn(result.converged.values, cause)
     return result.squeeze([name for name, values in given.items() if np.ndim(values) == 0])
-
-
-def _grid(axes: dict[str, Real], voltages: Real) -> list[Junction]:
-    """A junction for every combination, in the order of the result's rows."""
-    shape = tuple(len(values) for values in [*axes.values(), voltages])
-    if math.prod(shape) > _MAX_VALUES:
-        raise ValueError(f"a sweep must have at most {_MAX_VALUES} points, got the shape {shape}")
-    return [Junction(*values) for values in itertools.product(*axes.values())]
 
 
 def _row(curve: IVCurve) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -21,10 +21,11 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from . import checks, clock
+from .clock import Result
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
 _DEFAULT_WORKERS = 8  # More threads mostly wait for the GIL.
+_JOBS_PER_THREAD = 32  # Enough to share the work evenly. Many quick items go in batches.
 _QUIET_SECONDS = 2  # By default, a progress bar appears only after this wait.
 _MAX_SUBMITTED = 512  # Enough to fill a cluster, and few enough to drain soon after a time limit.
 
@@ -37,23 +38,18 @@ def worker_count(workers: int | None) -> int:
     return min(cores or 1, _DEFAULT_WORKERS)
 
 
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 class _SerialBlas:
     """The BLAS limit is global, so overlapping calls share it and the last one lifts it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
-        self._limit: Any = None
+        self._controller = ThreadpoolController()
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limit = _controller().limit(limits=1, user_api="blas")
+                self._limit = self._controller.limit(limits=1, user_api="blas")
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
@@ -106,16 +102,23 @@ def map_points(
     items: Sequence[Item],
     workers: int | None,
     progress: bool | None,
+    lost: Any = None,
 ) -> list[Result]:
-    """`solve` for each item, on threads and with a progress bar, as the user's options say."""
+    """`solve` for each item, on threads and with a progress bar, as the user's options say.
 
-    def job(item: Item) -> Result:
-        result = solve(item)
-        advance(1)
-        return result
+    An item that a time limit cuts off gives `lost`.
+    """
+    threads = worker_count(workers)
+    batch = 1 + len(items) // (_JOBS_PER_THREAD * threads)
+
+    def job(start: int) -> list[Result]:
+        results = [clock.attempt(lost, solve, item) for item in items[start : start + batch]]
+        advance(len(results))
+        return results
 
     with progress_bar(len(items), "point", progress) as advance:
-        return run_all([partial(job, item) for item in items], worker_count(workers))
+        jobs = (partial(job, start) for start in range(0, len(items), batch))
+        return [result for results in run_all(jobs, threads) for result in results]
 
 
 def completed(

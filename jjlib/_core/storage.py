@@ -11,12 +11,14 @@ import shutil
 import stat
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
+
+from . import checks
 
 PathLike: TypeAlias = str | os.PathLike[str]
 FORMAT = "jjlib.IVCurve"
@@ -76,14 +78,6 @@ def write_text(path: PathLike, text: str) -> None:
         file.write(text.encode())
 
 
-def table_text(columns: Mapping[str, np.ndarray], notes: Iterable[str], digits: int) -> str:
-    """CSV with `notes` below the header row, which spreadsheets and NumPy expect first."""
-    comments = [f"# {note}".replace(",", ";") for note in notes]
-    formats = ["%s" if column.dtype.kind == "U" else f"%.{digits}g" for column in columns.values()]
-    rows = [",".join(formats) % row for row in zip(*columns.values(), strict=True)]
-    return "\n".join([",".join(columns), *comments, *rows]) + "\n"
-
-
 def write_archive(path: PathLike, header: dict[str, Any], arrays: dict[str, Any]) -> None:
     text = json.dumps({"format": FORMAT, "format_version": FORMAT_VERSION, **header})
     with atomic_write(path) as file:
@@ -96,12 +90,10 @@ def read_archive(path: PathLike) -> tuple[dict[str, Any], dict[str, Any]]:
         try:
             arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
             header = json.loads(str(arrays.pop("header")))
-            kind = header.pop("format")
             version = int(header.pop("format_version"))
+            checks.choice("format", header.pop("format"), [FORMAT])
         except Exception:  # A damaged archive can raise nearly anything.
-            kind = version = None
-    if kind != FORMAT or version is None:
-        raise ValueError(f"{path} is not a curve saved by jjlib, or is damaged")
+            raise ValueError(f"{path} is not a curve saved by jjlib, or is damaged") from None
     if version > FORMAT_VERSION:
         raise ValueError(
             f"{path} has format version {version}, and this jjlib reads up to "

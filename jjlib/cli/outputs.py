@@ -60,7 +60,7 @@ def write_table(text: str, path: Path | None) -> None:
 
 
 def summary_text(table: Any) -> str:
-    """A row for each sweep. Unlike `storage.table_text`, this quotes a file's name if need be."""
+    """A row for each sweep. Unlike a result's own table, this quotes a file's name if need be."""
     frame = table.to_dataframe().rename_axis(table.sweep.attrs.get("long_name", "sweep"))
     columns = [name for name in [*table.coords, *table.data_vars] if name != "sweep"]
     return frame[columns].to_csv(na_rep="nan", float_format="%.10g", lineterminator="\n")

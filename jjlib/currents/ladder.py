@@ -26,32 +26,31 @@ _AC_ENERGY, _AC_ENERGY_PER_KT = 6, 10  # The harmonics' window covers the energy
 _AC_SPARE_LEVELS = 4  # Further levels in the harmonics' window, which matter at high voltage.
 _HARMONICS_ENERGY, _SPARE_HARMONICS = 2.5, 6  # The number of harmonics starts at 2.5/V + 6.
 
-_MAX_DOUBLINGS = 6  # The harmonics' window is doubled at most this often.
+_MAX_WINDOWS = 7  # The most windows that are tried for the harmonics, each twice the last.
 _MORE_HARMONICS = 4  # Harmonics that are added at each doubling of the window.
-_QUADRATURE_SHARE, _WINDOW_SHARE = 0.2, 0.5  # Shares of the allowed error of the harmonics.
 _MIN_NODES, _NODES_PER_DIGIT = 7, 1.7  # Gauss nodes in a panel: at least, and per digit of rtol.
 _MIN_CHANNELS, _MAX_CHANNELS = 4, 512  # A diffusive link's Gauss rule is doubled within this range.
 
 _Row = tuple[float, float, float]  # The current, dI/dV and the current's error.
 
 
-def dc_currents(junction: Junction, rtol: float, voltages: Real) -> Real:
-    """A row (current, dI/dV, error) for each positive voltage."""
+def dc_solver(junction: Junction, rtol: float) -> Callable[[float], _Row]:
+    """A function that gives the current, dI/dV and the current's error at a positive voltage."""
     order = _order(rtol)
     rules = quadrature.gauss_rule(order), quadrature.gauss_rule(quadrature.finer_order(order))
     decays = -math.log(rtol)
     energy = _DC_ENERGY + junction.temperature * decays
-    windows = (energy / voltages + _DC_LEVELS_PER_DECAY * decays).astype(int) + 1
     parallel = channels(junction)
     sharp, diffusive = _sharp(junction), is_diffusive(parallel)
-    rows = []
-    for voltage, window in zip(voltages.tolist(), windows.tolist(), strict=True):
-        clock.check()
+
+    def at(voltage: float) -> _Row:
+        window = int(energy / voltage + _DC_LEVELS_PER_DECAY * decays) + 1
         levels = Levels(voltage, window, junction.gamma, junction.temperature)
         delta = quadrature.difference_step(voltage, junction.gamma)
         solve = partial(dc_current, levels=levels, sharp=sharp, rtol=rtol, rules=rules, delta=delta)
-        rows.append(_dorokhov_average(solve, rtol) if diffusive else solve(parallel))
-    return np.array(rows)
+        return _dorokhov_average(solve, rtol) if diffusive else solve(parallel)
+
+    return at
 
 
 def _dorokhov_average(solve: Callable[[Channels], _Row], rtol: float) -> _Row:
@@ -68,51 +67,43 @@ def _dorokhov_average(solve: Callable[[Channels], _Row], rtol: float) -> _Row:
 
 
 def current_harmonics(junction: Junction, voltage: float, rtol: float) -> Complex:
-    """I_0, I_1, ... at a positive voltage, each to `rtol` of the largest."""
-    sharp = _sharp(junction)
-    order = _order(rtol)
+    """I_0, I_1, ... at a positive voltage, each to `rtol` of the largest.
+
+    The window is doubled until they agree, and so is a diffusive link's Gauss rule.
+    """
+    sharp, parallel = _sharp(junction), channels(junction)
     energy = _AC_ENERGY + _AC_ENERGY_PER_KT * junction.temperature
     window = math.ceil(energy / voltage) + _AC_SPARE_LEVELS
     count = math.ceil(_HARMONICS_ENERGY / voltage) + _SPARE_HARMONICS
-    parallel = channels(junction)
-    diffusive = is_diffusive(parallel)
 
-    def integrate(window: int, count: int, panels: Real, order: int) -> Complex:
+    def integrate(panels: Real, order: int) -> Complex:
         nodes = quadrature.nodes(sharp, voltage, panels, quadrature.gauss_rule(order))
         levels = Levels(voltage, window, junction.gamma, junction.temperature)
         return by_panel(ac_panels(parallel, levels, nodes, count))[0].T[: len(panels)]
 
-    def with_tail(window: int, harmonics: Complex) -> Complex:
+    def with_tail(summed: Complex) -> Complex:
         # Beyond the window only the supercurrent, sin φ ∫ Im(-4a²) dε, is left.
         a = andreev_amplitude((window - 0.5) * voltage, junction.gamma)
         supercurrent = 0.5j * (2 * a**3 / 3 - 2 * a).imag
-        return harmonics + np.pad([voltage, supercurrent], (0, len(harmonics) - 2))
+        return summed + np.pad([voltage, supercurrent], (0, count - 2))
 
-    # Refine the energy integral on the first window.
-    panels, summed, error = quadrature.refine(
-        partial(integrate, window, count),
-        quadrature.first_panels(sharp, voltage),
-        order,
-        quadrature.largest_in_row,
-        lambda summed: _QUADRATURE_SHARE * rtol * np.abs(with_tail(window, summed)).max(),
-    )
-    harmonics = with_tail(window, summed)
-    allowed = rtol * np.abs(harmonics).max()
-
-    # Widen the window on those panels, and with it a diffusive link's rule.
-    for _ in range(_MAX_DOUBLINGS):
-        if diffusive:
-            parallel = dorokhov_channels(min(2 * len(parallel.shares), _MAX_CHANNELS))
+    panels, previous = quadrature.first_panels(sharp, voltage), np.zeros(count, complex)
+    for _ in range(_MAX_WINDOWS):
+        panels, summed, error = quadrature.refine(
+            integrate,
+            panels,
+            _order(rtol),
+            quadrature.largest_in_row,
+            lambda summed: quadrature.ERROR_SHARE * rtol * np.abs(with_tail(summed)).max(),
+        )
+        harmonics = with_tail(summed)
+        if error + np.abs(harmonics - previous).max() <= rtol * np.abs(harmonics).max():
+            return harmonics
         previous = np.pad(harmonics, (0, _MORE_HARMONICS))
-        window *= 2
-        count += _MORE_HARMONICS
-        summed = integrate(window, count, panels, quadrature.finer_order(order)).sum(axis=0)
-        harmonics = with_tail(window, summed)
-        change = np.abs(harmonics - previous).max()
-        if change <= _WINDOW_SHARE * allowed:
-            break
-    if not error + change <= allowed:
-        checks.warn(f"the current harmonics at V = {voltage:g} did not converge to rtol={rtol:g}")
+        window, count = 2 * window, len(previous)
+        if is_diffusive(channels(junction)):
+            parallel = dorokhov_channels(min(2 * len(parallel.shares), _MAX_CHANNELS))
+    checks.warn(f"the current harmonics at V = {voltage:g} did not converge to rtol={rtol:g}")
     return harmonics
 
 

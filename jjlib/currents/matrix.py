@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import Complex, Real
 from ..model import quadrature
 from ..model.current_model import CurrentModel
-from ..model.equilibrium import maximum_over_phase
+from ..model.equilibrium import phase_of_maximum
 from ..model.grids import Levels, Response, Size
 from ..model.junction import Junction, coupling_of
 from ..model.leads import Lead
@@ -79,10 +79,10 @@ class MatrixModel(CurrentModel):
         amplitude = (at_zero - at_pi) / 2
 
         def current(phases: Real) -> Real:
-            sums = (amplitude / (mean + amplitude * np.cos(phases)[:, None, None])) @ weights
+            sums = (amplitude / (mean + amplitude * np.cos(phases)[..., None, None])) @ weights
             return 2 * np.sin(phases) * (sums / self.channels.transparencies @ self.channels.shares)
 
-        return maximum_over_phase(current)
+        return float(current(np.array(phase_of_maximum(current))))
 
     def _matsubara_rule(self) -> tuple[Real, Real]:
         """Energies and weights for 2πkT Σ_n: the first terms, then an integral to infinity."""

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -86,12 +85,10 @@ class Stability(tables.Tabulated):
         """
         return self.curve.plot(quantity, ax, stable=self.stable, **style)
 
-    def _csv_text(self, more: Mapping[str, np.ndarray] | None = None) -> str:
+    def _csv_text(self, *_: Any) -> str:
         """The curve's table, with the verdicts as further columns."""
         parts = {"multiplier_real": self.multiplier.real, "multiplier_imag": self.multiplier.imag}
-        return self.curve._csv_text(
-            {"stable": self.stable, "kind": self.kind, **parts, **(more or {})}
-        )
+        return self.curve._csv_text({"stable": self.stable, "kind": self.kind, **parts})
 
 
 _UNKNOWN = Multiplier(cmath.nan, cmath.nan, math.inf)
@@ -137,12 +134,11 @@ def stability(
     def solve(point: int) -> Multiplier:
         if curve.voltage[point] == 0 or not curve.converged[point]:
             return _UNKNOWN
-        voltage = abs(float(curve.voltage[point]))
-        return clock.attempt(_UNKNOWN, _refined_multiplier, curve, curve._state(point), voltage)
+        return _refined_multiplier(curve, curve._state(point), abs(float(curve.voltage[point])))
 
     with clock.limit(time_limit) as timer:
         # From the top, where a slip is short, so that a time limit leaves the most verdicts.
-        distinct = map_points(solve, first[::-1].tolist(), workers, progress)[::-1]
+        distinct = map_points(solve, first[::-1].tolist(), workers, progress, _UNKNOWN)[::-1]
     if timer.expired:
         checks.warn(f"some points were left undecided.{clock.cause(timer, time_limit)}")
     found = [distinct[i] for i in index]

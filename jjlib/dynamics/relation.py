@@ -5,15 +5,14 @@ It is tabulated for linear interpolation, on a grid that is doubled until it is 
 
 import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.optimize import minimize_scalar
+from scipy.interpolate import CubicSpline, PPoly
 
 from .._core.arrays import Real
-from ..model.equilibrium import critical_current, current_phase_relation
+from ..model.equilibrium import critical_current, current_phase_relation, phase_of_maximum
 from ..model.junction import Junction
 
 _CELL_COUNTS = 2 ** np.arange(13, 18)  # The lookup needs a power of two. Small tables are quicker.
@@ -38,6 +37,9 @@ class CurrentPhaseRelation:
         The mean of f, which acts like a shift of the bias.
     peak, trough
         The phases at which f is largest and smallest. The trough comes after the peak.
+    energy, ground_phase
+        The untilted washboard potential ∫(f - mean) dφ, from a spline unless it is given, and the
+        bottom of its deepest well.
     sharpness
         The rms order of the harmonics in f, and at least 1, as for a sine.
     wells
@@ -51,11 +53,13 @@ class CurrentPhaseRelation:
         period: float = 2 * np.pi,
         normal_conductance: float = 1.0,
         critical_current: float | None = None,
+        energy: Callable[[Real], Real] | None = None,
     ) -> None:
         self._supercurrent, self.name = supercurrent, name
         self.period, self.normal_conductance = period, normal_conductance
-        self.peak, self.trough = self._extremum(1), self._extremum(-1)
-        self.trough = self.peak + (self.trough - self.peak) % period
+        phases = np.linspace(0, period, _CELL_COUNTS[0], endpoint=False)
+        self.peak = phase_of_maximum(supercurrent, phases)
+        self.trough = phase_of_maximum(lambda phase: -supercurrent(phase), self.peak + phases)
         extrema = np.array([self.peak, self.trough])
         self.critical_current = critical_current or float(np.abs(supercurrent(extrema)).max())
 
@@ -71,6 +75,8 @@ class CurrentPhaseRelation:
                 break
         self.table = np.column_stack([values[:-1], rises])
         self.mean = float(values[:-1].mean())
+        self.energy = energy or _periodic_integral(phases, values - self.mean)
+        self.ground_phase = float(phases[np.argmin(self.energy(phases[:-1]))])
         # A jump would grow sharper with every cell, so the smallest table sets the scale.
         coarse = values[:: cells // _CELL_COUNTS[0]]
         slopes = np.diff(coarse) * _CELL_COUNTS[0] / period
@@ -85,31 +91,10 @@ class CurrentPhaseRelation:
         """f(φ), the supercurrent in units of the critical current."""
         return self._supercurrent(np.asarray(phases, float)) / self.critical_current
 
-    @cached_property
-    def energy(self) -> Callable[[Real], Real]:
-        """The untilted washboard potential, ∫(f - mean) dφ."""
-        phases = np.linspace(0, self.period, len(self.table) + 1)
-        values = np.append(self.table[:, 0], self.table[0, 0]) - self.mean
-        energy = CubicSpline(phases, values, bc_type="periodic").antiderivative()
-        energy.extrapolate = "periodic"
-        return energy
 
-    @cached_property
-    def ground_phase(self) -> float:
-        """The bottom of the deepest well."""
-        phases = np.linspace(0, self.period, len(self.table), endpoint=False)
-        return float(phases[np.argmin(self.energy(phases))])
-
-    def _extremum(self, sign: int) -> float:
-        """The phase at which sign·f is largest, from a grid and then Brent's method."""
-        phases, width = np.linspace(0, self.period, _CELL_COUNTS[0], endpoint=False, retstep=True)
-        best = phases[np.argmax(sign * self._supercurrent(phases))]
-        shift = minimize_scalar(
-            lambda shift: -sign * float(self._supercurrent(np.asarray(best + shift))),
-            bounds=(-width, width),
-            options={"xatol": _JUMP_OFFSET},
-        ).x
-        return float(best + shift)
+def _periodic_integral(phases: Real, values: Real) -> PPoly:
+    integral = CubicSpline(phases, values, bc_type="periodic").antiderivative()
+    return PPoly(integral.c, phases, extrapolate="periodic")
 
 
 @lru_cache(maxsize=16)
@@ -124,6 +109,4 @@ def relation_of(junction: Junction) -> CurrentPhaseRelation:
 
 @lru_cache(maxsize=1)
 def sine() -> CurrentPhaseRelation:
-    relation = CurrentPhaseRelation(np.sin, "sin(phi)")
-    relation.energy = lambda phases: 1 - np.cos(phases)  # Far quicker than the spline.
-    return relation
+    return CurrentPhaseRelation(np.sin, "sin(phi)", energy=lambda phases: 1 - np.cos(phases))

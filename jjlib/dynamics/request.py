@@ -15,13 +15,15 @@ DEFAULT_NOISY_RTOL = 0.02  # Sampling noise down to DEFAULT_RTOL would take 400 
 _MAX_NOISY_RTOL = 0.1
 _MAX_CURRENTS = 10_000  # The currents of a sweep are visited one after another.
 _MAX_POINTS = 10_000_000  # The points of a map are all held in memory.
+_SI_NAMES = "amperes", "drive_amperes", "drive_ghz"
 
 
 class SweepRequest:
     """A table of points with a row for each amplitude, in which the currents are swept in order.
 
-    With no drive, `frequency` is given as None and kept as 1. `ampere` is the unit of current,
-    if messages are to be in amperes.
+    With no drive, `frequency` is given as None and kept as 1. With `si_units`, the amperes and the
+    gigahertz in the paper's units of current and frequency, the arguments and the messages are
+    those of `lab`. `given` holds the currents in the caller's unit.
     """
 
     def __init__(
@@ -31,19 +33,23 @@ class SweepRequest:
         amplitudes: ArrayLike,
         frequency: float | None,
         rtol: float | None,
-        ampere: float | None = None,
+        si_units: tuple[float, float] | None = None,
     ) -> None:
-        self.circuit, self.ampere = circuit, ampere
+        self.circuit, self.si_units = circuit, si_units
         if rtol is None:
             rtol = DEFAULT_NOISY_RTOL if circuit.noise else DEFAULT_RTOL
         rtol_range = (RTOL_RANGE[0], _MAX_NOISY_RTOL) if circuit.noise else RTOL_RANGE
         self.rtol = checks.number("rtol", rtol, *rtol_range)
-        self.frequency = 1.0
-        if frequency is not None:
-            self.frequency = checks.number("frequency", frequency, *circuit.frequency_range)
-        self.amplitudes = checks.vector("amplitudes", amplitudes, 0, circuit.max_current)
-        most = circuit.max_current - self.amplitudes.max()
-        self.currents = checks.vector("currents", currents, -most, most)
+        ampere, ghz = si_units or (1.0, 1.0)
+        bias, drive, rate = _SI_NAMES if si_units else ("currents", "amplitudes", "frequency")
+        most = ampere * circuit.max_current  # The limit on the bias and the drive together.
+        self.amplitudes = checks.vector(drive, amplitudes, 0, most) / ampere
+        most -= ampere * self.amplitudes.max()
+        self.given = checks.vector(bias, currents, -most, most)
+        self.currents, self.frequency = self.given / ampere, 1.0
+        if self.amplitudes.any() or frequency is not None:
+            low, high = circuit.frequency_range
+            self.frequency = checks.number(rate, frequency, low * ghz, high * ghz) / ghz
         self.shape = len(self.amplitudes), len(self.currents)
         checks.integer("the number of currents", len(self.currents), 1, _MAX_CURRENTS)
         checks.integer("the number of points", math.prod(self.shape), 1, _MAX_POINTS)

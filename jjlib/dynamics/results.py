@@ -35,10 +35,10 @@ class Drive:
     frequency: float
 
     def __post_init__(self) -> None:
-        amplitude = checks.number("amplitude", self.amplitude, 0)
-        frequency = checks.number("frequency", self.frequency, 0, above=True)
-        object.__setattr__(self, "amplitude", amplitude)
-        object.__setattr__(self, "frequency", frequency)
+        vars(self).update(  # The class is frozen.
+            amplitude=checks.number("amplitude", self.amplitude, 0),
+            frequency=checks.number("frequency", self.frequency, 0, above=True),
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

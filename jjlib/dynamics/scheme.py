@@ -12,8 +12,8 @@ from .._core.arrays import Complex, Real
 from ..model.quadrature import gauss_rule
 from .step_kernel import ORDER
 
-_FAST_RATE = 6  # From this rate on, the recurrence of integration by parts is stable.
-_GAUSS_NODES = 16  # This rule integrates any slower rate to rounding error.
+_DECAY_TIMES = 36  # After this number of its decay times, an exponential is lost in rounding.
+_GAUSS_NODES = 32  # This rule integrates that much of a decay to rounding error.
 # From values at 0, -1, -2, ... steps to the coefficients of the polynomial through them.
 _TO_POWERS = np.linalg.inv(np.vander(-np.arange(ORDER, dtype=float), increasing=True))
 
@@ -24,17 +24,15 @@ def lagrange(offsets: Real) -> Real:
 
 
 def adams(rates: Complex) -> Complex:
-    """∫ exp(-rate·x) L_k(x) dx over -1 < x < 0, for each Lagrange polynomial on a last axis."""
+    """∫ exp(-rate·x) L_k(x) dx over -1 < x < 0, for each Lagrange polynomial on a last axis.
+
+    It is a Gauss rule for the powers of x, over the `span` in which a fast decay has not yet ended.
+    """
     x, weights = gauss_rule(_GAUSS_NODES)
-    slow = np.abs(rates) < _FAST_RATE
-    result = np.empty((*rates.shape, ORDER), complex)
-    result[slow] = (np.exp(rates[slow, None] * x) * weights) @ lagrange(-x)
-    fast, moments = rates[~slow], [np.zeros(1, complex)]
-    for j in range(ORDER):  # Integration by parts gives the moments of x^j.
-        ends = (-1) ** j * np.exp(fast) - 0**j  # x^j exp(-rate·x), at x = -1 less at x = 0
-        moments.append((ends + j * moments[-1]) / fast)
-    result[~slow] = np.transpose(moments[1:]) @ _TO_POWERS
-    return result
+    span = 1 / np.maximum(-rates.real[..., None] / _DECAY_TIMES, 1)
+    terms = weights * np.exp(rates[..., None] * span * x)
+    moments = terms @ np.vander(-x, ORDER, increasing=True)
+    return (moments * span ** np.arange(1, ORDER + 1)) @ _TO_POWERS
 
 
 @lru_cache(maxsize=256)

@@ -9,14 +9,14 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing, suppress
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks, clock
 from .._core.arrays import Flags
-from .._core.parallel import completed, progress_bar, run_all, worker_count
+from .._core.parallel import Item, completed, progress_bar, run_all, worker_count
 from .._core.version import __version__
 from ..model.junction import Junction, Shunt
 from ..results import tables
@@ -28,8 +28,6 @@ from .results import Drive, Loop
 
 if TYPE_CHECKING:
     import xarray
-
-Item = TypeVar("Item")
 
 
 def swept_iv(
@@ -102,8 +100,7 @@ def swept_iv(
     amplitude, frequency = 0.0, None
     if drive is not None:
         checks.instance("drive", drive, Drive)
-        amplitude = checks.number("amplitude", drive.amplitude, 0, circuit.max_current)
-        frequency = drive.frequency
+        amplitude, frequency = drive.amplitude, drive.frequency
     request = SweepRequest(circuit, currents, amplitude, frequency, rtol)
     return solved_loop(request, drive, workers, progress, time_limit)
 
@@ -185,7 +182,6 @@ def shapiro_map(
            [1., 1.]])
     """
     circuit = checked_circuit(junction, shunt, model, noise, seed)
-    frequency = checks.number("frequency", frequency, 0, above=True)  # None would mean no drive.
     request = SweepRequest(circuit, currents, amplitudes, frequency, rtol)
     return solved_map(request, executor, workers, progress, time_limit)
 
@@ -267,11 +263,11 @@ def _solved(
         cause = clock.cause(timer, time_limit)
         if "metastable" in means.motion[~converged & np.isfinite(means.voltage)]:
             cause += " At a metastable point the voltage depends on how long one waits."
-        currents = request.currents[~converged.all(axis=0)] * (request.ampere or 1)
+        currents = request.given[~converged.all(axis=0)]
         checks.warn(
             f"{(~converged).sum()} of {converged.size} points did not settle to "
             f"rtol={request.rtol:g}, at I = {checks.listed(currents)}"
-            f"{' A' if request.ampere else ''}; see `converged` and `error`.{cause}"
+            f"{' A' if request.si_units else ''}; see `converged` and `error`.{cause}"
         )
     return means, converged
 

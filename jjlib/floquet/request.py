@@ -1,13 +1,15 @@
 """What every solver shares: checking a request, and turning solved points into a curve."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import checks
+from .._core import checks, clock
 from .._core.arrays import Flags
+from .._core.parallel import map_points
 from ..model.equilibrium import critical_current
 from ..model.junction import MAX_GAMMA, Junction, Shunt
 from ..model.ripple import DC, resized
@@ -28,10 +30,18 @@ _SUPERCURRENT = Point(np.zeros(1), np.array([math.inf]), 0.0)
 class CurveRequest:
     """A checked request. `distinct` holds the different nonzero |V| in reach, descending.
 
-    `beyond` flags the voltages that are out of reach.
+    `beyond` flags the voltages that are out of reach. `floor` is a method's own lowest voltage,
+    with the reason for it.
     """
 
-    def __init__(self, junction: Junction, voltages: ArrayLike, rtol: float, bias: str) -> None:
+    def __init__(
+        self,
+        junction: Junction,
+        voltages: ArrayLike,
+        rtol: float,
+        bias: str,
+        floor: tuple[float, str] = (0.0, ""),
+    ) -> None:
         checks.instance("junction", junction, Junction)
         if junction.gamma < LOWEST_GAMMA[bias]:
             raise ValueError(
@@ -42,17 +52,11 @@ class CurveRequest:
         self.bias = bias
         self.rtol = checks.number("rtol", rtol, *RTOL_RANGE)
         self.voltages = checks.vector("voltages", voltages)
-        if self.voltages.size > MAX_VOLTAGES:
-            raise ValueError(
-                f"voltages must have 1 to {MAX_VOLTAGES} entries, got {self.voltages.size}"
-            )
+        checks.integer("the number of voltages", self.voltages.size, 1, MAX_VOLTAGES)
         self.voltages[np.abs(self.voltages) < _ROUNDING] = 0
-        self.limit(LOWEST_VOLTAGE[bias], "the number of Floquet levels grows as 1/V")
-
-    def limit(self, least: float, reason: str) -> None:
-        """Put the voltages of a size below `least` out of reach, unless the bias already does."""
-        if least < LOWEST_VOLTAGE[self.bias]:
-            return
+        least, reason = max(
+            (LOWEST_VOLTAGE[bias], "the number of Floquet levels grows as 1/V"), floor
+        )
         sizes = np.abs(self.voltages)
         self.beyond = (sizes > 0) & ((sizes < least - _ROUNDING) | (sizes > MAX_VOLTAGE))
         self.distinct = np.unique(sizes[(sizes > 0) & ~self.beyond])[::-1].copy()
@@ -62,6 +66,20 @@ class CurveRequest:
                 f"voltages must be 0 or have {self._reach}, got {self.voltages[self.beyond][0]:g}; "
                 "dynamics.swept_iv goes down to 0"
             )
+
+    def solve_each(
+        self,
+        solve: Callable[[float], Point],
+        method: str,
+        workers: int | None,
+        progress: bool | None,
+        time_limit: float | None,
+        **more: Any,
+    ) -> IVCurve:
+        """The curve of a method whose points need no trace. `more` is for `curve`."""
+        with clock.limit(time_limit) as timer:
+            points = map_points(solve, self.distinct.tolist(), workers, progress, lost=LOST)
+        return self.curve(points, method, cause=clock.cause(timer, time_limit), **more)
 
     def curve(
         self,

@@ -2,21 +2,14 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import clock
-from .._core.arrays import Real
-from .._core.parallel import progress_bar, run_all, worker_count
-from ..currents.ladder import dc_currents
+from ..currents.ladder import dc_solver
 from ..model.junction import Junction
 from ..results.curves import IVCurve
 from .request import CurveRequest
 from .solver.problem import Point
-
-_BATCH = 25  # Voltages in one job for a thread: a single one is too quick to be worth a job.
 
 
 def voltage_biased_iv(
@@ -58,22 +51,10 @@ def voltage_biased_iv(
     array([0.4, 1.3, 3. ])
     """
     request = CurveRequest(junction, voltages, rtol, "voltage")
-    workers = worker_count(workers)
-    distinct = request.distinct
+    ladder = dc_solver(junction, request.rtol)
 
-    def solve_batch(batch: Real) -> list[Point]:
-        lost = np.tile([np.nan, np.nan, np.inf], (len(batch), 1))
-        rows = clock.attempt(lost, dc_currents, junction, request.rtol, batch)
-        advance(len(batch))
-        # A row is (current, dI/dV, error). With no ripple, a state holds just the current.
-        return [Point(state=row[:1], slope=row[1:2], error=row[2]) for row in rows]
+    def solve(voltage: float) -> Point:
+        current, slope, error = ladder(voltage)
+        return Point(np.array([current]), np.array([slope]), error)  # The state has no ripple.
 
-    starts = range(0, len(distinct), _BATCH)
-    jobs = [partial(solve_batch, distinct[start : start + _BATCH]) for start in starts]
-    with (
-        clock.limit(time_limit) as timer,
-        progress_bar(len(distinct), "point", progress) as advance,
-    ):
-        batches = run_all(jobs, workers)
-    points = [point for batch in batches for point in batch]
-    return request.curve(points, "exact", cause=clock.cause(timer, time_limit))
+    return request.solve_each(solve, "exact", workers, progress, time_limit)

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import checks, storage
+from .._core import checks
 from .._core.arrays import Real
-
-_CSV_DIGITS = 12
+from ..results.tables import Tabulated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Measurement:
+class Measurement(Tabulated):
     """A measured curve, as `read_iv` gives it and as `summarise` and `fit` take it.
+
+    `to_csv` writes a table that `read_iv` reads.
 
     Parameters
     ----------
@@ -32,10 +32,14 @@ class Measurement:
 
     voltage: Real
     current: Real
+    _UNITS = {"voltage": "V", "current": "A"}
+    _settings = {}  # Nothing made it but the instruments.
 
     def __post_init__(self) -> None:
-        for name in ("voltage", "current"):
-            object.__setattr__(self, name, checks.vector(name, getattr(self, name)))
+        vars(self).update(  # The class is frozen.
+            voltage=checks.vector("voltage", self.voltage),
+            current=checks.vector("current", self.current),
+        )
         if len(self.voltage) != len(self.current):
             raise ValueError(
                 f"current must have one entry for each of the {len(self.voltage)} voltages, "
@@ -46,16 +50,6 @@ class Measurement:
         span = f"{self.voltage.min():.4g} V to {self.voltage.max():.4g} V"
         return f"<{type(self).__name__}: {len(self.voltage)} points from {span}>"
 
-    def to_csv(self, path: storage.PathLike) -> None:
-        """Write a table that `read_iv` reads.
-
-        Parameters
-        ----------
-        path
-            The file, in a folder that exists. One that is there is replaced.
-        """
-        write_table(path, self._columns())
-
     @property
     def _ohms(self) -> float:
         """The resistance of a straight line from end to end."""
@@ -64,12 +58,3 @@ class Measurement:
     def _at(self, chosen: np.ndarray) -> Measurement:
         """The points with these indices, or under this mask."""
         return Measurement(self.voltage[chosen], self.current[chosen])
-
-    def _columns(self) -> dict[str, np.ndarray]:
-        return {"voltage [V]": self.voltage, "current [A]": self.current}
-
-
-def write_table(
-    path: storage.PathLike, columns: Mapping[str, np.ndarray], notes: Sequence[str] = ()
-) -> None:
-    storage.write_text(path, storage.table_text(columns, notes, _CSV_DIGITS))

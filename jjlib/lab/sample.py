@@ -90,13 +90,10 @@ class SampleCurve(Measurement):
     error: Real
     converged: Flags
     reduced: IVCurve
+    _UNITS = Measurement._UNITS | {"conductance": "S", "error": "A", "converged": ""}
 
     def __post_init__(self) -> None:
         """A point that was not solved is NaN, which a measurement may not be."""
-
-    def _columns(self) -> dict[str, np.ndarray]:
-        more = {"conductance [S]": self.conductance, "error [A]": self.error}
-        return super()._columns() | more | {"converged": self.converged}
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import checks, storage
+from .._core import checks
 from .._core.arrays import Flags, Real
 from .._core.version import __version__
 from ..dynamics import Drive, Loop
@@ -18,7 +18,7 @@ from ..dynamics.circuit import MAX_SEED, Circuit
 from ..dynamics.request import SweepRequest
 from ..dynamics.sweep import solved_loop, solved_map
 from ..results import drawing
-from .measurement import Measurement, write_table
+from .measurement import Measurement
 from .units import CONDUCTANCE_QUANTUM, GHZ_PER_VOLT
 
 if TYPE_CHECKING:
@@ -49,7 +49,8 @@ class SampleLoop(Measurement):
     converged: Flags
     motion: np.ndarray
     reduced: Loop
-    _settings: dict[str, Any] = field(default_factory=dict)
+    _settings: dict[str, Any] = field(default_factory=dict)  # In SI units.
+    _UNITS = Measurement._UNITS | {"error": "V", "converged": "", "motion": ""}
 
     def __post_init__(self) -> None:
         """A point that was not reached is NaN, which a measurement may not be."""
@@ -73,18 +74,6 @@ class SampleLoop(Measurement):
         millivolts, microamperes = 1e3 * self.voltage, 1e6 * self.current
         return drawing.draw_sweep(ax, millivolts, microamperes, self.converged, **style)
 
-    def to_csv(self, path: storage.PathLike) -> None:
-        """Write a table that `read_iv` reads, with what made it in # lines, in SI units.
-
-        Parameters
-        ----------
-        path
-            The file, in a folder that exists. One that is there is replaced.
-        """
-        more = {"error [V]": self.error, "converged": self.converged, "motion": self.motion}
-        notes = [f"jjlib {name}: {value}" for name, value in self._settings.items()]
-        write_table(path, self._columns() | more, notes)
-
 
 class Sweepable(ABC):
     """The sweeps that `Sample` and `RCSJ` share."""
@@ -105,13 +94,13 @@ class Sweepable(ABC):
         drive_amperes: ArrayLike,
         drive_ghz: Any,
         rtol: float | None,
-        options: Mapping[str, Any],
+        options: dict[str, Any],
         more: Sequence[str] = (),
     ) -> tuple[SweepRequest, float, dict[str, Any]]:
         """The sweep in the paper's units, Δ/e in volts, and the settings for a saved result.
 
-        The limits are checked in SI units. `more` names the `options` that this kind of sweep
-        takes besides the usual ones.
+        The `options` that say what to compute are taken out, which leaves those that say how to
+        run. `more` names those that this kind of sweep takes besides the usual ones.
         """
         known = ["seed", "workers", "progress", "time_limit", *more, *self._model_options]
         if unknown := [name for name in options if name not in known]:
@@ -119,22 +108,14 @@ class Sweepable(ABC):
                 f"the options of this {type(self).__name__} are {', '.join(known)}, got "
                 f"{unknown[0]}={options[unknown[0]]!r}. Noise is given as a temperature in kelvin"
             )
-        chosen = {name: options.get(name, value) for name, value in self._model_options.items()}
+        chosen = {name: options.pop(name, value) for name, value in self._model_options.items()}
         circuit, volt = self._reduced(**chosen)
-        seed = checks.integer("seed", options.get("seed", 0), 0, MAX_SEED)
+        seed = checks.integer("seed", options.pop("seed", 0), 0, MAX_SEED)
         circuit = replace(circuit, seed=seed)
 
         ampere = volt * CONDUCTANCE_QUANTUM * circuit.junction.normal_conductance
-        most = ampere * circuit.max_current  # The limit on the bias and the drive together.
-        amplitudes = checks.vector("drive_amperes", drive_amperes, 0, most)
-        most -= amplitudes.max()
-        currents = checks.vector("amperes", amperes, -most, most) / ampere
-        frequency = None
-        if amplitudes.any() or drive_ghz is not None:
-            ghz = volt * GHZ_PER_VOLT
-            low, high = circuit.frequency_range
-            frequency = checks.number("drive_ghz", drive_ghz, low * ghz, high * ghz) / ghz
-        request = SweepRequest(circuit, currents, amplitudes / ampere, frequency, rtol, ampere)
+        units = ampere, volt * GHZ_PER_VOLT
+        request = SweepRequest(circuit, amperes, drive_amperes, drive_ghz, rtol, units)
         return request, volt, self._description() | chosen
 
     def swept_iv(
@@ -175,12 +156,11 @@ class Sweepable(ABC):
         drive_amperes = checks.number("drive_amperes", drive_amperes, 0)
         request, volt, settings = self._request(amperes, drive_amperes, drive_ghz, rtol, options)
         drive = None if drive_ghz is None else Drive(request.amplitudes[0], request.frequency)
-        loop = solved_loop(request, drive, **_solver_options(options))
+        loop = solved_loop(request, drive, **options)
         settings |= {"drive_amperes": drive_amperes, "drive_ghz": drive_ghz}
         settings |= {"rtol": loop.rtol, "seed": loop.seed, "version": __version__}
         volts, error = volt * loop.voltage, volt * loop.error
-        amperes = checks.vector("amperes", amperes)
-        return SampleLoop(volts, amperes, error, loop.converged, loop.motion, loop, settings)
+        return SampleLoop(volts, request.given, error, loop.converged, loop.motion, loop, settings)
 
     def shapiro_map(
         self, amperes: ArrayLike, drive_amperes: ArrayLike, drive_ghz: float, **options: Any
@@ -205,17 +185,16 @@ class Sweepable(ABC):
         """
         drive_ghz = checks.number("drive_ghz", drive_ghz, 0, above=True)
         request, volt, settings = self._request(
-            amperes, drive_amperes, drive_ghz, options.get("rtol"), options, ["rtol", "executor"]
+            amperes,
+            drive_amperes,
+            drive_ghz,
+            options.pop("rtol", None),
+            options,
+            ["rtol", "executor"],
         )
-        steps = solved_map(request, **_solver_options(options))
+        steps = solved_map(request, **options)
         for name in ("voltage", "error"):
             steps[name] = (volt * steps[name]).assign_attrs(units="V")
         for name, values in [("current", amperes), ("amplitude", drive_amperes)]:
             steps.coords[name] = name, checks.vector(name, values), {"units": "A"}
         return steps.assign_attrs(settings, drive_ghz=drive_ghz)
-
-
-def _solver_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Those that say how to run a sweep, and not what to compute."""
-    names = ("executor", "workers", "progress", "time_limit")
-    return {name: options[name] for name in names if name in options}

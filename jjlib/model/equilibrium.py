@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from .junction import Junction, channels
 
 _COLD = 1e-12  # Below this kT the digamma form would overflow, and equals the T = 0 one.
 # The grid search for a maximum: each round narrows the bracket 32 times, to a last step of 1.5e-9.
-_ROUNDS, _GRID_POINTS = 6, 65
+_ROUNDS, _HALF_TURN = 6, np.linspace(0, np.pi, 65)
 
 
 def current_phase_relation(junction: Junction, phases: ArrayLike) -> Real:
@@ -75,7 +76,8 @@ def critical_current(junction: Junction) -> float:
     >>> round(jjlib.critical_current(jjlib.Junction(1e-6, gamma=0)), 4)
     1.5708
     """
-    return maximum_over_phase(lambda phases: current_phase_relation(junction, phases))
+    current = partial(current_phase_relation, junction)
+    return float(current(phase_of_maximum(current)))
 
 
 def ideal_critical_current(transparency: ArrayLike) -> Real:
@@ -100,12 +102,9 @@ def ideal_critical_current(transparency: ArrayLike) -> Real:
     return np.pi / (1 + np.sqrt(1 - checks.array("transparency", transparency, 0, 1)))
 
 
-def maximum_over_phase(current: Callable[[Real], Real]) -> float:
-    """The maximum on [0, π], by a nested grid search, since at τ = 1 it lies at a jump."""
-    low, high = 0.0, np.pi
+def phase_of_maximum(function: Callable[[Real], Real], phases: Real = _HALF_TURN) -> float:
+    """By a nested grid search from the even `phases`, since at τ = 1 the maximum lies at a jump."""
     for _ in range(_ROUNDS):
-        phases = np.linspace(low, high, _GRID_POINTS)
-        values = current(phases)
-        best = int(np.argmax(values))
-        low, high = phases[max(best - 1, 0)], phases[min(best + 1, _GRID_POINTS - 1)]
-    return float(values[best])
+        best = phases[np.argmax(function(phases))]
+        phases = best + (phases[1] - phases[0]) * np.linspace(-1, 1, len(_HALF_TURN))
+    return float(best)

@@ -52,11 +52,11 @@ class Junction:
 
     def __post_init__(self) -> None:
         channels = checks.vector("transparency", self.transparency, 0, 1, above=True)
-        values: dict[str, object] = {
-            "transparency": _plain(channels, self.transparency),
-            "gamma": checks.number("gamma", self.gamma, 0, MAX_GAMMA),
-            "temperature": checks.number("temperature", self.temperature, 0, MAX_TEMPERATURE),
-        }
+        vars(self).update(  # The class is frozen.
+            transparency=_plain(channels, self.transparency),
+            gamma=checks.number("gamma", self.gamma, 0, MAX_GAMMA),
+            temperature=checks.number("temperature", self.temperature, 0, MAX_TEMPERATURE),
+        )
         if self.multiplicity is not None:
             counts = checks.vector("multiplicity", self.multiplicity, 0, above=True)
             if counts.size != channels.size:
@@ -64,9 +64,7 @@ class Junction:
                     f"multiplicity must have one entry for each of the {channels.size} "
                     f"transparencies, got {self.multiplicity!r}"
                 )
-            values["multiplicity"] = _plain(counts, self.multiplicity)
-        for name, value in values.items():
-            object.__setattr__(self, name, value)
+            vars(self).update(multiplicity=_plain(counts, self.multiplicity))
 
     @classmethod
     def from_coupling(
@@ -161,8 +159,10 @@ class Shunt:
     capacitance: float = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("conductance", "capacitance"):
-            object.__setattr__(self, name, checks.number(name, getattr(self, name), 0, 1e9))
+        vars(self).update(  # The class is frozen.
+            conductance=checks.number("conductance", self.conductance, 0, 1e9),
+            capacitance=checks.number("capacitance", self.capacitance, 0, 1e9),
+        )
 
 
 class Channels(NamedTuple):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -14,6 +14,7 @@ _TAU_0 = np.array([[1, 0], [0, 1]], complex)
 _TAU_1 = np.array([[0, 1], [1, 0]], complex)
 
 
+@runtime_checkable
 class Lead(Protocol):
     """What the matrix method needs of a lead: any spin-singlet superconductor will do."""
 

@@ -364,7 +364,13 @@ class IVCurve(tables.Tabulated):
         """
         header, arrays = storage.read_archive(path)
         try:
-            _check_shapes(arrays)
+            columns = [
+                *(arrays[name] for name in UNITS),
+                arrays["states"][:, 0],
+                arrays["slopes"][:, 0],
+            ]
+            if {column.shape for column in columns} != {(len(arrays["voltage"]),)}:
+                raise ValueError
             branch = None
             if "branch_complete" in header:
                 voltage, current = arrays["branch"]
@@ -378,7 +384,7 @@ class IVCurve(tables.Tabulated):
                 **{name: header[name] for name in _SAVED_VALUES},
                 **{name: arrays[name] for name in UNITS},
             )
-        except (KeyError, TypeError, ValueError):
+        except (LookupError, TypeError, ValueError):
             raise ValueError(
                 f"{path} is damaged: an entry is missing or has the wrong form"
             ) from None
@@ -412,15 +418,3 @@ class IVCurve(tables.Tabulated):
         voltage, state = self._solution(voltage)
         angles = ripple.origin(state) + 2 * abs(voltage) * checks.array("times", times)
         return voltage, state, angles
-
-
-def _check_shapes(arrays: dict[str, np.ndarray]) -> None:
-    """Each saved array must have one entry, or one row, for each voltage."""
-    count = len(arrays["voltage"])
-    if (
-        any(arrays[name].shape != (count,) for name in UNITS)
-        or arrays["states"].ndim != 2
-        or len(arrays["states"]) != count
-        or len(arrays["slopes"]) != count
-    ):
-        raise ValueError

@@ -1,7 +1,7 @@
 """The units of results as files name them, and the CSV table of any result."""
 
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Tabulated:
     _PARAMETERS: ClassVar[tuple[str, ...]]  # The attributes that get a # line each.
 
     def to_csv(self, path: storage.PathLike) -> None:
-        """Write a table with units in its header row and the parameters in # lines below.
+        """Write a table with units in its header row, and any parameters in # lines below.
 
         Parameters
         ----------
@@ -31,13 +31,23 @@ class Tabulated:
         """
         storage.write_text(path, self._csv_text())
 
-    def _csv_text(self, more: Mapping[str, np.ndarray] | None = None) -> str:
-        """The table, with `more` columns after its own."""
+    @property
+    def _settings(self) -> dict[str, Any]:
+        """What made the result. A loaded curve knows its own version."""
+        version = getattr(self, "version", __version__)
+        return {name: getattr(self, name) for name in self._PARAMETERS} | {"version": version}
+
+    def _csv_text(self, more: Mapping[str, np.ndarray] = {}, notes: Sequence[str] = ()) -> str:
+        """The table, with `more` columns after its own and further `notes`.
+
+        The notes come below the header row, which spreadsheets and NumPy expect first.
+        """
         columns = {
             f"{name} [{unit}]" if unit else name: getattr(self, name)
             for name, unit in self._UNITS.items()
-        }
-        values = {name: getattr(self, name) for name in self._PARAMETERS}
-        values.setdefault("version", __version__)
-        notes = [f"jjlib {name}: {value}" for name, value in values.items()]
-        return storage.table_text({**columns, **(more or {})}, notes, _DIGITS)
+        } | dict(more)
+        notes = [*(f"jjlib {name}: {value}" for name, value in self._settings.items()), *notes]
+        comments = [f"# {note}".replace(",", ";") for note in notes]
+        formats = ["%s" if x.dtype.kind == "U" else f"%.{_DIGITS}g" for x in columns.values()]
+        rows = [",".join(formats) % row for row in zip(*columns.values(), strict=True)]
+        return "\n".join([",".join(columns), *comments, *rows]) + "\n"

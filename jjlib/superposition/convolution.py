@@ -12,10 +12,9 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
 from .._core import checks
-from .._core.arrays import Complex, Real
+from .._core.arrays import Real
 from ..model.quadrature import gauss_rule
 
 Kernel = Callable[[Real], np.ndarray]
@@ -49,13 +48,6 @@ def hat_weights(kernel: Kernel, step: float, count: int) -> np.ndarray:
     falling, rising = cell_moments(kernel, step * np.arange(count + 1))
     falling[1:] += rising[:-1]
     return falling
-
-
-def convolve(first: np.ndarray, second: np.ndarray) -> Complex:
-    """As `scipy.signal.fftconvolve`, whose module takes a second to import."""
-    count = len(first) + len(second) - 1
-    size = fft.next_fast_len(count)
-    return fft.ifft(fft.fft(first, size) * fft.fft(second, size))[:count]
 
 
 def sample_count(span: float, step: float) -> int:

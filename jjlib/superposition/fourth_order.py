@@ -100,23 +100,24 @@ def pure_pair(
     step = first_step(phase)
     times = checks.vector("times", times)
     damping = checked_damping(damping, "for a periodic phase" if phase.period else "")
+    since_start = max(float(times.max()) - (phase.start or 0), 0)
 
     def compute(step: float) -> Complex:
         """The amplitude at each time, and below it any terms."""
-        if damping > 0:
-            span = memory(damping, atol)
-        else:  # Only the time since the phase began to change counts.
-            span = max(float(times.max()) - float(phase.start or 0), 0)
+        span = memory(damping, atol) if damping > 0 else since_start
         lags = step * np.arange(sample_count(span, step))
         loop = _damped_loop(lags, damping, by_terms) if damping > 0 else _undamped_loop(lags)
-        # For a periodic phase, w repeats after two periods.
-        distinct = lags[: round(2 * phase.period / step)] if phase.period else lags
+        # Further back, w is constant or repeats after two periods.
+        reach = 2 * phase.period if phase.period else since_start + 2 * step
+        distinct = lags[: round(reach / step)]
         loops = []
         for t in times:
             clock.check()
             history = phase(t - distinct)
-            w = np.resize(np.exp(0.5j * (history[0] - history)), len(lags))
-            loops.append(loop(w))
+            w = np.exp(0.5j * (history[0] - history))
+            loops.append(
+                loop(np.pad(w, (0, len(lags) - len(w)), "wrap" if phase.period else "edge"))
+            )
         return -4j * np.array(loops).T
 
     rows, error, converged = extrapolate(compute, step, atol)

@@ -138,15 +138,11 @@ class Pulses(Phase):
         self.time_scale = self.width / max(1, abs(self.height) / (2 * math.pi))
 
     def _phase(self, times: Real) -> Real:
-        steps = np.zeros_like(times)
-        for centre in self.centres:
-            steps += 1 + np.tanh((times - centre) / self.width)
+        steps = sum(1 + np.tanh((times - centre) / self.width) for centre in self.centres)
         return self.plateau + self.height / 2 * steps
 
     def _voltage(self, times: Real) -> Real:
-        peaks = np.zeros_like(times)
-        for centre in self.centres:
-            peaks += 1 - np.tanh((times - centre) / self.width) ** 2
+        peaks = sum(1 - np.tanh((times - centre) / self.width) ** 2 for centre in self.centres)
         return self.height / (4 * self.width) * peaks
 
 

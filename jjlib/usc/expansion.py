@@ -121,9 +121,7 @@ def current(
 
     lost = np.full(3, np.nan), np.full(3, np.nan), np.inf
     with clock.limit(time_limit) as timer:
-        points = map_points(
-            lambda v: clock.attempt(lost, solve, v), voltages.tolist(), workers, progress
-        )
+        points = map_points(solve, voltages.tolist(), workers, progress, lost)
     values, slopes, errors = map(np.array, zip(*points, strict=True))
     converged = integral.flag(voltages, values, errors, clock.cause(timer, time_limit))
     return Contribution(voltages, _parts(values), _parts(slopes), errors, converged)

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from .._core import checks
 from .._core.arrays import Real
-from .._core.parallel import map_points
 from ..currents.truncated import TruncatedModel, warn_near_the_gap
 from ..floquet.request import CurveRequest
 from ..floquet.solver.fixed_phase import point_at
@@ -100,8 +99,7 @@ def current_on_phase(curve: IVCurve, order: int) -> IVCurve:
         state = curve._state(index)
         return point_at(model, state, curve._slopes[index], voltage, curve.rtol)
 
-    points = map_points(solve, request.distinct.tolist(), workers=None, progress=False)
     warn_near_the_gap(curve.junction, request.distinct)
     method = f"order {order:g} on the phase of: {curve.method}"
     request.bias = curve.bias  # Only for the record: the limits were those of current bias.
-    return request.curve(points, method, curve.shunt)
+    return request.solve_each(solve, method, None, False, None, shunt=curve.shunt)

@@ -34,7 +34,7 @@ CASES = [
     (lambda: jjlib.current_biased_iv(0.4, 1), r"junction.*Junction.*0.4"),
     (lambda: jjlib.current_phase_relation(J, [np.nan]), r"phases.*nan"),
     (lambda: jjlib.sweep(1, transparency=[0.5, 2]), r"transparency.*2"),
-    (lambda: matrix.current_biased_iv(J, 0.2, modes=4), r"modes.*\[10, 200\].*4"),
+    (lambda: matrix.current_biased_iv(J, 0.2, modes=4), r"\[0.5, 1000\].*2/V modes.*4.*0.2"),
     (lambda: dynamics.swept_iv(Junction(0.4, 1e-4), 2), r"gamma.*\[0.001, 1\].*0.0001"),
     (lambda: dynamics.swept_iv(J, [2, 40]), r"currents.*\[-15, 15\].*40"),
     (lambda: dynamics.swept_iv(J, 2, Shunt(0, 1e5)), r"capacitance.*\[0, 1000\].*100000"),

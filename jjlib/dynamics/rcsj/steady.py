@@ -22,8 +22,7 @@ _ERROR_FLOOR = 1e-8  # The accuracy of both methods at their best, in units of I
 # The nodes of a slip come within exp(-_NODE_RANGE) of its slowest point. What lies beyond them
 # is below _ERROR_FLOOR, with room for rounding.
 _NODE_RANGE = 22.0
-_MIN_NODES = 1024  # The nodes on a slip at first. They are doubled for the error.
-_MAX_NODES = 2**19  # A point that needs more nodes is left with a larger error.
+_NODE_COUNTS = 2 ** np.arange(10, 20)  # The nodes on a slip, doubled for the error.
 _DIFFUSION_GRIDS = 5  # The ever finer grids that are tried for the double integral.
 _MIN_PHASES = 32  # The nodes of the inner integral in strong noise.
 _PHASES_PER_WIDTH = 16  # Faint noise adds this number over the width of a barrier.
@@ -45,15 +44,14 @@ def running_voltage(
     if bias == relation.mean or (beta == 0 and can_rest(relation, bias)):
         return 0.0, 0.0
     direction = math.copysign(1, bias - relation.mean)
-    nodes = _MIN_NODES
     voltage = math.inf
-    while True:
+    for nodes in _NODE_COUNTS:
         clock.check()
         coarse, voltage = voltage, _orbit_voltage(relation, beta, bias, direction, nodes)
         error = abs(voltage - coarse) + (_ERROR_FLOOR * (1 + abs(bias)) if voltage else 0)
-        if error <= rtol * max(voltage, floor) or nodes == _MAX_NODES:
-            return direction * voltage + 0.0, error  # Adding zero turns -0 into 0.
-        nodes *= 2
+        if error <= rtol * max(voltage, floor):
+            break
+    return direction * voltage + 0.0, error  # Adding zero turns -0 into 0.
 
 
 def _orbit_voltage(

@@ -18,8 +18,11 @@ from .refinement import MAX_WINDOW
 
 def harmonics_at(
     model: CurrentModel, state: Real, voltage: float, rtol: float, count: int
-) -> tuple[Real, float, Grid]:
-    """The current's coefficients, the largest error among the first `count`, and the grid."""
+) -> tuple[Real, float, Grid, Real]:
+    """The current's coefficients, and the largest error among the first `count`.
+
+    Then a grid that is nearly as good, and the coefficients on that.
+    """
     problem = Problem(model, Shunt())
     grid = problem.grid(voltage, rtol)
     points = max(grid.size.points, len(state))
@@ -47,21 +50,20 @@ def harmonics_at(
         wider = replace(grid, size=finer)
         better = problem.evaluate(resized(state, finer.points), voltage, wider)[0][:points]
         change = float(np.abs(better - current)[:count].max())
-        result, current = result + better - current, better
+        result = result + better - current
         if change <= allowed / 2:
             break
-        grid = wider
-    return result, error + change, grid
+        grid, current = wider, better
+    return result, error + change, grid, current
 
 
 def point_at(model: CurrentModel, state: Real, slope: Real, voltage: float, rtol: float) -> Point:
     """The DC current and its total derivative, for a phase that changes with V by `slope`."""
-    current, error, grid = harmonics_at(model, state, voltage, rtol, count=1)
+    current, error, grid, here = harmonics_at(model, state, voltage, rtol, count=1)
     state, slope = resized(state, grid.size.points), resized(slope, grid.size.points)
     state[DC] = slope[DC] = 0
     problem = Problem(model, Shunt())
     delta = problem.difference_step(voltage, slope)
-    here, _, _ = problem.evaluate(state, voltage, grid)
     there, _, _ = problem.evaluate(state + delta * slope, voltage + delta, grid)
     state[DC] = current[DC]
     slope[DC] = (there[DC] - here[DC]) / delta

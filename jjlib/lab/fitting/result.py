@@ -11,7 +11,7 @@ import numpy as np
 from ..._core import storage
 from ..._core.arrays import Real
 from ..._core.prefixes import prefixed_unit
-from ..measurement import Measurement, write_table
+from ..measurement import Measurement
 from ..summary import Summary
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ class FitResult:
         """
         is_link = self.kind == "rsj"
         model = {"model [V]": self.model_voltage} if is_link else {"model [A]": self.model}
-        write_table(path, self.data._columns() | model, self._report(exact=True).splitlines())
+        storage.write_text(path, self.data._csv_text(model, self._report(exact=True).splitlines()))
 
     def _report(self, exact: bool) -> str:
         notes = [f"Note: {note}." for note in self.notes]

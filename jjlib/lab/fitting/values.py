@@ -137,6 +137,5 @@ class Setup:
         """
         sizes = np.abs(np.subtract(currents, self.start()["current_offset"]))
         steps = np.abs(np.diff(self.data.current[self.branch]))
-        if np.isnan(sizes).all() or not len(steps):
-            return average_of_seen(sizes), math.nan
-        return average_of_seen(sizes), math.hypot(np.median(steps) / 2, np.nanstd(sizes))
+        error = math.hypot(average_of_seen(steps, np.median) / 2, average_of_seen(sizes, np.std))
+        return average_of_seen(sizes), error

@@ -1,6 +1,5 @@
 """From the bytes of a file to rows of cells, and from cells to numbers."""
 
-import codecs
 import csv
 import json
 import math
@@ -20,12 +19,6 @@ COMMENT_MARKS = ("#", "%", "!", "//", "*")
 _UTF16_ZERO_FRACTION = 0.4  # Nearly half the bytes of a table in UTF-16 are zero.
 _SAMPLE_LINES = 2000  # The number of lines from which the layout of a long file is inferred.
 _DELIMITER_SCORE_RATIO = 0.6  # The first delimiter with this fraction of the best score is taken.
-_BYTE_ORDER_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _FILE_SIGNATURES = {
     b"SQLite format 3": "an SQLite database, such as QCoDeS writes",
     b"\x89HDF": "an HDF5 or netCDF-4 file",
@@ -91,8 +84,8 @@ def _json_lines(text: str) -> list[str]:
 
 
 def _encoding(raw: bytes) -> str:
-    for mark, name in _BYTE_ORDER_MARKS:
-        if raw.startswith(mark):
+    for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        if raw.startswith("\ufeff".encode(name)):  # The byte order mark, which `_TO_ASCII` drops.
             return name
     for high_bytes, name in [(raw[0::2], "utf-16-be"), (raw[1::2], "utf-16-le")]:
         if high_bytes.count(0) > _UTF16_ZERO_FRACTION * len(raw):
