@@ -20,6 +20,7 @@ import matplotlib
 from ipykernel.kernelapp import IPKernelApp
 
 import jjlib
+from jjlib._core import parallel
 from jjlib.cli.runner import QUIET_KERNEL
 
 MODULES = ["jjlib.lab", "jjlib.report", "jjlib.superposition", "jjlib.usc", "ipykernel.debugger"]
@@ -57,6 +58,8 @@ def warm_up():
     for name in MODULES:
         importlib.import_module(name)
     jjlib.current_biased_iv(jjlib.Junction(0.4), 3.0, workers=1)  # Loads or compiles the solver.
+    # Two notebooks run at a time, and more threads than cores only wait for each other.
+    parallel._DEFAULT_WORKERS = max(parallel.worker_count(None) // 2, 1)
     gc.freeze()  # Or each kernel's garbage collector would go through all of that.
 
 

@@ -4,9 +4,12 @@ from types import SimpleNamespace
 import matplotlib
 import pytest
 
-from jjlib._core import clock
+from jjlib._core import clock, parallel
 
 matplotlib.use("agg")
+# Two tests run at a time, and more threads than cores only wait for each other.
+# test_parallel.py runs each threaded function on several threads in any case.
+parallel._DEFAULT_WORKERS = max(parallel.worker_count(None) // 2, 1)
 
 
 @pytest.fixture(autouse=True)

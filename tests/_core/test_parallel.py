@@ -1,4 +1,4 @@
-"""Tasks on an executor: their time limit, their cancellation, and how many are submitted."""
+"""Threads, and tasks on an executor: their time limit, cancellation, and how many are submitted."""
 
 import itertools
 import multiprocessing
@@ -8,16 +8,44 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 import jjlib
-from jjlib import sweeps
+from jjlib import Junction, Shunt, dynamics, matrix, superposition, sweeps, usc
 from jjlib._core import clock, parallel
 
 POOLS = {
     "threads": ThreadPoolExecutor,
     "processes": partial(ProcessPoolExecutor, mp_context=multiprocessing.get_context("spawn")),
 }
+VOLTAGES = np.linspace(0.8, 2.6, 12)
+JUNCTION, SHUNT = Junction([0.7, 0.2], 0.1), Shunt(1, 0.5)
+THREADED = {
+    "voltage bias": lambda: jjlib.voltage_biased_iv(JUNCTION, np.linspace(0.2, 3, 301)).current,
+    "order 4": lambda: jjlib.current_biased_iv(Junction(0.01), VOLTAGES[:4], order=4).current,
+    "matrix, current": lambda: matrix.current_biased_iv(JUNCTION, VOLTAGES, modes=6).current,
+    "matrix, voltage": lambda: matrix.voltage_biased_iv(JUNCTION, VOLTAGES, modes=6).current,
+    "usc": lambda: usc.current(4, VOLTAGES, {1: 0.8, 3: 0.6}).current.total,
+    "closed form": lambda: usc.closed_form("single-particle", VOLTAGES),
+    "train": lambda: superposition.train_iv(VOLTAGES, 4, damping=0.3).pair,
+    "slips": lambda: superposition.slip_terms(VOLTAGES, damping=0.3)["mixed"],
+    "stability": lambda: dynamics.stability(jjlib.current_biased_iv(JUNCTION, VOLTAGES)).multiplier,
+    "exact sweep": lambda: dynamics.swept_iv(JUNCTION, 3 + VOLTAGES, SHUNT).voltage,
+    "exact map": lambda: dynamics.shapiro_map(JUNCTION, [3, 4], [0, 0.5, 1], 0.6, SHUNT).voltage,
+    "rcsj map": lambda: (
+        dynamics.shapiro_map(JUNCTION, VOLTAGES, VOLTAGES, 0.6, Shunt(1), model="rcsj").voltage
+    ),
+}
+
+
+@pytest.mark.parametrize("name", THREADED)
+def test_threads_do_not_change_a_result(name, monkeypatch):
+    monkeypatch.setattr(parallel, "_DEFAULT_WORKERS", 1)
+    alone = THREADED[name]()
+    for module in (parallel, dynamics.sweep, jjlib.floquet.current_bias):
+        monkeypatch.setattr(module, "worker_count", lambda _: 3)
+    np.testing.assert_allclose(THREADED[name](), alone, rtol=1e-12)
 
 
 def wait_for(condition):
