@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 class SampleLoop(Measurement):
     """A computed sweep, as `swept_iv` returns it. Arrays are in the order of the sweep.
 
+    `to_csv` writes a table that `read_iv` reads, with what made it in # lines, in SI units.
+
     Attributes
     ----------
     voltage

@@ -88,7 +88,7 @@ def _sum_paths(energies: Real, voltage: float, gamma: float, paths: Paths) -> Re
     for block in range(len(energies)):
         # The lead at each level: g_11 = -i(1 + a²)/(1 - a²) and g_12 = 2ia/(1 - a²).
         for i in range(len(levels)):
-            for lane in range(lanes.WIDTH):
+            for lane in range(energies.shape[1]):  # A constant length would not be vectorised.
                 single = andreev_amplitude(energies[block, lane] + levels[i] * voltage, gamma)
                 amplitudes[i, 0, lane], amplitudes[i, 1, lane] = single.real, single.imag
             a = lanes.of(amplitudes)[i]

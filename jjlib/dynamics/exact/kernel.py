@@ -122,9 +122,10 @@ def _correct_forces(
     for c in range(len(columns)):
         v = half[c] + lanes.conj(_direct_for_image(half[contact.mirrors[c]]))
         forces[c, 0] = hop * v + lanes.real(reflection) * _other_component(v)
-        total += forces[c, 0]
-    # The bracket in the current is the upper force over sW.
-    return -lanes.total(arriving * total * lanes.conj(hop)).real / (2 * s * s)
+        total += v
+    # Taken from the forces instead, it would have ten times the rounding error.
+    bracket = total + reflection * lanes.reciprocal(hop) * _other_component(total)
+    return -lanes.total(arriving * bracket).real / 2
 
 
 @lean_kernel
