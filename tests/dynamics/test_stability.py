@@ -43,6 +43,13 @@ def test_verdicts_and_multipliers_match_the_prototype(row):
         assert abs(found.multiplier[0]) - 1 == pytest.approx(size - 1, rel=0.2)
 
 
+def test_rounding_does_not_decide_a_close_verdict():
+    # The multiplier is 0.997 here, and these voltages differ only in the rounding that they meet.
+    voltages = 2 / 2.9 + 1e-6 * np.arange(2)
+    found = dynamics.stability(jjlib.current_biased_iv(Junction(0.7), voltages))
+    assert list(found.kind) == ["stable", "stable"]
+
+
 def doubled_period_determinant(voltage, modes=18, highest=9):
     """det ∂I_k/∂φ_j over odd multiples of V, in the paper's dense matrices: no time stepping.
 

@@ -21,7 +21,8 @@ from .krylov import Operator, gmres
 from .packing import Packing
 from .stepper import ExactStepper
 
-DIFFERENCE_STEP = 1e-7  # The finite-difference step, about the square root of the rounding error.
+# The finite-difference step: about the square root of the rounding error that a slip gathers.
+DIFFERENCE_STEP = 4e-7
 _RESOLVED_VOLTAGE = 3.5  # Up to this V(t), the stepper's longest step meets its tolerance.
 _GMRES_TOLERANCE = 0.01  # The residual of the periodic memory, in the stepper's tolerances.
 
