@@ -139,11 +139,11 @@ class Pulses(Phase):
 
     def _phase(self, times: Real) -> Real:
         steps = sum(1 + np.tanh((times - centre) / self.width) for centre in self.centres)
-        return self.plateau + self.height / 2 * steps
+        return np.asarray(self.plateau + self.height / 2 * steps)
 
     def _voltage(self, times: Real) -> Real:
         peaks = sum(1 - np.tanh((times - centre) / self.width) ** 2 for centre in self.centres)
-        return self.height / (4 * self.width) * peaks
+        return np.asarray(self.height / (4 * self.width) * peaks)
 
 
 class PulseTrain(Phase):

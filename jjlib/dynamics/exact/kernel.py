@@ -134,7 +134,7 @@ def advance(
     contact: Contact,
     memory: Real,
     past_forces: Real,
-    scratch: tuple[Real, Real, Real],
+    scratch: tuple[Real, ...],
     feedback: float,
     history: Real,
 ) -> None:

@@ -22,7 +22,7 @@ _ERROR_FLOOR = 1e-8  # The accuracy of both methods at their best, in units of I
 # The nodes of a slip come within exp(-_NODE_RANGE) of its slowest point. What lies beyond them
 # is below _ERROR_FLOOR, with room for rounding.
 _NODE_RANGE = 22.0
-_NODE_COUNTS = 2 ** np.arange(10, 20)  # The nodes on a slip, doubled for the error.
+_NODE_COUNTS = [2**n for n in range(10, 20)]  # The nodes on a slip, doubled for the error.
 _DIFFUSION_GRIDS = 5  # The ever finer grids that are tried for the double integral.
 _MIN_PHASES = 32  # The nodes of the inner integral in strong noise.
 _PHASES_PER_WIDTH = 16  # Faint noise adds this number over the width of a barrier.
