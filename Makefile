@@ -10,11 +10,16 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 unexport PYTHONDONTWRITEBYTECODE
 # Two tests or pages at a time fill a laptop's cores, so threads in BLAS would only wait.
 book pdf quick suite: export OPENBLAS_NUM_THREADS := 1
+# glibc then reuses the memory of large arrays, and does not ask the system for it each time.
+book pdf quick suite: export GLIBC_TUNABLES := glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=268435456
 WARM := $(BIN)/python book/warm_kernels.py
 PYTEST := $(BIN)/pytest -n 2 --dist loadscope --no-loadscope-reorder
 # uv installs ten times faster than pip, which takes over if uv fails, as it may behind a mirror.
 PIP := $(BIN)/python -m pip install --quiet --no-compile
 UV := $(BIN)/uv pip install --quiet --python $(BIN)/python
+UV_VERSION := $(shell grep ^uv== requirements.txt)
+# The outer pip, if there is one, fetches uv: ensurepip takes as long as all the other packages.
+OUTER_PIP := $(PYTHON) -m pip --python $(BIN)/python install --quiet --no-compile
 
 .PHONY: pdf book lint quick test suite record bench clean
 
@@ -58,7 +63,7 @@ clean:
 $(READY): export PATH := $(OUTER_PATH)
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(None if sys.version_info >= (3, 11) else "jjlib needs Python 3.11 or later, got %d.%d: try make PYTHON=python3.11" % sys.version_info[:2])'
-	$(BIN)/python -c 'import sys, pip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || $(PYTHON) -m venv --clear .venv
-	$(PIP) $$(grep ^uv== requirements.txt) && $(UV) -r requirements.txt && $(UV) --no-deps --editable . \
-		|| { $(PIP) -r requirements.txt && $(PIP) --no-deps --editable .; }
+	$(BIN)/python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || $(PYTHON) -m venv --clear --without-pip .venv
+	-$(OUTER_PIP) pip $(UV_VERSION) || { $(BIN)/python -m ensurepip && $(PIP) $(UV_VERSION); }
+	$(UV) -r requirements.txt --editable . || { $(PIP) -r requirements.txt && $(PIP) --no-deps --editable .; }
 	touch $@

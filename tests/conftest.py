@@ -1,3 +1,4 @@
+import gc
 import itertools
 from types import SimpleNamespace
 
@@ -10,6 +11,10 @@ matplotlib.use("agg")
 # Two tests run at a time, and more threads than cores only wait for each other.
 # test_parallel.py runs each threaded function on several threads in any case.
 parallel._DEFAULT_WORKERS = max(parallel.worker_count(None) // 2, 1)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or the garbage collector would go through every imported module, time and again.
 
 
 @pytest.fixture(autouse=True)
