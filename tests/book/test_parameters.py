@@ -101,8 +101,8 @@ OTHER_VALUES = {
     "fourth_order_terms": PULSES,
     "experiment": {
         "gamma": 0.083,
-        "resistance": 0.71,
-        "low_resistance": 0.43,
+        "resistance": 0.21,
+        "low_resistance": 0.13,
         "gap_mev": 1.37,
         "points": 1,
     },

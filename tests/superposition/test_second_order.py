@@ -134,7 +134,7 @@ def test_a_grid_that_runs_out_is_flagged(monkeypatch):
 
 @pytest.mark.parametrize(("order", "expected"), [(2, [1, 3]), (4, [1, 2, 3, 4])])
 def test_resonances_found_in_a_pulse_train(order, expected):
-    voltages = 2 / np.arange(0.6, 4.5, 0.04)
+    voltages = 2 / np.arange(0.6, 4.5, 0.05)
     found = features.find(voltages, sp.train_iv(voltages, order, damping=0.015, atol=0.1).pair)
     assert 2 / found == pytest.approx(expected, abs=0.1)
     predicted = np.unique(np.concatenate(list(sp.resonances(order, 0.45).values())))

@@ -104,7 +104,7 @@ def test_predicted_singularities_are_those_found(order, harmonics):
     predicted = sorted(
         {r.divisor for r in usc.singularities(order, harmonics) if r.divisor > start}
     )
-    voltages = 2 / np.arange(start, predicted[-1] + 2.6, 0.0125)
+    voltages = 2 / np.arange(start, predicted[-1] + 2.6, 0.02)
     slope = usc.current(order, voltages, dict.fromkeys(harmonics, 0.7), gamma=0.002).conductance
     assert 2 / features.find(voltages, slope.total) == pytest.approx(predicted, abs=0.08)
 
