@@ -48,10 +48,8 @@ def _gram_schmidt(basis: Real, vector: Real, overlaps: Real) -> None:
     """Make the last row of `basis` from `vector`, and add its overlap with each to `overlaps`."""
     last = len(basis) - 1
     for _ in range(2):  # One pass loses orthogonality to rounding.
-        for row in range(last):
-            overlap = np.dot(basis[row], vector)
-            for i in range(len(vector)):
-                vector[i] -= overlap * basis[row, i]
-            overlaps[row] += overlap
+        projection = basis[:last] @ vector
+        vector -= projection @ basis[:last]
+        overlaps[:last] += projection
     overlaps[last] = np.dot(vector, vector) ** 0.5
     np.divide(vector, overlaps[last], basis[last])

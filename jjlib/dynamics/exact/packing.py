@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._core import lanes
 from ..._core.arrays import Real
 from ..step_kernel import VOLTAGE
 from .kernel import OTHER_SECTOR
@@ -15,14 +16,14 @@ class Packing:
     """
 
     def __init__(self, stepper: ExactStepper) -> None:
-        self._parts = stepper.memory, stepper.forces, stepper.history[:, : VOLTAGE + 1]
-        memory, forces, history = self._parts
-        self._slices = (
-            slice(memory.size),
-            slice(memory.size, -history.size),
-            slice(-history.size, None),
-        )
-        self.history = self._slices[-1]
+        memory, forces = stepper.memory, stepper.forces
+        self._past = history = stepper.history[:, : VOLTAGE + 1]
+        self.history = slice(-history.size, None)
+        # The stepper's two arrays become views of one, since each NumPy call hands over the GIL.
+        both = np.concatenate([memory, forces], axis=None).reshape(-1, 2, lanes.WIDTH)
+        self._leads = both = lanes.aligned(both)
+        stepper.memory = both.ravel()[: memory.size].reshape(memory.shape)
+        stepper.forces = both.ravel()[memory.size :].reshape(forces.shape)
 
         # The stepper's Y and F hold the whole weights and residues, and the vector their roots.
         sizes = np.abs(stepper.poles.weights)[:, None, None, None]
@@ -37,11 +38,10 @@ class Packing:
 
     def vector(self, swapped: bool = False) -> Real:
         """`swapped` exchanges the sectors, as a turn of the phase by 2π changes the sign of W."""
-        *leads, history = self._parts
-        leads = [part.take(OTHER_SECTOR, axis=-1) if swapped else part for part in leads]
-        return self._weights * np.concatenate([*leads, history], axis=None)
+        leads = self._leads.take(OTHER_SECTOR, axis=-1) if swapped else self._leads
+        return self._weights * np.concatenate([leads, self._past], axis=None)
 
     def load(self, vector: Real) -> None:
         values = vector / self._weights
-        for part, place in zip(self._parts, self._slices, strict=True):
-            part[:] = values[place].reshape(part.shape)
+        self._leads[:] = values[: self._leads.size].reshape(self._leads.shape)
+        self._past[:] = values[self.history].reshape(self._past.shape)
