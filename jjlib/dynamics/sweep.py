@@ -182,6 +182,7 @@ def shapiro_map(
            [1., 1.]])
     """
     circuit = checked_circuit(junction, shunt, model, noise, seed)
+    frequency = checks.number("frequency", frequency, 0, above=True)  # None would mean no drive.
     request = SweepRequest(circuit, currents, amplitudes, frequency, rtol)
     return solved_map(request, executor, workers, progress, time_limit)
 

@@ -116,8 +116,9 @@ class Sweepable(ABC):
         circuit = replace(circuit, seed=seed)
 
         ampere = volt * CONDUCTANCE_QUANTUM * circuit.junction.normal_conductance
-        units = ampere, volt * GHZ_PER_VOLT
-        request = SweepRequest(circuit, amperes, drive_amperes, drive_ghz, rtol, units)
+        request = SweepRequest(
+            circuit, amperes, drive_amperes, drive_ghz, rtol, si_units=(ampere, volt * GHZ_PER_VOLT)
+        )
         return request, volt, self._description() | chosen
 
     def swept_iv(
