@@ -105,38 +105,42 @@ def signal_process_tree(process, number):
             member.send_signal(number)
 
 
-def times_in_turns(commands):
+def times_in_turns(processes):
     """The seconds for which each ran, while the other was paused.
 
     A shared machine's speed drifts by a third within minutes, so whole runs in turn tell little.
     """
-    with tempfile.TemporaryFile("w+") as log:
-        processes = [psutil.Popen(command, stdout=log, stderr=log) for command in commands]
-        for process in processes:
-            signal_process_tree(process, signal.SIGSTOP)
-        elapsed = [0.0] * len(commands)
-        while any(process.poll() is None for process in processes):
-            for i, process in enumerate(processes):
-                if process.poll() is None:
-                    signal_process_tree(process, signal.SIGCONT)
-                    start = time.perf_counter()
-                    try:
-                        process.wait(TURNS[i])
-                    except psutil.TimeoutExpired:
-                        signal_process_tree(process, signal.SIGSTOP)
-                    elapsed[i] += time.perf_counter() - start
-        if failed := [process.args for process in processes if process.returncode]:
-            log.seek(0)
-            raise SystemExit(f"{log.read()}\n{failed} failed")
+    for process in processes:
+        signal_process_tree(process, signal.SIGSTOP)
+    elapsed = [0.0] * len(processes)
+    while any(process.poll() is None for process in processes):
+        for i, process in enumerate(processes):
+            if process.poll() is None:
+                signal_process_tree(process, signal.SIGCONT)
+                start = time.perf_counter()
+                try:
+                    process.wait(TURNS[i])
+                except psutil.TimeoutExpired:
+                    signal_process_tree(process, signal.SIGSTOP)
+                elapsed[i] += time.perf_counter() - start
     return elapsed
 
 
 def report_make(target):
     """In fresh clones, so with the installation, from empty caches, and the compilation."""
+    make = ["make", target, "UV_NO_CACHE=1", "PIP_NO_CACHE_DIR=1", "--directory"]
     with released() as old, tempfile.TemporaryDirectory() as new:
         subprocess.run(["git", "clone", "--quiet", ROOT, new], check=True)
-        make = ["make", target, "UV_NO_CACHE=1", "PIP_NO_CACHE_DIR=1", "--directory"]
-        before, now = times_in_turns([[*make, old], [*make, new]])
+        logs = [Path(folder, ".git", "make.log") for folder in (old, new)]
+        with logs[0].open("w") as old_log, logs[1].open("w") as new_log:
+            release = psutil.Popen([*make, old], stdout=old_log, stderr=old_log)
+            checkout = psutil.Popen([*make, new], stdout=new_log, stderr=new_log)
+            before, now = times_in_turns([release, checkout])
+        if checkout.returncode:
+            raise SystemExit(f"{logs[1].read_text()}\nmake {target} failed")
+        # On some CPUs nbval rejects one cell of the release. A failure can only shorten its time.
+        if release.returncode:
+            print("The release failed:", *logs[0].read_text().splitlines()[-4:], sep="\n  ")
     print(
         f"make {target}: released {before:.0f} s, now {now:.0f} s, {before / now:.2f} times faster"
     )
