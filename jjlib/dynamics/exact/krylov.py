@@ -48,8 +48,10 @@ def _gram_schmidt(basis: Real, vector: Real, overlaps: Real) -> None:
     """Make the last row of `basis` from `vector`, and add its overlap with each to `overlaps`."""
     last = len(basis) - 1
     for _ in range(2):  # One pass loses orthogonality to rounding.
-        projection = basis[:last] @ vector
-        vector -= projection @ basis[:last]
-        overlaps[:last] += projection
+        for row in range(last):
+            overlap = np.dot(basis[row], vector)
+            overlaps[row] += overlap
+            for i in range(len(vector)):  # numba takes seconds to compile operations on slices.
+                vector[i] -= overlap * basis[row, i]
     overlaps[last] = np.dot(vector, vector) ** 0.5
     np.divide(vector, overlaps[last], basis[last])
