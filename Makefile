@@ -35,7 +35,7 @@ pdf: $(READY)
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	$(NICE) $(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
 # The examples in the docstrings reach every part of jjlib; the other two check the physics and the
@@ -43,9 +43,9 @@ lint: $(READY)
 quick: lint
 	$(PYTEST) -q jjlib tests/floquet/test_reference_values.py tests/released/test_promises.py
 
-# The linters use one core, so the tests start beside them.
+# The linters run beside the tests, and mypy takes the moments in which those wait for a kernel.
 test: $(READY)
-	$(MAKE) --no-print-directory --jobs 2 lint suite
+	$(MAKE) --no-print-directory --jobs 2 lint suite NICE="nice -n 19"
 
 suite: $(READY)
 	$(WARM) $(PYTEST) --nbval book/notebooks tests jjlib CONTRIBUTING.md

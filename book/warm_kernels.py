@@ -51,12 +51,15 @@ class Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
     timeout = 0.1  # Seconds between looks at the command.
 
 
-def warm_up():
+def import_modules():
     # A kernel chooses this backend itself, but too late for a matplotlib that is already imported.
     matplotlib.rcParams["backend"] = "module://matplotlib_inline.backend_inline"
     os.environ["PYDEVD_DISABLE_FILE_VALIDATION"] = "1"  # Or the debugger's import prints advice.
     for name in MODULES:
         importlib.import_module(name)
+
+
+def warm_up():
     jjlib.current_biased_iv(jjlib.Junction(0.4), 3.0, workers=1)  # Loads or compiles the solver.
     # Two notebooks run at a time, and more threads than cores only wait for each other.
     parallel._DEFAULT_WORKERS = max(parallel.worker_count(None) // 2, 1)
@@ -71,8 +74,9 @@ def run(command, folder):
         json.dumps({"argv": arguments, "language": "python", "interrupt_mode": "message"})
     )
     with Server(address, Kernel) as server:
-        warm_up()
+        import_modules()  # First, or the command would compile the same modules to bytecode.
         process = subprocess.Popen(command, env=os.environ | {"JUPYTER_PATH": str(folder)})
+        warm_up()  # This takes about as long as the command needs to ask for its first kernel.
         while process.poll() is None:
             server.handle_request()
     return process.returncode
