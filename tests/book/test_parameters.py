@@ -1,9 +1,11 @@
 """Every parameter of every notebook reaches the physics, and the text follows it."""
 
+import ast
 import inspect
 import json
 import numbers
 import re
+import symtable
 import warnings
 from contextlib import suppress
 from unittest import mock
@@ -100,7 +102,7 @@ OTHER_VALUES = {
     "fourth_order": {"points": 23, "highest_order": 8, **PULSES},
     "fourth_order_terms": PULSES,
     "experiment": {
-        "gamma": 0.083,
+        "gamma": 0.021,
         "resistance": 0.21,
         "low_resistance": 0.13,
         "gap_mev": 1.37,
@@ -198,6 +200,31 @@ def run(sources, values, calls, first):
     return "\n".join(prose), data
 
 
+def inputs_and_outputs(cell):
+    """The names that a cell takes from earlier ones, and those that it sets."""
+    source = "".join(cell["source"])
+    symbols = symtable.symtable(source, "cell", "exec").get_symbols()
+    outputs = {s.get_name() for s in symbols if s.is_assigned() or s.is_imported()}
+    named = {node.id for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Name)}
+    return named - outputs, outputs
+
+
+def without_fixed_cells(cells):
+    """Leave out the hidden cells that no parameter reaches: nbval computes just the same."""
+    varying, marked = set(), []
+    for cell in cells:
+        (inputs, outputs), tags = inputs_and_outputs(cell), cell["metadata"].get("tags", [])
+        varies = "parameters" in tags or inputs & varying
+        varying = varying | outputs if varies else varying - outputs
+        marked.append((cell, inputs, outputs, varies or "remove-cell" not in tags))
+    kept, needed = [], set()
+    for cell, inputs, outputs, wanted in reversed(marked):
+        if wanted or outputs & needed:
+            kept.insert(0, cell)
+            needed = (needed - outputs) | inputs
+    return kept
+
+
 def idle_parameters(notebook, values, edit=str):
     """Those that change neither a call into jjlib nor a figure, each tried alone; and the prose.
 
@@ -207,7 +234,8 @@ def idle_parameters(notebook, values, edit=str):
         c for c in json.loads(notebook.path.read_text("utf-8"))["cells"] if c["cell_type"] == "code"
     ]
     sources = [
-        (edit("".join(c["source"])), "parameters" in c["metadata"].get("tags", [])) for c in cells
+        (edit("".join(c["source"])), "parameters" in c["metadata"].get("tags", []))
+        for c in without_fixed_cells(cells)
     ]
     calls, idle = {}, []
     prose, data = run(sources, values, calls, first=True)
