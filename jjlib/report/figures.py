@@ -14,6 +14,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from IPython.display import display
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -102,11 +103,9 @@ def _csv_text(panels: dict[str, Axes]) -> str:
 
 def small_png(figure: Figure) -> bytes:
     """With a palette, the stored notebooks are a third of the size."""
-    full = io.BytesIO()
-    figure.savefig(
-        full, format="png", dpi=_DPI, facecolor="white", pil_kwargs={"compress_level": 0}
-    )
-    image = Image.open(full).convert("RGB")
+    figure.set(dpi=_DPI, facecolor="white")
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # `savefig` would draw it twice.
+    image = Image.frombytes("RGBA", size, pixels).convert("RGB")
     image = image.quantize(_PALETTE_SIZE, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     small = io.BytesIO()
     image.save(small, "png", optimize=True)
