@@ -27,7 +27,7 @@ def arnoldi(apply: Operator, start: Real) -> Iterator[tuple[Real, Real]]:
     due = _MIN_INTERVAL
     for k in range(1, _MAX_DIMENSION + 1):
         clock.check()
-        _gram_schmidt(basis[: k + 1], apply(basis[k - 1]), columns[k - 1])
+        _gram_schmidt(basis[: k + 1], apply(basis[k - 1]), columns[k - 1, : k + 1])
         if k in (due, _MAX_DIMENSION):
             due = max(k + _MIN_INTERVAL, int(_INTERVAL_GROWTH * k))
             yield basis[:k], columns[:k, : k + 1].T
@@ -46,12 +46,11 @@ def gmres(apply: Operator, right_side: Real, atol: float) -> Real:
 @kernel
 def _gram_schmidt(basis: Real, vector: Real, overlaps: Real) -> None:
     """Make the last row of `basis` from `vector`, and add its overlap with each to `overlaps`."""
-    last = len(basis) - 1
     for _ in range(2):  # One pass loses orthogonality to rounding.
-        for row in range(last):
+        for row in range(len(basis) - 1):
             overlap = np.dot(basis[row], vector)
             overlaps[row] += overlap
             for i in range(len(vector)):  # numba takes seconds to compile operations on slices.
                 vector[i] -= overlap * basis[row, i]
-    overlaps[last] = np.dot(vector, vector) ** 0.5
-    np.divide(vector, overlaps[last], basis[last])
+    overlaps[-1] = np.dot(vector, vector) ** 0.5
+    np.divide(vector, overlaps[-1], basis[-1])
