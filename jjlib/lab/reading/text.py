@@ -6,8 +6,11 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import TypeVar
 
 from ..._core import storage
+
+_Line = TypeVar("_Line")
 
 MAX_BYTES = 50_000_000
 DELIMITERS = (";", "\t", "|", " ", ",")  # The comma is last, since it may be a decimal mark.
@@ -117,7 +120,7 @@ def is_comment(line: str) -> bool:
     return text.startswith(COMMENT_MARKS) and not re.match(r"#(DIV/0|VALUE|REF|NUM)!|#N/A", text)
 
 
-def subsample(lines: list) -> list:
+def subsample(lines: list[_Line]) -> list[_Line]:
     """Evenly spaced lines, enough to show the layout."""
     return lines[:: 1 + len(lines) // _SAMPLE_LINES]
 
