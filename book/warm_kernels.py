@@ -76,7 +76,11 @@ def run(command, folder):
     with Server(address, Kernel) as server:
         import_modules()  # First, or the command would compile the same modules to bytecode.
         process = subprocess.Popen(command, env=os.environ | {"JUPYTER_PATH": str(folder)})
-        warm_up()  # This takes about as long as the command needs to ask for its first kernel.
+        try:
+            warm_up()  # This takes about as long as the command needs to ask for its first kernel.
+        except Exception:
+            process.kill()  # Or it would go on in the background, with no kernels.
+            raise
         while process.poll() is None:
             server.handle_request()
     return process.returncode
