@@ -200,23 +200,32 @@ def run(sources, values, calls, first):
     return "\n".join(prose), data
 
 
-def inputs_and_outputs(cell):
+def inputs_and_outputs(source):
     """The names that a cell takes from earlier ones, and those that it sets."""
-    source = "".join(cell["source"])
     symbols = symtable.symtable(source, "cell", "exec").get_symbols()
     outputs = {s.get_name() for s in symbols if s.is_assigned() or s.is_imported()}
     named = {node.id for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Name)}
     return named - outputs, outputs
 
 
+def code_cells(notebook):
+    """The source and the tags of each."""
+    cells = json.loads(notebook.path.read_text("utf-8"))["cells"]
+    code = [cell for cell in cells if cell["cell_type"] == "code"]
+    return [("".join(cell["source"]), cell["metadata"].get("tags", [])) for cell in code]
+
+
 def without_fixed_cells(cells):
-    """Leave out the hidden cells that no parameter reaches: nbval computes just the same."""
+    """Leave out the hidden cells that no parameter reaches: nbval computes just the same.
+
+    This is program slicing: forward from the parameters, then backward to what those cells need.
+    """
     varying, marked = set(), []
-    for cell in cells:
-        (inputs, outputs), tags = inputs_and_outputs(cell), cell["metadata"].get("tags", [])
+    for source, tags in cells:
+        inputs, outputs = inputs_and_outputs(source)
         varies = "parameters" in tags or inputs & varying
         varying = varying | outputs if varies else varying - outputs
-        marked.append((cell, inputs, outputs, varies or "remove-cell" not in tags))
+        marked.append(((source, tags), inputs, outputs, varies or "remove-cell" not in tags))
     kept, needed = [], set()
     for cell, inputs, outputs, wanted in reversed(marked):
         if wanted or outputs & needed:
@@ -230,13 +239,8 @@ def idle_parameters(notebook, values, edit=str):
 
     A trial ends at the first call that differs and reuses those before it, so it is nearly free.
     """
-    cells = [
-        c for c in json.loads(notebook.path.read_text("utf-8"))["cells"] if c["cell_type"] == "code"
-    ]
-    sources = [
-        (edit("".join(c["source"])), "parameters" in c["metadata"].get("tags", []))
-        for c in without_fixed_cells(cells)
-    ]
+    cells = without_fixed_cells(code_cells(notebook))
+    sources = [(edit(source), "parameters" in tags) for source, tags in cells]
     calls, idle = {}, []
     prose, data = run(sources, values, calls, first=True)
     for key, default in notebook.defaults.items():

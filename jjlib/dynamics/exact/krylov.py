@@ -45,7 +45,10 @@ def gmres(apply: Operator, right_side: Real, atol: float) -> Real:
 
 @kernel
 def _gram_schmidt(basis: Real, vector: Real, overlaps: Real) -> None:
-    """Make the last row of `basis` from `vector`, and add its overlap with each to `overlaps`."""
+    """Modified Gram-Schmidt, with reorthogonalisation.
+
+    It makes the last row of `basis` from `vector`, and adds its overlap with each to `overlaps`.
+    """
     for _ in range(2):  # One pass loses orthogonality to rounding.
         for row in range(len(basis) - 1):
             overlap = np.dot(basis[row], vector)
